@@ -1,0 +1,10 @@
+// npm run bench -- NAME [ARGUMENTS]: runs bench/NAME.ts, which exports `run(args)`.
+const NAMES = ['hash', 'transfer', 'swarm', 'index', 'daemon']
+
+const [name = '', ...args] = process.argv.slice(2)
+if (!NAMES.includes(name)) {
+  console.error(`usage: npm run bench -- ${NAMES.join('|')}`)
+  process.exit(28)
+}
+const bench = (await import(`./${name}.ts`)) as { run(args: string[]): Promise<void> }
+await bench.run(args)

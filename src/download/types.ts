@@ -1,0 +1,128 @@
+import type { Transport } from '../net/source.js'
+import type { ByteRange } from '../util/ranges.js'
+
+/** How a download is verified: each segment before it is written, the whole before it is named, or not at all. */
+export type Verified = 'segments' | 'whole' | 'none'
+
+export interface DownloadOptions {
+  /** The folder to save in. Default: the current one. */
+  dir?: string
+  /** The file to write, relative to `dir`. Default: the target's name, then the server's. */
+  output?: string
+  /** Only these bytes. An `end` past the file is cut to it. */
+  range?: ByteRange
+  /** Fail instead of falling back to `whole` or `none`. */
+  requireTree?: boolean
+  /** Mend a damaged file in place of refusing it, fetching only what is wrong. */
+  repair?: boolean
+  /** Take an existing shorter file as the start of this one (aria2's `-c`). */
+  continue?: boolean
+  /** Replace an existing file that is something else, once the new one is complete. */
+  overwrite?: boolean
+  /** Serve the file while it arrives, and after that until `DownloadResult.seeding` is stopped. */
+  seed?: boolean
+  /** Sent only to the origins of typed mirrors. */
+  headers?: readonly (readonly [name: string, value: string])[]
+  /** The most connections to one mirror. Default: 4. */
+  connectionsPerMirror?: number
+  /** Bytes a second, beside the client's limit. */
+  downloadLimit?: number
+  uploadLimit?: number
+  /** Failures in a row, without progress, before a source is given up. Default: 5. 0 never gives up. */
+  maxTries?: number
+  /** Silence after which a request is dropped. Default: 10,000. */
+  stallTimeoutMs?: number
+  /** How long to wait for peers to turn up, or to get what is missing. Default: 30,000. */
+  peerTimeoutMs?: number
+  /** Stops the download with an InterruptedError. Progress is kept. */
+  signal?: AbortSignal
+  onProgress?: (status: DownloadStatus) => void
+  /** Something the user should hear: a source set aside, a fallback, a long wait. The text is printable. */
+  onNote?: (note: string) => void
+}
+
+export interface SourceStatus {
+  /** A URL without credentials or query, or a peer's address. */
+  readonly source: string
+  readonly kind: 'mirror' | 'peer'
+  readonly transport: Transport
+  /** `lied`: it sent bytes that fail their hash. `set-aside`: it failed for another reason. */
+  readonly state: 'active' | 'idle' | 'resting' | 'set-aside' | 'lied'
+  /** Its last failure. */
+  readonly reason?: string
+  /** Bytes a second. */
+  readonly speed: number
+  readonly connections: number
+  /** Bytes from it that were kept. */
+  readonly bytes: number
+  /** Bytes from it that were not: wrong, cut short, or beaten by another source. */
+  readonly wastedBytes: number
+  /** The part of `wastedBytes` that failed its hash. */
+  readonly badBytes: number
+  readonly treeBytes: number
+}
+
+export interface DownloadStatus {
+  readonly phase: 'connecting' | 'checking' | 'downloading' | 'finishing' | 'done' | 'failed'
+  readonly name?: string
+  /** The final path, once it is known. A stream has none. */
+  readonly path?: string
+  readonly urn?: string
+  readonly verified?: Verified
+  /** Of the output: the file, or the range asked for. */
+  readonly size?: number
+  readonly completedBytes: number
+  /** From the network in this run, waste included and trees not. */
+  readonly receivedBytes: number
+  readonly uploadedBytes: number
+  /** Bytes a second. */
+  readonly speed: number
+  readonly uploadSpeed: number
+  readonly secondsLeft?: number
+  readonly sources: readonly SourceStatus[]
+}
+
+/** Completed bytes, and the index in `DownloadStatus.sources` of who sent them: none if they were on disk already. */
+export interface MapEntry extends ByteRange {
+  readonly source?: number
+}
+
+/** A complete file that the client is serving. */
+export interface Seeding {
+  readonly path: string
+  readonly name: string
+  readonly urn: string
+  readonly size: number
+  readonly uploadedBytes: number
+  /** A link with the client's current addresses. */
+  link(): string
+  stop(): Promise<void>
+}
+
+export interface DownloadResult {
+  /** A stream has none. */
+  readonly path?: string
+  /** Of the output. */
+  readonly size: number
+  /** The trusted root. Without one, the root of what arrived; none for a range or a stream. */
+  readonly urn?: string
+  readonly verified: Verified
+  /** The file was there already, and matched. */
+  readonly existed: boolean
+  readonly receivedBytes: number
+  readonly seconds: number
+  readonly sources: readonly SourceStatus[]
+  /** With `seed`. */
+  readonly seeding?: Seeding
+}
+
+/** A running download. */
+export interface Download {
+  /** Rejects with a RootgetError. `status()` then still says what each source did. */
+  readonly done: Promise<DownloadResult>
+  status(): DownloadStatus
+  /** Who sent which part, in file order. */
+  map(): MapEntry[]
+  /** Bytes a second; 0 lifts a limit. */
+  setLimits(limits: { download?: number; upload?: number }): void
+}

@@ -1,0 +1,78 @@
+import { deferred, unlessAborted } from './async.js'
+import { KiB, MiB } from './units.js'
+
+const SMALLEST = 64 * KiB
+const MAX_SPARE_BYTES = 64 * MiB
+
+// Shared by every pool. The collector frees shared memory late, and only once each worker has dropped it too.
+const spare = new Map<number, SharedArrayBuffer[]>()
+let spareBytes = 0
+
+function capacityFor(length: number): number {
+  let capacity = SMALLEST
+  while (capacity < length) capacity *= 2
+  return capacity
+}
+
+/** A budget of reusable buffers in shared memory, which worker threads can hash without a copy. */
+export class BufferPool {
+  readonly #budget: number
+  readonly #waiting = new Set<{ length: number; grant: (buffer: Uint8Array) => void }>()
+  #used = 0
+
+  /** A buffer larger than the budget is granted when nothing else is out. */
+  constructor(budget: number) {
+    this.#budget = budget
+  }
+
+  /** A buffer with old contents, or nothing if the budget is spent or others are waiting. */
+  tryAcquire(length: number): Uint8Array | undefined {
+    return this.#waiting.size === 0 ? this.#take(length) : undefined
+  }
+
+  /** Waits its turn for a buffer. */
+  async acquire(length: number, signal?: AbortSignal): Promise<Uint8Array> {
+    const ready = this.tryAcquire(length)
+    if (ready) return ready
+    const { promise, resolve } = deferred<Uint8Array>()
+    const waiter = { length, grant: resolve }
+    this.#waiting.add(waiter)
+    try {
+      return await unlessAborted(promise, signal)
+    } catch (error) {
+      if (this.#waiting.delete(waiter)) this.#grant()
+      else this.release(await promise)
+      throw error
+    }
+  }
+
+  /** Takes back a buffer, given any view of it. */
+  release(view: Uint8Array): void {
+    const memory = view.buffer as SharedArrayBuffer
+    const capacity = memory.byteLength
+    this.#used -= capacity
+    if (spareBytes + capacity <= MAX_SPARE_BYTES) {
+      spareBytes += capacity
+      if (!spare.get(capacity)?.push(memory)) spare.set(capacity, [memory])
+    }
+    this.#grant()
+  }
+
+  #take(length: number): Uint8Array | undefined {
+    const capacity = capacityFor(length)
+    if (this.#used > 0 && this.#used + capacity > this.#budget) return undefined
+    this.#used += capacity
+    const memory = spare.get(capacity)?.pop()
+    if (memory) spareBytes -= capacity
+    return new Uint8Array(memory ?? new SharedArrayBuffer(capacity), 0, length)
+  }
+
+  #grant(): void {
+    for (const waiter of this.#waiting) {
+      const buffer = this.#take(waiter.length)
+      if (!buffer) return
+      this.#waiting.delete(waiter)
+      waiter.grant(buffer)
+    }
+  }
+}

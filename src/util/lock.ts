@@ -1,0 +1,58 @@
+import { readFile, stat } from 'node:fs/promises'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { ignore } from './async.js'
+import { disk, writeFully } from './disk.js'
+import { codeOf, ExitCode, fileError, RootgetError } from './errors.js'
+
+/** How long an empty lock file may be one that its owner is still writing. */
+const WRITING_MS = 200
+
+/** Tells a process from a later one with the same id, where the system can say. Nothing if it has ended. */
+async function birthOf(pid: number): Promise<string | undefined> {
+  try {
+    process.kill(pid, 0)
+  } catch (error) {
+    if (codeOf(error) !== 'EPERM') return undefined
+  }
+  const status = await readFile(`/proc/${pid}/stat`, 'latin1').catch(() => '')
+  const fields = status.slice(status.lastIndexOf(')') + 2).split(' ')
+  return fields[0] === 'Z' ? undefined : (fields[19] ?? '-')
+}
+
+/** The id of the live process that holds the lock, if any. */
+export async function lockHolder(path: string): Promise<number | undefined> {
+  const match = /^([1-9]\d{0,8}) (\S+)\n$/.exec(await readFile(path, 'latin1').catch(() => ''))
+  const pid = Number(match?.[1])
+  return match && (await birthOf(pid)) === match[2] ? pid : undefined
+}
+
+/**
+ * Takes a lock file, and returns the function that lets it go. A lock whose process has ended is taken over.
+ * If it is held, fails with exit code 11 and "`what` is in use by process N".
+ */
+export async function takeLock(path: string, what: string): Promise<() => Promise<void>> {
+  const mine = Buffer.from(`${process.pid} ${await birthOf(process.pid)}\n`)
+  const release = (): Promise<void> => disk.remove(path).catch(ignore)
+  for (;;) {
+    try {
+      const file = await disk.open(path, 'wx')
+      try {
+        await writeFully(file, mine, 0).finally(() => file.close())
+      } catch (error) {
+        await release()
+        throw error
+      }
+      return release
+    } catch (error) {
+      if (codeOf(error) !== 'EEXIST') throw fileError(error, `write ${path}`)
+    }
+    const seen = await stat(path).catch(ignore)
+    if (seen?.size === 0) await sleep(WRITING_MS)
+    const holder = await lockHolder(path)
+    if (holder) throw new RootgetError(`${what} is in use by process ${holder}`, ExitCode.busy)
+    // Another process may have replaced the stale lock meanwhile.
+    const now = await stat(path).catch(ignore)
+    if (now?.ctimeMs !== seen?.ctimeMs) continue
+    await disk.remove(path).catch((error: unknown) => Promise.reject(fileError(error, `remove ${path}`)))
+  }
+}

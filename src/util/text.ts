@@ -1,0 +1,27 @@
+/**
+ * Makes a stranger's text safe for a terminal or a log line: control characters, line separators and
+ * direction overrides become visible escapes.
+ */
+export function printable(text: string): string {
+  return text.replace(
+    /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  )
+}
+
+/** A stranger's text for an error message: printable, cut short and in quotes. */
+export function quoted(text: string, maxLength = 80): string {
+  return `"${printable(text.length > maxLength ? `${text.slice(0, maxLength)}…` : text)}"`
+}
+
+/** A URL for status and logs. User name, password and query go, since each can be a credential. */
+export function redactUrl(url: string | URL): string {
+  if (!URL.canParse(url))
+    return printable(
+      String(url)
+        .replace(/\/\/.*@/, '//')
+        .replace(/\?.*/s, ''),
+    )
+  const { protocol, host, pathname, search } = new URL(url)
+  return `${protocol}//${host}${pathname}${search.startsWith('?urn:') && !search.includes('&') ? search : ''}`
+}
