@@ -1,0 +1,227 @@
+import { existsSync } from 'node:fs'
+import { resolve as absolutePath } from 'node:path'
+import type { Headers, HttpClient } from '../net/http/client.js'
+import { ExitCode, FormatError, UsageError } from '../util/errors.js'
+import { quoted, redactUrl } from '../util/text.js'
+import { httpUrl, kindOf, mergeDrafts, toTarget, urlOfFile, type Draft } from './draft.js'
+import { parseHashUrn, parseMagnet } from './magnet.js'
+import { percentDecode } from './names.js'
+import type { Remote } from './remote.js'
+import type { Mirror, Target } from './target.js'
+import { cleanPasted, decodeText, describePath, linesOf, readDocument, requireDecoded } from './text.js'
+
+export interface ResolveOptions {
+  /** Without it, nothing is fetched. */
+  http?: () => Promise<HttpClient>
+  /** URLs or paths of tree files. */
+  trees?: readonly string[]
+  /** Each `ALGORITHM=HEX`, bare hex, or the path or URL of a checksum list. */
+  checksums?: readonly string[]
+  /** Multiaddrs. */
+  peers?: readonly string[]
+  /** Sent only to the origins of the URLs given here. */
+  headers?: Headers
+  /** The name that the file will be saved under. A checksum list is searched for it too. */
+  output?: string
+  /** `false` takes every URL for the file itself, even a Metalink's. */
+  followMetalink?: boolean
+  /** `false` refuses local paths, for inputs that come from somebody else. */
+  localFiles?: boolean
+  signal?: AbortSignal
+}
+
+const MULTIADDR = /^\/(ip[46]|dns(4|6|addr)?|p2p)\//
+const HAS_SCHEME = /^[a-z][a-z\d+.-]+:\/\//i
+const METALINK_PATH = /\.(meta4|metalink)$/i
+const MAX_LINKS_IN_FILE = 20_000
+
+/** An input, fit for a message. */
+const shown = (input: string): string =>
+  quoted(input.includes('//') ? redactUrl(input) : input.replace(/^.*@/s, ''))
+
+function typedUrl(text: string): Mirror | undefined {
+  if (!/^https?:/i.test(text)) return undefined
+  const url = httpUrl(text)
+  if (!url) throw new UsageError(`${shown(text)} is not a valid URL`)
+  return { url, typed: true }
+}
+
+function localPath(input: string, { localFiles = true }: ResolveOptions): string {
+  if (!localFiles)
+    throw new UsageError(`${shown(input)} is not a link or URL, and local files are not allowed here`)
+  return input === '-' || existsSync(input) ? input : cleanPasted(input)
+}
+
+async function remoteFor(url: string, { http, headers, signal }: ResolveOptions): Promise<Remote> {
+  if (!http) throw new UsageError(`${redactUrl(url)} is not fetched here: download it, and give its path`)
+  return { http: await http(), headers, signal }
+}
+
+function readLink(text: string): Draft[] | undefined {
+  if (/^magnet:/i.test(text)) return parseMagnet(text)
+  const hash = parseHashUrn(text)
+  if (!hash && /^urn:/i.test(text)) throw new FormatError(`${quoted(text)} is no hash that rootget knows`)
+  return hash && [hash]
+}
+
+/** A Metalink, or links as `publish` printed them, one per line. */
+async function readLocalFile(input: string, options: ResolveOptions): Promise<Draft[]> {
+  const path = localPath(input, options)
+  if (path !== '-' && !existsSync(path)) {
+    const hint = /^[\da-z]{32,}$/i.test(path)
+      ? 'A root needs its prefix, such as urn:blake3:'
+      : 'A URL starts with https:// or http://'
+    throw new UsageError(`${shown(input)} is not a link, a URL or an existing file. ${hint}`)
+  }
+  const source = describePath(path)
+  const bytes = await readDocument(path, options.signal)
+  const exitCode = METALINK_PATH.test(path) ? ExitCode.badMetalink : ExitCode.usage
+  const text = decodeText(bytes, source, exitCode)
+  if (METALINK_PATH.test(path) || /^\s*<(?!magnet:|urn:)/i.test(text)) {
+    return (await import('./metalink.js')).readMetalink(bytes, { source })
+  }
+  const files: Draft[] = []
+  for (const [line, number] of linesOf(text)) {
+    requireDecoded(line, `${source}, line ${number},`)
+    const link = readLink(cleanPasted(line))
+    if (!link)
+      throw new FormatError(
+        `${source} is not a Metalink, and line ${number} is not a link. For a list of URLs, use -i`,
+      )
+    if (files.push(...link) > MAX_LINKS_IN_FILE)
+      throw new FormatError(`${source} has more than ${MAX_LINKS_IN_FILE} links`)
+  }
+  if (files.length === 0) throw new FormatError(`${source} is empty`)
+  return files
+}
+
+/** The files that one input describes. */
+async function readInput(input: string, options: ResolveOptions): Promise<Draft[]> {
+  const text = cleanPasted(input)
+  if (text === '') throw new UsageError('a target is empty')
+  const link = readLink(text)
+  if (link) return link
+  const mirror = typedUrl(text)
+  if (!mirror) {
+    if (MULTIADDR.test(text)) return [{ peers: [text] }]
+    return HAS_SCHEME.test(text) ? [{ skipped: [kindOf(text)] }] : readLocalFile(input, options)
+  }
+  if (options.followMetalink === false || !METALINK_PATH.test(new URL(mirror.url).pathname)) {
+    return [{ mirrors: [mirror] }]
+  }
+  return (await import('./remote.js')).fetchMetalink(mirror, await remoteFor(mirror.url, options))
+}
+
+/** Gives the hashes of a file that goes by any of `paths`. */
+type HashLookup = (paths: string[]) => Draft
+
+async function readChecksum(option: string, options: ResolveOptions): Promise<Draft | HashLookup> {
+  const { parseChecksumOption, parseChecksumList, findInList } = await import('./checksums.js')
+  const parsed = parseChecksumOption(option)
+  if ('hash' in parsed) return parsed.hash
+  const location = typedUrl(parsed.list)
+  let bytes: Uint8Array | undefined
+  if (location) {
+    const { fetchDocument } = await import('./remote.js')
+    bytes = (await fetchDocument(location, await remoteFor(location.url, options))).body
+  } else bytes = await readDocument(localPath(parsed.list, options), options.signal)
+  const source = location ? redactUrl(location.url) : describePath(parsed.list)
+  const list = parseChecksumList(bytes ?? new Uint8Array(), source, parsed.algorithm)
+  return (paths) => findInList(list, paths)
+}
+
+function readTree(input: string, options: ResolveOptions): Mirror {
+  const text = cleanPasted(input)
+  const location = typedUrl(text)
+  if (location) return location
+  const path = localPath(input, options)
+  if (!existsSync(path))
+    throw new UsageError(`the tree ${shown(input)} is not an HTTP URL or an existing file`)
+  return { url: absolutePath(path), typed: true }
+}
+
+/** A typed folder, like a peer, can serve any number of files. */
+const fitsAnyFile = ({ root, checksums, name, trees, mirrors = [] }: Draft): boolean =>
+  !root &&
+  !checksums?.length &&
+  !name &&
+  !trees?.length &&
+  mirrors.every(({ url }) => new URL(url).pathname.endsWith('/'))
+
+/** Joins the inputs. At most one of them may list several files. */
+function combine(inputs: Draft[][]): Draft[] {
+  const [several, ...others] = inputs.filter((files) => files.length > 1)
+  const singles = inputs.filter((files) => files.length === 1).flat()
+  if (several && (others.length > 0 || !singles.every(fitsAnyFile))) {
+    throw new UsageError(
+      `one target lists ${several.length} files, so nothing that describes a single file can go with it`,
+    )
+  }
+  return (several ?? [{}]).map((file) => {
+    const draft = mergeDrafts([file, ...singles])
+    const inFolder = (mirror: Mirror): Mirror =>
+      mirror.typed ? { ...mirror, url: urlOfFile(mirror.url, draft.name) } : mirror
+    return { ...draft, mirrors: draft.mirrors.map(inFolder) }
+  })
+}
+
+/** Asks a lone URL whether it is a Metalink, or has one. `trusting` is false if the user gave a hash. */
+async function probeMirror(
+  file: Draft,
+  options: ResolveOptions,
+  trusting: boolean,
+): Promise<{ files: Draft[]; finalUrl?: string }> {
+  const mirror = file.mirrors![0]!
+  const { probe } = await import('./remote.js')
+  const { metalink, hints = {}, finalUrl } = await probe(mirror, await remoteFor(mirror.url, options))
+  // Beside the user's hash, a server's own would only let it vouch for its own bytes.
+  const accepted = (draft: Draft): Draft =>
+    trusting ? draft : { ...draft, root: undefined, size: undefined, checksums: [], pieces: undefined }
+  if (metalink) return { files: combine([metalink.map(accepted), [{ ...file, mirrors: [] }]]) }
+  const vouches = trusting && (hints.root ?? hints.pieces ?? hints.checksums?.[0])
+  const notes = vouches ? [`checking against hashes that ${new URL(mirror.url).host} itself gave`] : []
+  return { files: [mergeDrafts([file, accepted(hints), { notes }])], finalUrl }
+}
+
+const pathOf = (url: string): string => percentDecode(new URL(url).pathname)
+
+/**
+ * Turns links, URNs, URLs and Metalinks into what to download. All inputs describe one file, so there is
+ * one Target, unless a Metalink or a link lists several.
+ */
+export async function resolveTargets(
+  inputs: readonly string[],
+  options: ResolveOptions = {},
+): Promise<Target[]> {
+  if (inputs.length === 0) throw new UsageError('nothing to download: give a link, a URL or a Metalink')
+  const trees = options.trees?.map((tree) => readTree(tree, options))
+  const [described, hashes] = await Promise.all([
+    Promise.all(inputs.map((input) => readInput(input, options))),
+    Promise.all((options.checksums ?? []).map((option) => readChecksum(option, options))),
+  ])
+  const given = hashes.filter((hash) => typeof hash !== 'function')
+  const lookups = hashes.filter((hash) => typeof hash === 'function')
+  let files = combine([
+    ...described,
+    ...given.map((hash) => [hash]),
+    [{ trees, peers: options.peers?.map(cleanPasted) }],
+  ])
+  let finalUrl: string | undefined
+
+  const { root, name, mirrors = [] } = files[0]!
+  const loneUrl = files.length === 1 && !root && !name && mirrors.length === 1 && mirrors[0]!.typed
+  if (loneUrl && options.http && options.followMetalink !== false) {
+    const trusting = hashes.length === 0 && !files[0]!.checksums?.length
+    ;({ files, finalUrl } = await probeMirror(files[0]!, options, trusting))
+  }
+
+  return files.map((file) => {
+    const urls = [...(file.mirrors ?? []).map(({ url }) => url), finalUrl ?? []].flat()
+    const paths = [file.name ?? [], urls.map(pathOf), options.output ?? []].flat()
+    const target = toTarget(file, ...lookups.map((lookUp) => lookUp(paths)))
+    if (target.trees.length > 0 && !target.root) {
+      throw new UsageError('a tree proves nothing without its root: give the link or URN too')
+    }
+    return target
+  })
+}
