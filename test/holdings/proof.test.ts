@@ -94,14 +94,12 @@ test('a proof is refused just past its limits', () => {
   expect(() => decodeProof(encodeProof({ ...proof, value }))).toThrow(/over the limit/)
 })
 
-test('a signed root holds only unaltered, for its own tree and key', async () => {
+test('a signed root holds only unaltered, for its own key', async () => {
   const [signer, stranger] = [1, 2].map((seed) => signerOf(randomData(32, seed)))
-  const id = 'ab'.repeat(16)
-  const signed = await signRoot(id, 2 ** 40, { ...ALL_KEYS, hash: 'cd'.repeat(32) }, signer)
-  expect(verifySignedRoot(signed.bytes, id, signer.publicKey)).toEqual(signed)
-  expect(() => verifySignedRoot(signed.bytes, id, stranger.publicKey)).toThrow(/signature/)
-  expect(() => verifySignedRoot(signed.bytes, 'ac'.repeat(16), signer.publicKey)).toThrow(/another tree/)
+  const signed = await signRoot(2 ** 40, { ...ALL_KEYS, hash: 'cd'.repeat(32) }, signer)
+  expect(verifySignedRoot(signed.bytes, signer.publicKey)).toEqual(signed)
+  expect(() => verifySignedRoot(signed.bytes, stranger.publicKey)).toThrow(/signature/)
   for (const bytes of alterations(signed.bytes)) {
-    expect(() => verifySignedRoot(bytes, id, signer.publicKey)).toThrow(VerificationError)
+    expect(() => verifySignedRoot(bytes, signer.publicKey)).toThrow(VerificationError)
   }
 })

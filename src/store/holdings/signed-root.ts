@@ -7,7 +7,6 @@ import { BLAKE2S, type TreeRoot } from './nodes.js'
 const VERSION = 1
 const CONTEXT = Buffer.from('rootget signed root\0')
 const SIGNATURE_BYTES = 64
-export const TREE_ID_BYTES = 16
 export const SIGNING_KEY_BYTES = 32
 // What DER puts before a raw Ed25519 key (RFC 8410).
 const PKCS8 = fromHex('302e020100300506032b657004220420')
@@ -18,7 +17,7 @@ export interface Signer {
   sign(message: Uint8Array): Uint8Array | Promise<Uint8Array>
 }
 
-/** The root of a tree over all keys, as its owner vouches for it. */
+/** The root of a tree over all keys, as its owner vouches for it. A key signs for one tree only. */
 export interface SignedRoot {
   /** A later root has a higher number. */
   readonly sequence: number
@@ -35,22 +34,15 @@ export function signerOf(seed: Uint8Array): Signer & { publicKey: Uint8Array } {
   }
 }
 
-/** `id` says which of the signer's trees it is, so that the root of one cannot pass for another's. */
-export async function signRoot(
-  id: string,
-  sequence: number,
-  root: TreeRoot,
-  signer: Signer,
-): Promise<SignedRoot> {
-  const body = Buffer.concat([uint(VERSION, 1), fromHex(id), uint(sequence, 6), fromHex(root.hash)])
+export async function signRoot(sequence: number, root: TreeRoot, signer: Signer): Promise<SignedRoot> {
+  const body = Buffer.concat([uint(VERSION, 1), uint(sequence, 6), fromHex(root.hash)])
   return { sequence, root, bytes: Buffer.concat([body, await signer.sign(Buffer.concat([CONTEXT, body]))]) }
 }
 
-export function verifySignedRoot(bytes: Uint8Array, id: string, publicKey: Uint8Array): SignedRoot {
+export function verifySignedRoot(bytes: Uint8Array, publicKey: Uint8Array): SignedRoot {
   const reader = new ByteReader(bytes, 'signed root')
   const version = reader.uint(1)
   if (version !== VERSION) reader.fail(`version ${version} is unknown`)
-  if (reader.hex(TREE_ID_BYTES) !== id) throw new VerificationError('the signed root is of another tree')
   const sequence = reader.uint(6)
   const root = { ...ALL_KEYS, hash: reader.hex(BLAKE2S.bytes) }
   const signature = reader.take(SIGNATURE_BYTES)

@@ -68,7 +68,10 @@ export class MissingNodeError extends VerificationError {
 export function databaseError(error: unknown): Error {
   const reason = (error as Error).cause ?? error
   const text = messageOf(reason)
-  if (codeOf(reason) === 'LEVEL_CORRUPTION') return new VerificationError(text, { cause: error })
+  // A table or manifest that is gone is damage as well.
+  if (codeOf(reason) === 'LEVEL_CORRUPTION' || /(MANIFEST-\d+|\.ldb|\.sst): (No such file|Invalid argument)/.test(text)) {
+    return new VerificationError(text, { cause: error })
+  }
   return /No space left|quota exceeded/i.test(text)
     ? new DiskError('disk full: cannot write the index', ExitCode.diskFull, { cause: error })
     : fileError(reason, 'use the index')
@@ -186,15 +189,10 @@ export class NodeStorage {
     return count
   }
 
-  /** @internal The hashes of the root nodes in storage, of whatever tree or age. */
-  async rootHashes(): Promise<string[]> {
-    return [...(await this.#readPrefixes('', 0)).keys()]
-  }
-
   /** Reads, all at once, every node stored at the next few prefixes of `bits`, whatever its hash. */
   async #readPrefixes(bits: Bits, from: number): Promise<Map<string, Uint8Array>> {
     const found = new Map<string, Uint8Array>()
-    const count = Math.min(PREFIXES_PER_ROUND, KEY_BITS - from, bits.length + 1 - from)
+    const count = Math.min(PREFIXES_PER_ROUND, KEY_BITS - from)
     const reads = Array.from({ length: count }, async (_, i) => {
       const gte = encodePrefix(bits.slice(0, from + i))
       const lt = Buffer.concat([gte.subarray(0, -1), Buffer.of(gte.at(-1)! + 1)])

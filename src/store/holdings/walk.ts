@@ -1,5 +1,6 @@
 // Walks over whole trees, a batch of nodes at a time, in memory that does not grow with the tree.
-import type { KeyRange } from './keys.js'
+import { VerificationError } from '../../util/errors.js'
+import { ALL_KEYS } from './keys.js'
 import {
   BLAKE2S,
   checkNode,
@@ -8,6 +9,7 @@ import {
   type NodeRef,
   type PlacedNode,
   topOf,
+  type TreeNode,
   type TreeRoot,
 } from './nodes.js'
 import { MissingNodeError, type NodeStorage } from './storage.js'
@@ -27,13 +29,24 @@ export interface ReadableTree {
 type Pair = [before: NodeRef | undefined, after: NodeRef | undefined]
 
 export function storedTree(storage: NodeStorage, root: TreeRoot, hasher: NodeHash = BLAKE2S): ReadableTree {
-  const range: KeyRange = root
   const read: ReadNodes = async (refs) =>
     (await storage.read(refs)).map((node, i) => {
       if (!node) throw new MissingNodeError(refs[i]!)
-      return checkNode(refs[i]!, node, range, hasher)
+      return checkNode(refs[i]!, node, root, hasher)
     })
   return { root, read }
+}
+
+/** Those of the nodes, of a tree over all keys, that are stored and match their hashes. */
+export async function intactNodes(storage: NodeStorage, refs: readonly NodeRef[]): Promise<(TreeNode | undefined)[]> {
+  try {
+    const nodes = await storage.read(refs)
+    return nodes.map((node, i) => node && checkNode(refs[i]!, node, ALL_KEYS, BLAKE2S).node)
+  } catch (error) {
+    if (!(error instanceof VerificationError)) throw error
+    if (refs.length === 1) return [undefined]
+    return (await Promise.all(refs.map((ref) => intactNodes(storage, [ref])))).flatMap((nodes) => [nodes[0]])
+  }
 }
 
 /** The higher of two nodes is opened first: the lower may be one of its descendants, unchanged. */
