@@ -7,7 +7,7 @@ import { httpUrl, kindOf, mergeDrafts, toTarget, withoutCredentials, type Draft 
 import { safeRelativePath } from './names.js'
 import type { Mirror, Target } from './target.js'
 import { decodeText, parseDecimal, requireDecoded } from './text.js'
-import { parseXml, type XmlElement } from './xml.js'
+import { parseXml, type XmlElement } from '../util/xml.js'
 
 export const METALINK_4 = 'urn:ietf:params:xml:ns:metalink'
 const METALINK_3 = 'http://www.metalinker.org/'

@@ -55,7 +55,7 @@ export async function syncFolder(path: string): Promise<void> {
 /** Replaces a file so that a crash leaves the old contents or the new, by way of `PATH.tmp`. One writer at a time. */
 export async function replaceFile(
   path: string,
-  contents: string | Uint8Array | AsyncIterable<Uint8Array>,
+  contents: string | Uint8Array | Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
   mode?: number,
 ): Promise<void> {
   const temporary = `${path}.tmp`

@@ -1,27 +1,31 @@
 import { base32nopad } from '@scure/base'
-import { FormatError } from '../util/errors.js'
+import { FormatError, UsageError } from '../util/errors.js'
 import { quoted } from '../util/text.js'
 import { MiB } from '../util/units.js'
+import type { Scheme } from './scheme.js'
+import { SCHEMES } from './schemes/all.js'
 import type { Root, SchemeName } from './types.js'
 
-const FORMS: Record<SchemeName, { namespace: string; digestBytes: number; base32?: true }> = {
-  fuchsia: { namespace: 'fuchsia', digestBytes: 32 },
-  tiger: { namespace: 'tree:tiger', digestBytes: 24, base32: true },
-  'thex-sha1': { namespace: 'tree:sha1', digestBytes: 20, base32: true },
-  'thex-sha256': { namespace: 'tree:sha256', digestBytes: 32, base32: true },
-  swarm: { namespace: 'swarm', digestBytes: 32 },
-  'swarm-strict': { namespace: 'swarm-strict', digestBytes: 32 },
-  'swarm-bee': { namespace: 'swarm-bee', digestBytes: 32 },
-  dmedia: { namespace: 'dmedia', digestBytes: 35, base32: true },
-  blake3: { namespace: 'blake3', digestBytes: 32 },
-}
-
-export const SCHEME_NAMES = Object.keys(FORMS) as readonly SchemeName[]
+export const SCHEME_NAMES = Object.keys(SCHEMES) as readonly SchemeName[]
 export const DEFAULT_SCHEME: SchemeName = 'fuchsia'
 export const MAX_LEAF_SIZE = 16 * MiB
 
+/** Throws a UsageError for a name or a leaf size that there is no scheme for. */
+export function schemeOf({ scheme: name, leafSize }: { scheme: SchemeName; leafSize?: number }): Scheme {
+  if (!SCHEME_NAMES.includes(name)) {
+    throw new UsageError(`unknown scheme ${quoted(String(name))}: use one of ${SCHEME_NAMES.join(', ')}`)
+  }
+  const scheme = SCHEMES[name]
+  if (leafSize === undefined) return scheme
+  if (!scheme.withLeafSize) throw new UsageError(`only the THEX schemes have a choice of leaf size, not ${name}`)
+  if (!Number.isInteger(leafSize) || leafSize < 1 || leafSize > MAX_LEAF_SIZE) {
+    throw new UsageError(`the leaf size must be from 1 to ${MAX_LEAF_SIZE} bytes, not ${leafSize}`)
+  }
+  return scheme.withLeafSize(leafSize)
+}
+
 export function makeRoot(scheme: SchemeName, digest: Uint8Array, leafSize?: number): Root {
-  const { namespace, base32 } = FORMS[scheme]
+  const { namespace, base32 } = SCHEMES[scheme]
   const text = base32 ? base32nopad.encode(digest) : Buffer.from(digest).toString('hex')
   return leafSize === undefined || leafSize === 1024
     ? { scheme, digest, urn: `urn:${namespace}:${text}` }
@@ -35,7 +39,7 @@ export function parseUrn(text: string): Root | undefined {
   const namespace = match[1]!.toLowerCase()
   const scheme = ['bitprint', 'ttroot'].includes(namespace)
     ? 'tiger'
-    : SCHEME_NAMES.find((name) => FORMS[name].namespace === namespace)
+    : SCHEME_NAMES.find((name) => SCHEMES[name].namespace === namespace)
   if (!scheme) return undefined
   const malformed = (why: string): FormatError => new FormatError(`malformed URN ${quoted(text)}: ${why}`)
   let hash = match[3]!
@@ -51,7 +55,7 @@ export function parseUrn(text: string): Root | undefined {
   ) {
     throw malformed(`only a THEX root has a leaf size, from 1 to ${MAX_LEAF_SIZE}`)
   }
-  const { digestBytes, base32 } = FORMS[scheme]
+  const { digestBytes, base32 } = SCHEMES[scheme]
   const characters = Math.ceil((digestBytes * 8) / 5)
   if (hash.length === digestBytes * 2 && /^[\da-f]+$/i.test(hash)) {
     return makeRoot(scheme, new Uint8Array(Buffer.from(hash, 'hex')), leafSize)

@@ -1,15 +1,7 @@
-import type { ByteRange, ReadonlyRangeSet } from '../util/ranges.js'
+import type { ByteRange } from '../util/ranges.js'
+import type { SCHEMES } from './schemes/all.js'
 
-export type SchemeName =
-  | 'fuchsia'
-  | 'tiger'
-  | 'thex-sha1'
-  | 'thex-sha256'
-  | 'swarm'
-  | 'swarm-strict'
-  | 'swarm-bee'
-  | 'dmedia'
-  | 'blake3'
+export type SchemeName = keyof typeof SCHEMES
 
 /** A root hash, with all that is needed to compute it again. */
 export interface Root {
@@ -77,28 +69,28 @@ export interface Verifier {
 
 /** Somebody's tree file, in any layout of the scheme. Nothing in it is trusted. */
 export interface TreeFile {
-  /**
-   * Reads a range, which is cut short only by the end of the file. Calls may overlap.
-   * `total` is the length of the whole tree file, where the source says it.
-   */
-  read(range: ByteRange, signal: AbortSignal): Promise<{ bytes: Uint8Array; total?: number }>
+  /** Reads a range, which is cut short only by the end of the file, and gives the file's length. Calls may overlap. */
+  read(range: ByteRange, signal: AbortSignal): Promise<{ bytes: Uint8Array; total: number }>
 }
 
-/** A tree file whose header has been read and whose layout is known. Its nodes are still unchecked. */
+/** A tree file whose layout is known and whose top folds to the root. Its lower nodes are still unchecked. */
 export interface TreeOffer {
   /** The size of the data file. It is the source's claim unless `openTree` was given one. */
   readonly size: number
-  /** The finest block that this tree can verify. */
+  /** The finest block that rootget verifies with it. */
   readonly blockSize: number
+  /** What `inspect` calls its layout. */
+  readonly layout: string
+  /** Its block edges are only claimed, until every block has passed. */
+  readonly provisional: boolean
+  /** A tree of its blocks that knows only the root so far. */
+  createTree(): VerifiedTree
 }
 
-/** A tree file as rootget writes it, made only of authenticated nodes. */
+/** A whole tree file as rootget writes it, made only of authenticated nodes. */
 export interface TreeView {
   readonly length: number
-  /** The parts of the tree file that can be read now. */
-  held(): ReadonlyRangeSet
-  /** Reads a range that is held. */
-  read(range: ByteRange): Promise<Uint8Array>
+  read(range: ByteRange): Uint8Array
 }
 
 /** The nodes of one file's tree that have been traced to the root. Its memory use is bounded. */
@@ -106,14 +98,19 @@ export interface VerifiedTree extends Verifier {
   readonly root: Root
   /** Whether the hashes of all blocks that touch `range` of the data are loaded. */
   has(range: ByteRange): boolean
+  /** Whether `offer` has the nodes of this tree. */
+  accepts(offer: TreeOffer): boolean
   /**
    * Reads from `offer` the nodes that `range` of the data still needs, and keeps every part that
-   * authenticates. The offer's blocks are this tree's or finer. Calls may overlap, on any mix of offers.
+   * authenticates. Calls may overlap, on any mix of offers.
    * Rejects with a VerificationError if the offer lies; errors of `TreeFile.read` pass through.
    */
   load(offer: TreeOffer, range: ByteRange, signal: AbortSignal): Promise<void>
-  /** The tree as `publish` writes it; or with the `depth` that Gnutella clients expect, which only THEX has. */
-  view(dialect?: 'gnutella'): TreeView
+  /**
+   * The tree as `publish` writes it; or with the `depth` that Gnutella clients expect, which only THEX has.
+   * Nothing until all of it is loaded, or if it is too shallow for the scheme's layout.
+   */
+  view(dialect?: 'gnutella'): TreeView | undefined
   /** Frees its memory and its spill file. */
-  close(): Promise<void>
+  close(): void
 }

@@ -1,6 +1,6 @@
 import { XMLParser, XMLValidator } from 'fast-xml-parser'
-import { messageOf } from '../util/errors.js'
-import { quoted } from '../util/text.js'
+import { messageOf } from './errors.js'
+import { quoted } from './text.js'
 
 export interface XmlElement {
   readonly namespace: string

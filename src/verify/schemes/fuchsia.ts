@@ -1,0 +1,47 @@
+import type { Scheme } from '../scheme.js'
+import { layoutOfLength, levelsBetween, requireSize, rowLayout, Shape } from '../shape.js'
+import { digestInto } from './sha.js'
+
+const BLOCK = 8192
+const DIGEST = 32
+const IDENTITY = 12
+
+const scratch = Buffer.alloc(IDENTITY + BLOCK)
+
+/** Hashes the input of one level, which starts at `offset` of that input. */
+function hashLevel(input: Uint8Array, offset: number, level: number): Uint8Array {
+  const row = Buffer.allocUnsafeSlow(Math.max(1, Math.ceil(input.length / BLOCK)) * DIGEST)
+  if (input.length === 0) digestInto('sha256', new Uint8Array(IDENTITY), row, 0)
+  for (let at = 0; at < input.length; at += BLOCK) {
+    const block = input.subarray(at, at + BLOCK)
+    // The offset is a multiple of 8192, so adding the level is the spec's OR.
+    scratch.writeUInt32LE(((offset + at) % 2 ** 32) + level, 0)
+    scratch.writeUInt32LE(Math.floor((offset + at) / 2 ** 32), 4)
+    scratch.writeUInt32LE(level === 0 ? block.length : BLOCK, 8)
+    scratch.set(block, IDENTITY)
+    if (block.length < BLOCK) scratch.fill(0, IDENTITY + block.length)
+    digestInto('sha256', scratch, row, (at / BLOCK) * DIGEST)
+  }
+  return row
+}
+
+export const fuchsia: Scheme = {
+  namespace: 'fuchsia',
+  digestBytes: DIGEST,
+  leafSize: BLOCK,
+  fanOut: BLOCK / DIGEST,
+  blockLevel: 0,
+  bindsOffsets: true,
+  statesSize: false,
+  hashData: (data, offset) => hashLevel(data, offset, 0),
+  parents: (row, level, first) => hashLevel(row, first * DIGEST, level + 1),
+  layout: (shape, bottom) => rowLayout('blobfs compact', shape, levelsBetween(bottom, shape.top)),
+  header: () => new Uint8Array(0),
+  recognize({ total }, trusted) {
+    const size = requireSize(trusted)
+    const shape = new Shape(this, size)
+    const padded = rowLayout('blobfs padded', shape, levelsBetween(0, shape.top), BLOCK)
+    const layout = layoutOfLength(total, size, [this.layout(shape, 0), padded])
+    return { size, layout, body: [{ start: 0, end: total }] }
+  },
+}
