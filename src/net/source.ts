@@ -95,8 +95,9 @@ export interface TreeSource {
   /**
    * Yields each place where it may have a tree for `root`, as it learns of them, and ends when no more can
    * come. Reading one that turns out not to exist fails with `not-found`. All failures are SourceFaults.
+   * `maxBytes` bounds a tree file that can only be had whole. Its files can be read until `signal` aborts.
    */
-  trees(root: Root, signal: AbortSignal): AsyncIterable<TreeFile>
+  trees(root: Root, maxBytes: number, signal: AbortSignal): AsyncIterable<TreeFile> | Iterable<TreeFile>
 }
 
 /** A mirror or a peer, for one file. It makes no contact until asked, and connects again by itself when asked again. */

@@ -1,0 +1,80 @@
+import { unlessAborted } from '../../util/async.js'
+import { throwIfInterrupted } from '../../util/errors.js'
+import { lengthOf, type ByteRange } from '../../util/ranges.js'
+import { KiB } from '../../util/units.js'
+import type { Sink } from '../source.js'
+import { badReply } from './faults.js'
+import { parseContentRange } from './headers.js'
+import type { Reply } from './reply.js'
+
+const MAX_PART_HEAD_BYTES = KiB
+
+/** A lone part in a multipart wrapper. Reads up to its data. */
+async function partContentRange(reply: Reply): Promise<string | undefined> {
+  const start = (await reply.peek(MAX_PART_HEAD_BYTES)).toString('latin1')
+  const head = /^\s*--.*\r?\n(?:.+\r?\n)+\r?\n/.exec(start)?.[0] ?? ''
+  await reply.bytes(head.length)
+  return /^content-range: *(.*)/im.exec(head)?.[1]
+}
+
+/** The part of a file that a successful reply holds, going by what the reply says and not by what was asked. */
+export class Extent {
+  private constructor(
+    readonly reply: Reply,
+    /** The offset in the file of the next byte. */
+    public position: number,
+    /** Infinity if only the end of the body will tell. */
+    readonly end: number,
+    /** The size of the file, if the reply says. */
+    readonly total: number | undefined,
+    /** It is the file from its first byte to its last. */
+    readonly whole: boolean,
+  ) {}
+
+  /** `size` is the size expected. The reply is closed if it makes no sense. */
+  static async of(reply: Reply, asked: ByteRange | undefined, size?: number): Promise<Extent> {
+    try {
+      const { status, headers, length } = reply
+      const wrapped = status === 206 && /^multipart\/(x-)?byteranges/i.test(headers['content-type'] ?? '')
+      const stated = headers['content-range'] ?? (wrapped ? await partContentRange(reply) : undefined)
+      const { range, total } = parseContentRange(stated)
+      // A 200 is the whole file, unless its length shows that only the status is wrong.
+      if (range && (status === 206 || length === lengthOf(range))) {
+        return new Extent(reply, range.start, range.end, total, range.start === 0 && range.end === total)
+      }
+      const unlabelled = status === 206 || (size !== undefined && length !== size)
+      if (asked && stated === undefined && unlabelled && length === lengthOf(asked)) {
+        return new Extent(reply, asked.start, asked.end, undefined, false)
+      }
+      if (status === 206 && (length === undefined || length !== size)) {
+        throw badReply('it sent part of the file without saying which')
+      }
+      return new Extent(reply, 0, length ?? Infinity, length, true)
+    } catch (error) {
+      reply.close()
+      throw error
+    }
+  }
+
+  /** The last byte of the file has been read. */
+  get atEndOfFile(): boolean {
+    return this.total === undefined ? this.whole && this.reply.ended : this.position >= this.total
+  }
+
+  /** Skips to `range`, and writes as much of it as the reply holds. */
+  async deliver(range: ByteRange, sink: Sink, signal: AbortSignal): Promise<void> {
+    const stop = Math.min(range.end, this.end)
+    while (this.position < stop && !this.reply.ended) {
+      throwIfInterrupted(signal)
+      const skipping = this.position < range.start
+      let full = false
+      await this.reply.read((skipping ? Math.min(range.start, stop) : stop) - this.position, (chunk) => {
+        this.position += chunk.length
+        if (skipping) sink.alive()
+        else full = !sink.write(chunk)
+        return !full && !signal.aborted
+      })
+      if (full && this.position < range.end) await unlessAborted(sink.drained(), signal)
+    }
+  }
+}

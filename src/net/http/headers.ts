@@ -1,0 +1,87 @@
+// Reads and writes single header values. Readers take the forms that servers really send.
+import { isUtf8 } from 'node:buffer'
+import { UsageError } from '../../util/errors.js'
+import { lengthOf, RangeSet, type ByteRange, type ReadonlyRangeSet } from '../../util/ranges.js'
+import type { Head, Headers } from './head.js'
+
+const MAX_REST_MS = 7 * 24 * 3600 * 1000
+export const MAX_RANGES_READ = 1024
+export const MAX_RANGES_LISTED = 128
+const MAX_DISPOSITION_LENGTH = 4096
+
+/** These decide which bytes come and how they are framed, so they stay ours. */
+const RESERVED =
+  /^(range|if-range|accept-encoding|connection|content-length|transfer-encoding|te|upgrade|expect)$/i
+
+/** The user's headers that may be sent. Neither part of a bad one is shown: either could be a secret. */
+export function checkHeaders(headers: Headers): Headers {
+  for (const [name, value] of headers) {
+    if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name))
+      throw new UsageError('a header name holds a character that HTTP forbids')
+    if (/[\0\r\n]/.test(value)) throw new UsageError(`the ${name} header holds a line break or a null`)
+  }
+  return headers.filter(([name]) => !RESERVED.test(name))
+}
+
+/** HTTP's form, which includes the last byte. */
+export const formatRange = ({ start, end }: ByteRange): string =>
+  `${start}-${end === Infinity ? '' : end - 1}`
+
+export function parseContentRange(value = ''): { range?: ByteRange; total?: number } {
+  const [, first, last, size] =
+    /^(?:bytes[ =:]*)?(?:(\d{1,15}) ?- ?(\d{1,15})|\*) ?(?:\/ ?(?:(\d{1,15})|\*))?(?:,|$)/i.exec(value) ?? []
+  const total = size === undefined ? undefined : Number(size)
+  // Some servers repeat the end that was asked for, even past the end of the file.
+  const range = { start: Number(first), end: Math.min(Number(last) + 1, total ?? Infinity) }
+  return { range: range.start < range.end ? range : undefined, total }
+}
+
+export function parseAvailableRanges(value: string | undefined): RangeSet | undefined {
+  if (value === undefined) return undefined
+  const held = new RangeSet()
+  for (const item of value.replace(/bytes[ =]*/gi, '').split(',', MAX_RANGES_READ)) {
+    const { range } = parseContentRange(item.trim())
+    if (range) held.add(range)
+  }
+  return held
+}
+
+/** Lists the longest ranges, if there are too many for a header. */
+export function formatAvailableRanges(held: ReadonlyRangeSet): string {
+  const longest = held.ranges.toSorted((a, b) => lengthOf(b) - lengthOf(a)).slice(0, MAX_RANGES_LISTED)
+  return `bytes ${new RangeSet(longest).ranges.map(formatRange).join(',')}`.trim()
+}
+
+/** A date counts from the server's own clock, which may be far from ours. Zero if it asks for no wait. */
+export function retryAfterMs(headers: Head['headers']): number {
+  const value = headers['retry-after'] ?? ''
+  const now = Date.parse(headers.date ?? '') || Date.now()
+  const ms = /^[\d.]+(,|$)/.test(value) ? parseFloat(value) * 1000 : Date.parse(value) - now
+  return ms > 0 ? Math.min(ms, MAX_REST_MS) : 0
+}
+
+/** Header text is UTF-8 where it can be, and Latin-1 otherwise. */
+export function decodeText(latin1: string): string {
+  const bytes = Buffer.from(latin1, 'latin1')
+  return isUtf8(bytes) ? bytes.toString() : latin1
+}
+
+export const decodeEscapes = (text: string): string =>
+  decodeText(text.replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16))))
+
+/** The name in a `Content-Disposition`, decoded and not yet made safe. */
+export function dispositionName(value = ''): string | undefined {
+  const parameters = new Map<string, string>()
+  const pattern = /(?:^|[;,\s])([\w*-]+)\s*=\s*(?:"((?:\\.|[^"\\])*)"?|([^;]*))/g
+  for (const [, name, inQuotes, bare] of value.slice(0, MAX_DISPOSITION_LENGTH).matchAll(pattern)) {
+    // Any other backslash is a Windows path's, and stays so that the folders before it are dropped.
+    const text = inQuotes?.replace(/\\(["\\])/g, '$1') ?? bare!.replace(/[ \t]+$/, '')
+    if (!parameters.has(name!.toLowerCase())) parameters.set(name!.toLowerCase(), text)
+  }
+  const name = parameters.get('filename*')?.replace(/^[\w-]*'[\w-]*'/, '') || parameters.get('filename')
+  return name ? decodeEscapes(name) : undefined
+}
+
+/** What tells one version of a file from the next. Compression filters weaken an ETag, or add to it. */
+export const validatorOf = ({ etag, 'last-modified': modified }: Head['headers']): string | undefined =>
+  etag ? `etag ${etag.replace(/^W\/|-gzip(?="$)/g, '')}` : modified && `date ${modified}`

@@ -1,0 +1,194 @@
+import { ExitCode, InterruptedError, UsageError } from '../../util/errors.js'
+import type { ByteRange } from '../../util/ranges.js'
+import { quoted, redactUrl } from '../../util/text.js'
+import { KiB } from '../../util/units.js'
+import { SourceFault } from '../source.js'
+import type { Agent } from './agent.js'
+import type { Watch } from './connection.js'
+import { isFault } from './faults.js'
+import type { Headers } from './head.js'
+import { checkHeaders, decodeText, formatRange } from './headers.js'
+import type { Claim, Share } from './host.js'
+import { basicAuth } from './proxy.js'
+import type { Reply } from './reply.js'
+
+export const MAX_REDIRECTS = 20
+const MAX_COOKIE_BYTES = 8 * KiB
+const REDIRECTS = new Set([301, 302, 303, 307, 308])
+
+/** A URL and how far it is trusted. It has the shape of a target's mirror. */
+export interface Location {
+  readonly url: string
+  readonly maxConnections?: number
+  /** The user typed it, so its origin gets the user's headers. */
+  readonly typed?: boolean
+  /** A public source named it, so it may not lead to a private address. */
+  readonly publicOnly?: boolean
+}
+
+/** One step of a chain of redirects. */
+interface Hop {
+  readonly url: URL
+  /** Headers and cookies for this origin alone. */
+  readonly headers: Headers
+  readonly cookies: ReadonlyMap<string, string>
+  readonly publicOnly: boolean
+}
+
+export interface Ask extends Omit<Claim, 'share'>, Watch {
+  readonly range?: ByteRange
+  readonly headers?: Headers
+  readonly onRedirect?: (reply: Reply) => void
+  /** Whether a 2xx reply is a web page in place of what was asked for. */
+  readonly isPage?: (reply: Reply) => Promise<boolean>
+}
+
+export interface Answer {
+  readonly reply: Reply
+  readonly isPage: boolean
+  /** What the reply refers to, with the trust that passes on to it. */
+  refer(reference: string): Promise<Resource>
+}
+
+function httpUrl(text: string, base?: URL): URL | undefined {
+  const url = URL.canParse(text, base?.href) ? new URL(text, base) : undefined
+  return url && /^https?:$/.test(url.protocol) ? url : undefined
+}
+
+function hopTo(url: URL, headers: Headers, publicOnly: boolean, cookies = new Map<string, string>()): Hop {
+  const authorization = !headers.some(([name]) => /^authorization$/i.test(name)) && basicAuth(url)
+  return {
+    url,
+    publicOnly,
+    cookies,
+    headers: authorization ? [...headers, ['Authorization', authorization]] : headers,
+  }
+}
+
+function headersOf({ headers, cookies }: Hop): Headers {
+  if (cookies.size === 0) return headers
+  const isCookie = ([name]: Headers[number]): boolean => /^cookie$/i.test(name)
+  const values = [...headers.filter(isCookie).map(([, value]) => value), ...cookies.values()]
+  return [...headers.filter((header) => !isCookie(header)), ['Cookie', values.join('; ')]]
+}
+
+/** Something at a URL. It follows redirects, remembers where they led, and keeps credentials to their origin. */
+export class Resource {
+  readonly #agent: Agent
+  readonly #first: Hop
+  readonly #share: Share | undefined
+  #last: Hop
+  #hasServed = false
+
+  private constructor(agent: Agent, first: Hop, share: Share | undefined) {
+    this.#agent = agent
+    this.#first = this.#last = first
+    this.#share = share
+  }
+
+  static at(agent: Agent, location: Location, headers: Headers = [], maxConnections?: number): Resource {
+    const url = httpUrl(location.url)
+    if (!url) throw new UsageError(`${quoted(redactUrl(location.url))} is not an http or https URL`)
+    const first = hopTo(url, location.typed ? checkHeaders(headers) : [], location.publicOnly ?? false)
+    return new Resource(agent, first, maxConnections ? { limit: maxConnections, used: 0 } : undefined)
+  }
+
+  get url(): URL {
+    return this.#first.url
+  }
+
+  /** How many connections the host that serves it allows. */
+  get hostLimit(): number {
+    return this.#agent.hostOf(this.#last.url).limit
+  }
+
+  /** The resource whose path is this one's and then `suffix`. */
+  sibling(suffix: string): Resource {
+    const url = new URL(this.url)
+    url.pathname += suffix
+    return new Resource(this.#agent, { ...this.#first, url }, this.#share)
+  }
+
+  /** The next request starts from the original URL. */
+  forgetRedirects(): void {
+    this.#last = this.#first
+  }
+
+  async get(ask: Ask): Promise<Answer> {
+    const remembered = this.#last
+    if (remembered !== this.#first) {
+      // A signed address fails in many ways once it has expired, and none is the mirror's fault.
+      try {
+        const answer = await this.#follow(remembered, ask)
+        const { status } = answer.reply
+        if (!answer.isPage && (status < 300 || status === 416)) return answer
+        answer.reply.finish()
+      } catch (error) {
+        if (this.#last === remembered && isFault(error, 'busy')) this.forgetRedirects()
+        if (error instanceof InterruptedError || isFault(error, 'busy')) throw error
+      }
+      if (this.#last === remembered) this.forgetRedirects()
+    }
+    // Some hosts answer one connection too many with a 403 or a web page. Others mean just that.
+    for (let reuse = false; ; reuse = true) {
+      const answer = await this.#follow(this.#first, { ...ask, reuse })
+      const { reply, isPage } = answer
+      if (reuse || !(isPage || reply.status === 403) || !reply.lease.crowded) return answer
+      if (this.#hasServed) reply.lease.refused()
+      reply.close()
+      // The user should hear of a page where data came before, so that one is not hidden by a second try.
+      if (isPage && this.#hasServed) return answer
+    }
+  }
+
+  async #follow(start: Hop, ask: Ask): Promise<Answer> {
+    const range: Headers = ask.range ? [['Range', `bytes=${formatRange(ask.range)}`]] : []
+    for (let hop = start, count = 0; count <= MAX_REDIRECTS; count++) {
+      const headers = [...headersOf(hop), ...range, ...(ask.headers ?? [])]
+      const reply = await this.#agent.send({ ...ask, ...hop, headers, share: this.#share })
+      const { location } = reply.headers
+      if (!REDIRECTS.has(reply.status) || location === undefined) return this.#answer(hop, reply, ask)
+      reply.finish()
+      ask.onRedirect?.(reply)
+      hop = await this.#next(hop, reply, location)
+    }
+    throw new SourceFault('refused', `more than ${MAX_REDIRECTS} redirects`, {
+      exitCode: ExitCode.tooManyRedirects,
+    })
+  }
+
+  async #answer(hop: Hop, reply: Reply, ask: Ask): Promise<Answer> {
+    let isPage: boolean
+    try {
+      isPage = reply.status < 300 && ((await ask.isPage?.(reply)) ?? false)
+    } catch (error) {
+      reply.close()
+      throw error
+    }
+    if (reply.status < 300 && !isPage) {
+      this.#last = hop
+      this.#hasServed = true
+    }
+    const refer = async (reference: string): Promise<Resource> =>
+      new Resource(this.#agent, await this.#next(hop, reply, reference), this.#share)
+    return { reply, isPage, refer }
+  }
+
+  async #next(from: Hop, reply: Reply, reference: string): Promise<Hop> {
+    const url = httpUrl(decodeText(reference), from.url)
+    if (!url) {
+      throw new SourceFault('refused', 'it refers to something other than an http or https URL', {
+        exitCode: ExitCode.badReply,
+      })
+    }
+    const publicOnly = from.publicOnly || !(await this.#agent.dialer.isPrivate(reply.address))
+    if (url.origin !== from.url.origin) return hopTo(url, [], publicOnly)
+    // Some servers redirect to themselves to see whether a cookie comes back.
+    const cookies = new Map(from.cookies)
+    for (const [pair, name] of (reply.headers['set-cookie'] ?? '').matchAll(/^([\w.-]+)=[ -:<-~]*/gm)) {
+      if ([...cookies.values(), pair].join('; ').length > MAX_COOKIE_BYTES) break
+      cookies.set(name!, pair)
+    }
+    return hopTo(url, from.headers, publicOnly, cookies)
+  }
+}

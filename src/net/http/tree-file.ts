@@ -1,0 +1,112 @@
+import { ignore, unlessAborted } from '../../util/async.js'
+import type { ByteRange } from '../../util/ranges.js'
+import { NodeStore } from '../../verify/node-store.js'
+import type { TreeFile } from '../../verify/types.js'
+import { SourceFault, type Sink } from '../source.js'
+import { Extent } from './extent.js'
+import { badReply, isFault, notHeld, PATIENCE_MS, statusFault } from './faults.js'
+import { parseContentRange } from './headers.js'
+import { isHtml } from './pages.js'
+import type { Resource } from './resource.js'
+
+type Part = Awaited<ReturnType<TreeFile['read']>>
+
+const sinkOf = (take: (chunk: Uint8Array) => void): Sink => ({
+  write(chunk) {
+    take(chunk)
+    return true
+  },
+  drained: () => Promise.resolve(),
+  alive: ignore,
+})
+
+/** A tree file at a URL. It is read by range, or once and whole from a server that has no ranges. */
+export class HttpTreeFile implements TreeFile {
+  readonly #resource: Resource
+  readonly #maxBytes: number
+  readonly #lifetime: AbortSignal
+  #whole: Promise<{ store: NodeStore; total: number }> | undefined
+
+  constructor(resource: Resource, maxBytes: number, lifetime: AbortSignal) {
+    this.#resource = resource
+    this.#maxBytes = maxBytes
+    this.#lifetime = lifetime
+  }
+
+  async read(range: ByteRange, signal: AbortSignal): Promise<Part> {
+    const chunks: Uint8Array[] = []
+    let position = range.start
+    const sink = sinkOf((chunk) => {
+      chunks.push(Buffer.from(chunk))
+      position += chunk.length
+    })
+    for (let total = Infinity; !this.#whole;) {
+      const start = position
+      if (start >= Math.min(range.end, total)) return { bytes: Buffer.concat(chunks), total }
+      let extent = await this.#open({ start, end: range.end }, signal)
+      // Without its length, a tree's layout cannot be told.
+      if (typeof extent !== 'number' && extent.total === undefined && !extent.whole) {
+        extent.reply.finish()
+        extent = await this.#open(undefined, signal)
+      }
+      if (typeof extent === 'number') total = Math.min(extent, start)
+      else if (extent.reply.status === 200 && extent.whole) this.#keep(extent)
+      else {
+        total = extent.total ?? start
+        try {
+          if (extent.position <= start) await extent.deliver({ start, end: range.end }, sink, signal)
+        } catch (error) {
+          if (position === start || !isFault(error, 'network')) throw error
+        } finally {
+          extent.reply.finish()
+        }
+        if (position === start) throw badReply('it sent another part of its tree than was asked for')
+      }
+    }
+    const { store, total } = await unlessAborted(this.#whole, signal)
+    const bytes = new Uint8Array(Math.max(0, Math.min(total, range.end) - range.start))
+    store.read(range.start, bytes)
+    return { bytes, total }
+  }
+
+  /** A range past the end gives the file's length instead. */
+  async #open(range: ByteRange | undefined, signal: AbortSignal): Promise<Extent | number> {
+    const ask = { range, signal, urgent: true, patienceMs: PATIENCE_MS, isPage: isHtml }
+    const { reply, isPage } = await this.#resource.get(ask)
+    if (reply.status < 300 && !isPage) return Extent.of(reply, range)
+    reply.finish()
+    if ('x-available-ranges' in reply.headers) throw notHeld()
+    if (reply.status === 416) return parseContentRange(reply.headers['content-range']).total ?? 0
+    throw isPage ? new SourceFault('not-found', 'a web page came back') : statusFault(reply.status)
+  }
+
+  #keep(extent: Extent): void {
+    if (this.#whole) return extent.reply.finish()
+    extent.reply.watch({ signal: this.#lifetime, patienceMs: PATIENCE_MS })
+    this.#whole = this.#readWhole(extent)
+    this.#whole.catch(() => (this.#whole = undefined))
+  }
+
+  async #readWhole(extent: Extent): Promise<{ store: NodeStore; total: number }> {
+    const store = new NodeStore(Infinity)
+    const limit = this.#maxBytes
+    let total = 0
+    const sink = sinkOf((chunk) => {
+      store.write(total, chunk)
+      total += chunk.length
+    })
+    try {
+      if ((extent.total ?? 0) <= limit)
+        await extent.deliver({ start: 0, end: limit + 1 }, sink, this.#lifetime)
+      if ((extent.total ?? total) > limit)
+        throw new SourceFault('not-found', 'it is too large to be the tree')
+    } catch (error) {
+      store.close()
+      throw error
+    } finally {
+      extent.reply.finish()
+    }
+    this.#lifetime.addEventListener('abort', () => store.close(), { once: true })
+    return { store, total }
+  }
+}

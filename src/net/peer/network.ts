@@ -1,0 +1,163 @@
+// The only door to libp2p. It is imported lazily, since loading libp2p takes longer than a small download.
+import { setMaxListeners } from 'node:events'
+import type { Libp2p, PrivateKey } from '@libp2p/interface'
+import type { Shelf } from '../../store/served.js'
+import { ignore, Notifier } from '../../util/async.js'
+import type { Source } from '../source.js'
+import { contactsOf, parseAddress, type Address, type Contact } from './addresses.js'
+import type { Directory } from './dht.js'
+import { keepHubLink } from './hub-link.js'
+import { startNode, type PeerNode } from './node.js'
+import { PeerServer } from './server.js'
+import { Swarm } from './swarm.js'
+
+const MAX_CONNECTIONS = 600
+/** Lookups come quickly at first, for nodes that start together, and stay frequent while no peer has anything. */
+const FIRST_LOOKUP_MS = 150
+const HUNGRY_LOOKUP_MS = 2000
+const FED_LOOKUP_MS = 30_000
+const HUB_WAIT_MS = 3000
+
+/** `from` is who told of the peer. */
+type OnFound = (id: string, addresses: Address[], from: string) => void
+
+export interface NetworkOptions {
+  readonly shelf: Shelf
+  readonly listen?: readonly string[]
+  readonly bootstrap?: readonly string[]
+  readonly lan?: boolean
+  readonly identityPath?: string
+  readonly onNote?: (text: string) => void
+}
+
+export const parseContacts = (addresses: readonly string[], what: string): Contact[] =>
+  contactsOf(addresses.map((text) => parseAddress(text, what)))
+
+/** Serves and announces what is on the shelf, and finds peers for downloads. */
+export class PeerNetwork {
+  readonly libp2p: Libp2p
+  readonly privateKey: PrivateKey
+  readonly #node: PeerNode
+  readonly #shelf: Shelf
+  readonly #server: PeerServer
+  readonly #swarms = new Set<Swarm>()
+  readonly #seekers = new Set<OnFound>()
+  readonly #stop = new AbortController()
+  #settled: Promise<void> | undefined
+  #directory: Directory | undefined
+  #askLan: (() => void) | undefined
+  #hubsTried: Promise<unknown> = Promise.resolve()
+
+  private constructor(node: PeerNode, shelf: Shelf) {
+    this.libp2p = node.libp2p
+    this.privateKey = node.privateKey
+    this.#node = node
+    this.#shelf = shelf
+    const swarmsOf = (urn: string): Swarm[] => [...this.#swarms].filter((swarm) => swarm.urn === urn)
+    this.#server = new PeerServer(node, shelf, {
+      onVisitor(urn, id, addresses) {
+        if (addresses.length > 0) for (const swarm of swarmsOf(urn)) swarm.offer(id, addresses, id)
+      },
+      sourcesOf: (urn) => swarmsOf(urn).flatMap((swarm) => swarm.referrals()),
+    })
+    setMaxListeners(0, this.#stop.signal)
+  }
+
+  static async start(options: NetworkOptions): Promise<PeerNetwork> {
+    const { shelf, listen, identityPath, onNote = ignore } = options
+    const hubs = parseContacts(options.bootstrap ?? [], 'bootstrap')
+    const [dht, lan] = await Promise.all([
+      hubs.length > 0 ? import('./dht.js') : undefined,
+      options.lan ? import('./lan.js') : undefined,
+    ])
+    const services = { ...dht?.dhtServices('client'), ...lan?.lanServices() }
+    const node = await startNode({ listen, identityPath, services, maxConnections: MAX_CONNECTIONS })
+    const network = new PeerNetwork(node, shelf)
+    await network.#server.start()
+    const directory = (network.#directory = dht && new dht.Directory(node, shelf))
+    const link = {
+      reserve: true,
+      signal: network.#stop.signal,
+      onNote,
+      onConnected: () => directory!.announceAll(),
+    }
+    network.#hubsTried = Promise.all(hubs.map((hub) => keepHubLink(node, hub, link)))
+    network.#askLan = lan?.watchLan(node, (id, addresses) => {
+      for (const onFound of network.#seekers) onFound(id, addresses, 'lan')
+    })
+    return network
+  }
+
+  /** Dialable, each with the node's id. */
+  addresses(): string[] {
+    return this.#node.announced().map((address) => `${address}/p2p/${this.#node.id}`)
+  }
+
+  /** Gives the hubs a moment to add their relays to `addresses`. */
+  async settled(): Promise<void> {
+    const tried = new Notifier()
+    void this.#hubsTried.then(() => tried.notify())
+    await (this.#settled ??= tried.next(undefined, HUB_WAIT_MS))
+  }
+
+  /** Connects to a peer that the user named, at any of its addresses. */
+  connect(contact: Contact, signal: AbortSignal): ReturnType<PeerNode['dialer']['connect']> {
+    return this.#node.dialer.connect(contact, signal)
+  }
+
+  /** Calls `onSource` once for each peer that is named, is found, or calls us for this file. Returns the function that leaves. */
+  join(urn: string, peers: readonly string[], onSource: (source: Source) => void): () => void {
+    const contacts = parseContacts(peers, 'peer').filter(({ id }) => id !== this.#node.id)
+    const onConnected = (): void => this.#server.shareSources(urn)
+    const swarm = new Swarm({ node: this.#node, shelf: this.#shelf, urn, onSource, onConnected })
+    this.#swarms.add(swarm)
+    for (const contact of contacts) swarm.addNamed(contact)
+    const stop = this.seek(
+      urn,
+      (...found) => swarm.offer(...found),
+      () => swarm.isFed,
+    )
+    return () => {
+      stop()
+      swarm.leave()
+      this.#swarms.delete(swarm)
+    }
+  }
+
+  /** Keeps looking for the nodes that announce `name`. Returns the function that stops. */
+  seek(name: string, onFound: OnFound, isFed: () => boolean): () => void {
+    const stop = new AbortController()
+    const pause = new Notifier()
+    const lookUp = async (): Promise<void> => {
+      for (let delay = FIRST_LOOKUP_MS; !this.#stop.signal.aborted; delay *= 1.3) {
+        this.#askLan?.()
+        await this.#directory?.find(name, onFound)
+        delay = Math.min(delay, isFed() ? FED_LOOKUP_MS : HUNGRY_LOOKUP_MS)
+        await pause.next(stop.signal, delay)
+      }
+    }
+    if (this.discovers) lookUp().catch(ignore)
+    this.#seekers.add(onFound)
+    return () => {
+      stop.abort()
+      this.#seekers.delete(onFound)
+    }
+  }
+
+  /** Lets seekers of `name` find this node. Returns the function that stops. */
+  announce(name: string): () => void {
+    return this.#directory?.add(name) ?? ignore
+  }
+
+  get discovers(): boolean {
+    return this.#directory !== undefined || this.#askLan !== undefined
+  }
+
+  async stop(): Promise<void> {
+    this.#stop.abort()
+    for (const swarm of this.#swarms) swarm.leave()
+    this.#directory?.stop()
+    this.#server.stop()
+    await this.#node.stop()
+  }
+}

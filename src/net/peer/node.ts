@@ -1,0 +1,142 @@
+// One libp2p node. Only what every peer needs is loaded here: the rest costs start-up time, and comes on demand.
+import { noise } from '@chainsafe/libp2p-noise'
+import { yamux } from '@chainsafe/libp2p-yamux'
+import type { Libp2p, PrivateKey, ServiceMap, Transport } from '@libp2p/interface'
+import { tcp } from '@libp2p/tcp'
+import { createLibp2p, type Libp2pOptions } from 'libp2p'
+import { deferred } from '../../util/async.js'
+import { messageOf, NetworkError, UsageError } from '../../util/errors.js'
+import { quoted } from '../../util/text.js'
+import { MiB } from '../../util/units.js'
+import { AddressPolicy, isLoopback, readAddress } from './addresses.js'
+import { Dialer } from './dialer.js'
+import { loadIdentity } from './identity.js'
+import { LaneListener } from './lane.js'
+import { MAX_ADDRESSES } from './protocol.js'
+import type { Components, Relaying } from './relaying.js'
+
+// libp2p needs it, and Node 20 lacks it.
+;(Promise as { withResolvers?: unknown }).withResolvers ??= deferred
+
+const DEFAULT_LISTEN = '/ip4/0.0.0.0/tcp/0'
+/** A stream's window, which has to cover a long link. A paused stream may still be sent that much. */
+const WINDOW_BYTES = 4 * MiB
+
+export interface NodeOptions {
+  listen?: readonly string[]
+  identityPath?: string
+  maxConnections: number
+  services?: Libp2pOptions['services']
+  datastore?: Libp2pOptions['datastore']
+}
+
+export interface PeerNode {
+  readonly libp2p: Libp2p
+  readonly privateKey: PrivateKey
+  readonly id: string
+  readonly policy: AddressPolicy
+  readonly dialer: Dialer
+  readonly lanes: LaneListener
+  /** Where others can reach it, without its id. Loopback and relays come last. */
+  announced(): string[]
+  /** Starts what it takes to use relays, once. */
+  relaying(): Promise<Relaying>
+  stop(): Promise<void>
+}
+
+function listenAddress(text: string): string {
+  const address = readAddress(text)
+  if (address?.protocol.startsWith('ip') && !address.relay) return address.text
+  throw new UsageError(`bad listen address ${quoted(text)}: give a multiaddr such as /ip4/0.0.0.0/tcp/4001`)
+}
+
+/** libp2p's TCP transport, with the lanes let in at its ports. */
+const tcpWith =
+  (lanes: LaneListener) =>
+  (components: Parameters<ReturnType<typeof tcp>>[0]): Transport => {
+    const transport = tcp()(components)
+    const createListener = transport.createListener.bind(transport)
+    transport.createListener = (options) => {
+      const listener = createListener(options)
+      lanes.share(listener)
+      return listener
+    }
+    return transport
+  }
+
+export async function startNode(options: NodeOptions): Promise<PeerNode> {
+  const listen = (options.listen?.length ? options.listen : [DEFAULT_LISTEN]).map(listenAddress)
+  const privateKey = await loadIdentity(options.identityPath)
+  const policy = new AddressPolicy()
+  const lanes = new LaneListener()
+  let components: Components
+  const libp2p = await createLibp2p<ServiceMap>({
+    start: false,
+    privateKey,
+    datastore: options.datastore,
+    addresses: { listen },
+    transports: [tcpWith(lanes)],
+    connectionEncrypters: [noise()],
+    streamMuxers: [
+      yamux({
+        streamOptions: {
+          initialStreamWindowSize: WINDOW_BYTES / 4,
+          maxStreamWindowSize: WINDOW_BYTES,
+          maxReadBufferLength: 2 * WINDOW_BYTES,
+        },
+      }),
+    ],
+    connectionGater: {
+      denyDialMultiaddr(target) {
+        const address = readAddress(target)
+        return !address || !policy.allows(address)
+      },
+    },
+    // A fleet starts together, often behind one address.
+    connectionManager: {
+      maxConnections: options.maxConnections,
+      maxIncomingPendingConnections: 128,
+      inboundConnectionThreshold: 128,
+    },
+    // A ping queues behind data, which on a slow link takes a while.
+    connectionMonitor: { pingInterval: 30_000, pingTimeout: { minTimeout: 20_000 } },
+    services: { ...options.services, components: (given: Components) => ((components = given), {}) },
+  })
+  try {
+    await libp2p.start()
+  } catch (error) {
+    const why = /\b(EADDRINUSE|EADDRNOTAVAIL|EACCES)\b/.exec(messageOf(error))?.[1]
+    const reasons = {
+      EADDRINUSE: 'the port is in use',
+      EADDRNOTAVAIL: 'no such address here',
+      EACCES: 'permission denied',
+    }
+    const reason = why ? reasons[why as keyof typeof reasons] : messageOf(error)
+    throw new NetworkError(`cannot listen on ${listen.join(', ')}: ${reason}`, undefined, { cause: error })
+  }
+  let relaying: Promise<Relaying> | undefined
+  const node: PeerNode = {
+    libp2p,
+    privateKey,
+    policy,
+    lanes,
+    id: libp2p.peerId.toString(),
+    dialer: new Dialer(libp2p, policy, async () => void (await node.relaying())),
+    announced() {
+      const addresses = libp2p.getMultiaddrs().flatMap((each) => readAddress(each) ?? [])
+      const direct = addresses
+        .filter(({ relay }) => !relay)
+        .sort((a, b) => Number(isLoopback(a)) - Number(isLoopback(b)))
+      const kept = [...direct.slice(0, MAX_ADDRESSES / 2), ...addresses.filter(({ relay }) => relay)]
+      return [...new Set(kept.map(({ text }) => text))].slice(0, MAX_ADDRESSES)
+    },
+    relaying: () =>
+      (relaying ??= import('./relaying.js').then(({ startRelaying }) => startRelaying(components))),
+    async stop() {
+      lanes.close()
+      await (await relaying)?.stop()
+      await libp2p.stop()
+    },
+  }
+  return node
+}

@@ -1,0 +1,210 @@
+import { Notifier, unlessAborted } from '../../util/async.js'
+import { RangeSet, type ByteRange } from '../../util/ranges.js'
+import type { Root, TreeFile } from '../../verify/types.js'
+import {
+  SourceFault,
+  type Description,
+  type FetchRequest,
+  type Sink,
+  type Source,
+  type SourceState,
+} from '../source.js'
+import { isNearby, withId, type Address, type Contact } from './addresses.js'
+import type { Referral } from './messages.generated.js'
+import type { PeerNode } from './node.js'
+import { MAX_ADDRESSES } from './protocol.js'
+import { Session } from './session.js'
+
+/** Fetches at once. They are pipelined, so that the link stays full across round trips. */
+const SLOTS = 8
+
+export interface SourceHost {
+  readonly node: PeerNode
+  readonly urn: string
+  /** Whether this node serves the file too. */
+  isServed(): boolean
+  onConnected(source: PeerSource): void
+  /** A session has ended, or could not be opened. */
+  onDisconnected(source: PeerSource, fault: SourceFault): void
+  onReferrals(source: PeerSource, referrals: Referral[], fromNearby: boolean): void
+}
+
+/** One peer as a source of one file, across as many sessions as it takes. */
+export class PeerSource implements Source {
+  readonly kind = 'peer'
+  label: string
+  state: SourceState
+  /** When it last sent data, or connected. */
+  usefulAt = 0
+  /** Known once it has connected, if not before. */
+  id: string | undefined
+  #contact: Contact
+  readonly #host: SourceHost
+  readonly #isNamed: boolean
+  readonly #changed = new Notifier()
+  readonly #stop = new AbortController()
+  #session: Session | undefined
+  #opening: Promise<Session> | undefined
+  #useLane = true
+
+  constructor(host: SourceHost, contact: Contact, isNamed: boolean) {
+    this.#host = host
+    this.#contact = contact
+    this.#isNamed = isNamed
+    this.id = contact.id
+    const [first] = contact.addresses
+    this.label = first ? withId(first, contact.id) : `/p2p/${contact.id}`
+    const transport = first?.relay ? 'relayed' : 'direct'
+    this.state = { slots: SLOTS, sequential: false, holds: new RangeSet(), transport }
+  }
+
+  get isConnected(): boolean {
+    return this.#session?.isOpen === true && !this.#opening
+  }
+
+  get isConnecting(): boolean {
+    return this.#opening !== undefined
+  }
+
+  get isClosed(): boolean {
+    return this.#stop.signal.aborted
+  }
+
+  get addresses(): readonly Address[] {
+    return this.#contact.addresses
+  }
+
+  /** Adds ways to reach it, and says whether any was new. Strangers cannot push out what the user gave. */
+  learn(addresses: readonly Address[]): boolean {
+    const known = this.#contact.addresses
+    const fresh = addresses.filter(({ text }) => !known.some((other) => other.text === text))
+    const all = this.#isNamed || this.usefulAt > 0 ? [...known, ...fresh] : [...fresh, ...known]
+    this.#contact = { id: this.#contact.id, addresses: all.slice(0, Math.max(MAX_ADDRESSES, known.length)) }
+    return fresh.length > 0
+  }
+
+  subscribe(listener: () => void): () => void {
+    return this.#changed.subscribe(listener)
+  }
+
+  async describe(signal: AbortSignal): Promise<Description> {
+    const { size, welcome } = await this.connect(signal)
+    return { size, name: welcome!.name || undefined }
+  }
+
+  /** A peer that is still downloading may get the tree later. */
+  async *trees(_root: Root, _maxBytes: number, signal: AbortSignal): AsyncIterable<TreeFile> {
+    await this.connect(signal)
+    await this.#changed.until(() => this.isClosed || this.#session!.hasTree, signal)
+    yield { read: (range, stop) => this.#withSession((session) => session.readTree(range, stop), stop) }
+  }
+
+  async fetch({ range, size, sink, signal }: FetchRequest): Promise<void> {
+    let { start } = range
+    const counting: Sink = {
+      write: (chunk) => {
+        start += chunk.length
+        return sink.write(chunk)
+      },
+      drained: () => sink.drained(),
+      alive: () => sink.alive(),
+    }
+    await this.#withSession(async (session) => {
+      if (size !== undefined && session.size !== undefined && session.size !== size) {
+        throw new SourceFault('wrong-size', `its file has ${session.size} bytes, not ${size}`)
+      }
+      const rest: ByteRange = { start, end: range.end === Infinity ? (session.size ?? NaN) : range.end }
+      if (Number.isNaN(rest.end)) throw new SourceFault('not-held', 'it does not know the size yet')
+      if (rest.start < rest.end) await session.fetch(rest, counting, signal)
+    }, signal)
+    this.usefulAt = performance.now()
+  }
+
+  /** Opens a session unless one is open. Callers share one attempt, which outlives their signals. */
+  connect(signal?: AbortSignal): Promise<Session> {
+    if (this.isConnected) return Promise.resolve(this.#session!)
+    return unlessAborted((this.#opening ??= this.#open()), signal)
+  }
+
+  /** Gives up its place to another peer. */
+  rest(): void {
+    this.#session?.close()
+    this.#update({ holds: new RangeSet() })
+  }
+
+  close(): void {
+    this.#stop.abort()
+    this.#session?.close()
+    this.#changed.notify()
+  }
+
+  /** A relayed connection is closed when a direct one opens, and that is no fault of the peer's. */
+  async #withSession<T>(use: (session: Session) => Promise<T>, signal: AbortSignal): Promise<T> {
+    const session = await this.connect(signal)
+    try {
+      return await use(session)
+    } catch (error) {
+      const isCut = error instanceof SourceFault && error.kind === 'network' && !session.isOpen
+      if (!isCut || !this.#wentDirect(session)) throw error
+      return use(await this.connect(signal))
+    }
+  }
+
+  #wentDirect({ connection }: Session): boolean {
+    return !connection.direct && this.#host.node.dialer.existing(this.id)?.direct === true
+  }
+
+  async #open(): Promise<Session> {
+    let session: Session
+    try {
+      session = await this.#greet()
+    } catch (error) {
+      this.#opening = undefined
+      const fault = error instanceof SourceFault ? error : new SourceFault('network', 'the source was closed')
+      this.#host.onDisconnected(this, fault)
+      throw fault
+    }
+    const { connection, welcome } = session
+    this.#opening = undefined
+    this.learn(this.#host.node.policy.admit(welcome!.addresses, isNearby(connection)))
+    if (!this.#isNamed && this.usefulAt === 0) this.label = connection.remoteAddr.toString()
+    this.usefulAt = performance.now()
+    void session.closed.then((fault) => {
+      this.#useLane &&= !session.laneFailed
+      // What it held stands, so that it is asked again and the failure is reported. Its claims lapse.
+      this.#update({ fetching: undefined })
+      this.#host.onDisconnected(this, fault)
+    })
+    this.#host.onConnected(this)
+    return session
+  }
+
+  async #greet(): Promise<Session> {
+    const { node, urn } = this.#host
+    const connection = await node.dialer.connect(this.#contact, this.#stop.signal)
+    this.id = connection.remotePeer.toString()
+    const fromNearby = isNearby(connection)
+    const session = (this.#session = new Session(connection, {
+      urn,
+      self: node.id,
+      addresses: this.#host.isServed() ? node.announced() : [],
+      useLane: this.#useLane,
+      onStatus: ({ holds, fetching }, referrals) => {
+        this.#update({ holds, fetching, transport: connection.direct ? 'direct' : 'relayed' })
+        if (referrals.length > 0) this.#host.onReferrals(this, referrals, fromNearby)
+      },
+    }))
+    try {
+      await session.open()
+      return session
+    } catch (error) {
+      if (this.#wentDirect(session)) return this.#greet()
+      throw error
+    }
+  }
+
+  #update(change: Partial<SourceState>): void {
+    this.state = { ...this.state, ...change }
+    this.#changed.notify()
+  }
+}

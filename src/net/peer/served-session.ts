@@ -1,0 +1,168 @@
+import { randomBytes } from 'node:crypto'
+import type { ServedFile, Shelf } from '../../store/served.js'
+import { NotFoundError } from '../../util/errors.js'
+import { lengthOf, RangeSet } from '../../util/ranges.js'
+import type { Channel } from './channel.js'
+import { Outcome, Reply, type Referral, type Status, type Welcome } from './messages.generated.js'
+import { MAX_CLAIMS, MAX_HELD_RANGES, MAX_REFERRALS, MAX_STATUS_RANGES, MAX_TREE_READ } from './protocol.js'
+import { respond, type Answer } from './responder.js'
+
+/** The first change goes out at once; those that follow within this time go together. */
+const STATUS_GAP_MS = 40
+/** A lane and a stream. */
+const MAX_DATA_CHANNELS = 2
+/** One piece is read and checked while another is sent. */
+const DATA_CONCURRENCY = 2
+/** Referrals in one session: enough to enter the swarm, which then refers the peer onward. */
+const MAX_REFERRED = 100
+
+export interface SessionOptions {
+  readonly shelf: Shelf
+  readonly urn: string
+  readonly peer: string
+  /** Others in the file's swarm, in the order to refer to them. */
+  readonly members: () => Referral[]
+}
+
+/** One file as served to one peer, which has proven that it knows the root. */
+export class ServedSession {
+  readonly ticket = randomBytes(32)
+  readonly #options: SessionOptions
+  readonly #control: Channel
+  readonly #data = new Set<Channel>()
+  readonly #told = new RangeSet()
+  readonly #referred = new Set<string>()
+  #toldRest = ''
+  #file: ServedFile | undefined
+  #unsubscribe: (() => void) | undefined
+  #hasReferrals = true
+  #isStale = false
+  #isReporting = false
+  #sending = 0
+  #sentAt = performance.now()
+
+  constructor(control: Channel, options: SessionOptions) {
+    this.#options = options
+    this.#control = control
+    respond(control, 1, this.#sendTree)
+    void control.closed.then(() => {
+      this.#unsubscribe?.()
+      for (const channel of this.#data) channel.close()
+    })
+  }
+
+  /** How long the peer has had no data from us. */
+  get idleMs(): number {
+    return this.#sending > 0 ? 0 : performance.now() - this.#sentAt
+  }
+
+  start(welcome: Omit<Welcome, 'ticket'>): void {
+    void this.#report({ ...welcome, ticket: this.ticket })
+  }
+
+  attach(channel: Channel): void {
+    if (this.#data.size >= MAX_DATA_CHANNELS || !this.#control.isOpen) return channel.close()
+    this.#data.add(channel)
+    respond(channel, DATA_CONCURRENCY, this.#sendData)
+    void channel.closed.then(() => this.#data.delete(channel))
+  }
+
+  /** Tells the peer what has changed, soon. */
+  refresh({ referrals = false } = {}): void {
+    this.#hasReferrals ||= referrals
+    this.#isStale = true
+    if (this.#isReporting) return
+    this.#isReporting = true
+    setImmediate(() => void this.#report())
+  }
+
+  close(): void {
+    this.#control.close()
+  }
+
+  async #report(welcome?: Welcome): Promise<void> {
+    this.#isReporting = true
+    do {
+      this.#isStale = false
+      if (!this.#control.isOpen) return
+      const file = this.#follow()
+      // Waiting for the write makes a slow reader get fewer and larger updates.
+      const status = file && this.#changes(file)
+      if (!file)
+        await this.#control.sendMessage(Reply.encode({ done: { id: 0, outcome: Outcome.NOT_FOUND } }))
+      else if (status) await this.#control.sendMessage(Reply.encode({ welcome, status }))
+      welcome = undefined
+      if (!file || status) await new Promise((resolve) => setTimeout(resolve, STATUS_GAP_MS).unref())
+      if (!file) return this.close()
+    } while (this.#isStale)
+    this.#isReporting = false
+  }
+
+  /** The copy on the shelf may be another than last time. */
+  #follow(): ServedFile | undefined {
+    const file = this.#options.shelf.get(this.#options.urn)
+    if (file !== this.#file) {
+      this.#unsubscribe?.()
+      this.#unsubscribe = file?.subscribe(() => this.refresh())
+      this.#file = file
+    }
+    return file
+  }
+
+  #changes(file: ServedFile): Status | undefined {
+    let held = file.held()
+    if (held.ranges.length > MAX_HELD_RANGES) held = new RangeSet(held.ranges.slice(0, MAX_HELD_RANGES))
+    const lost = this.#told.subtract(held).ranges.slice(0, MAX_STATUS_RANGES)
+    // Losses go first, so that the peer never has to keep many more ranges than the limit.
+    const hasMoreLosses = lost.length === MAX_STATUS_RANGES
+    const gained = hasMoreLosses ? [] : held.subtract(this.#told).ranges.slice(0, MAX_STATUS_RANGES)
+    if (hasMoreLosses || gained.length === MAX_STATUS_RANGES) this.#isStale = true
+    for (const range of lost) this.#told.delete(range)
+    for (const range of gained) this.#told.add(range)
+    const fetching = file.fetching().ranges.slice(0, MAX_CLAIMS)
+    const peers = this.#referrals()
+    const rest = JSON.stringify([file.size, file.hasTree, fetching])
+    if (lost.length + gained.length + peers.length === 0 && rest === this.#toldRest) return undefined
+    this.#toldRest = rest
+    return { size: file.size, lost, gained, fetching, peers, hasTree: file.hasTree }
+  }
+
+  #referrals(): Referral[] {
+    const room = Math.min(MAX_REFERRALS, MAX_REFERRED - this.#referred.size)
+    if (!this.#hasReferrals || room === 0) return []
+    this.#hasReferrals = false
+    const fresh: Referral[] = []
+    for (const member of this.#options.members()) {
+      if (member.id === this.#options.peer || this.#referred.has(member.id)) continue
+      this.#referred.add(member.id)
+      if (fresh.push(member) === room) break
+    }
+    return fresh
+  }
+
+  #current(): ServedFile {
+    const file = this.#options.shelf.get(this.#options.urn)
+    if (!file) throw new NotFoundError('the file is no longer served')
+    return file
+  }
+
+  readonly #sendTree: Answer = async (asked, write) => {
+    if (lengthOf(asked) > MAX_TREE_READ) throw new RangeError('too long a tree read')
+    const tree = await this.#current().readTree(asked)
+    if (!tree) throw new NotFoundError('no tree yet')
+    await write(tree.bytes)
+    return { treeLength: tree.total }
+  }
+
+  readonly #sendData: Answer = async (range, write, signal) => {
+    const file = this.#current()
+    if (!file.held().covers(range)) throw new NotFoundError('that range is not held')
+    this.#sending++
+    try {
+      await file.send(range, write, { signal, receiver: this.#options.peer })
+    } finally {
+      this.#sending--
+      this.#sentAt = performance.now()
+    }
+  }
+}

@@ -1,0 +1,172 @@
+import type { Connection } from '@libp2p/interface'
+import type { Shelf } from '../../store/served.js'
+import { isNearby, type Address } from './addresses.js'
+import { StreamChannel, type Channel } from './channel.js'
+import type { LaneHost } from './lane.js'
+import { Outcome, Reply, Request, type Hello, type Referral } from './messages.generated.js'
+import type { PeerNode } from './node.js'
+import {
+  DATA_PROTOCOL,
+  HANDSHAKE_MS,
+  keyOf,
+  MAX_REQUEST_BYTES,
+  proofOf,
+  proves,
+  SESSION_PROTOCOL,
+  STREAM_OPTIONS,
+  ticketName,
+  violation,
+} from './protocol.js'
+import { ServedSession } from './served-session.js'
+
+const MAX_SESSIONS = 512
+/** When all places are taken, a session that has been idle this long gives up its own. */
+const IDLE_MS = 10_000
+const MAX_NAME_LENGTH = 1024
+
+export interface ServerEvents {
+  /** A peer has asked for a file, and proven that it knows the root. */
+  onVisitor(urn: string, id: string, addresses: Address[]): void
+  /** The peers that this node is fetching a file from. */
+  sourcesOf(urn: string): Referral[]
+}
+
+interface Visit {
+  readonly session: ServedSession
+  readonly urn: string
+  readonly visitor: Referral
+}
+
+/** Serves the shelf to peers. */
+export class PeerServer implements LaneHost {
+  readonly #node: PeerNode
+  readonly #shelf: Shelf
+  readonly #events: ServerEvents
+  readonly #urnsByKey = new Map<string, string>()
+  /** By the name of the session's ticket. */
+  readonly #visits = new Map<string, Visit>()
+  readonly #unsubscribe: () => void
+
+  constructor(node: PeerNode, shelf: Shelf, events: ServerEvents) {
+    this.#node = node
+    this.#shelf = shelf
+    this.#events = events
+    for (const urn of shelf.urns()) this.#onShelfChange(urn)
+    this.#unsubscribe = shelf.subscribe((urn) => this.#onShelfChange(urn))
+  }
+
+  async start(): Promise<void> {
+    const { libp2p, lanes } = this.#node
+    lanes.serve(this)
+    await libp2p.handle(DATA_PROTOCOL, (stream) => this.acceptData(new StreamChannel(stream)), STREAM_OPTIONS)
+    await libp2p.handle(
+      SESSION_PROTOCOL,
+      (stream, connection) => {
+        const channel = new StreamChannel(stream)
+        awaitOpening(channel, ({ hello }) => hello !== undefined && this.#greet(channel, connection, hello))
+      },
+      STREAM_OPTIONS,
+    )
+  }
+
+  ticketNamed(name: string): Uint8Array | undefined {
+    return this.#visits.get(name)?.session.ticket
+  }
+
+  acceptData(channel: Channel): void {
+    awaitOpening(channel, ({ ticket }) => {
+      const visit = ticket && this.#visits.get(ticketName(ticket))
+      if (!visit) throw violation('an unknown ticket')
+      visit.session.attach(channel)
+      return true
+    })
+  }
+
+  /** Tells a file's visitors of the sources that this node has found since they came. */
+  shareSources(urn: string): void {
+    for (const { session } of this.#visitsOf(urn)) session.refresh({ referrals: true })
+  }
+
+  stop(): void {
+    this.#unsubscribe()
+    for (const { session } of this.#visits.values()) session.close()
+  }
+
+  #onShelfChange(urn: string): void {
+    const key = keyOf(urn).toString('hex')
+    if (this.#shelf.get(urn)) this.#urnsByKey.set(key, urn)
+    else this.#urnsByKey.delete(key)
+    for (const { session } of this.#visitsOf(urn)) session.refresh()
+  }
+
+  #visitsOf(urn: string): Visit[] {
+    return [...this.#visits.values()].filter((visit) => visit.urn === urn)
+  }
+
+  #greet(channel: Channel, connection: Connection, hello: Hello): boolean {
+    const refuse = (outcome: Outcome): false => {
+      void channel.sendMessage(Reply.encode({ done: { id: 0, outcome } }))
+      return false
+    }
+    const peer = connection.remotePeer.toString()
+    const parties = { downloader: peer, server: this.#node.id }
+    const urn = this.#urnsByKey.get(Buffer.from(hello.key).toString('hex'))
+    // A peer that has only seen the key does not even learn whether the file is here.
+    if (!urn || !proves(hello.proof, urn, 'downloader', parties)) return refuse(Outcome.NOT_FOUND)
+    if (!this.#makeRoom()) return refuse(Outcome.BUSY)
+
+    const addresses = this.#node.policy.admit(hello.addresses, isNearby(connection))
+    const members = (): Referral[] => this.#membersOf(urn)
+    const session = new ServedSession(channel, { shelf: this.#shelf, urn, peer, members })
+    const name = ticketName(session.ticket)
+    this.#visits.set(name, {
+      session,
+      urn,
+      visitor: { id: peer, addresses: addresses.map(({ text }) => text) },
+    })
+    void channel.closed.then(() => this.#visits.delete(name))
+    session.start({
+      proof: proofOf(urn, 'server', parties),
+      name: this.#shelf.get(urn)!.name.slice(0, MAX_NAME_LENGTH),
+      lanePort: this.#node.lanes.port,
+      addresses: this.#node.announced(),
+    })
+    this.#events.onVisitor(urn, peer, addresses)
+    return true
+  }
+
+  #makeRoom(): boolean {
+    if (this.#visits.size < MAX_SESSIONS) return true
+    const [name, { session }] = [...this.#visits].reduce((a, b) =>
+      b[1].session.idleMs > a[1].session.idleMs ? b : a,
+    )
+    if (session.idleMs < IDLE_MS) return false
+    this.#visits.delete(name)
+    session.close()
+    return true
+  }
+
+  /** Shuffled, so that a large swarm does not gather round its first members. */
+  #membersOf(urn: string): Referral[] {
+    return [...this.#events.sourcesOf(urn), ...this.#visitsOf(urn).map(({ visitor }) => visitor)]
+      .filter(({ addresses }) => addresses.length > 0)
+      .map((member) => ({ member, place: Math.random() }))
+      .sort((a, b) => a.place - b.place)
+      .map(({ member }) => member)
+  }
+}
+
+/** Gives a new channel one message, and a short time, to be accepted. */
+function awaitOpening(channel: Channel, accept: (request: Request) => boolean): void {
+  const timer = setTimeout(() => channel.close(), HANDSHAKE_MS)
+  void channel.closed.then(() => clearTimeout(timer))
+  let heard = false
+  channel.listen({
+    maxMessageBytes: MAX_REQUEST_BYTES,
+    message(bytes) {
+      if (heard) throw violation('a request before a welcome')
+      heard = true
+      if (accept(Request.decode(bytes))) clearTimeout(timer)
+    },
+  })
+}
