@@ -1,5 +1,5 @@
 import type { ByteRange, ReadonlyRangeSet } from '../util/ranges.js'
-import type { Root, TreeView } from '../verify/types.js'
+import type { Root } from '../verify/types.js'
 
 export interface SendOptions {
   readonly signal: AbortSignal
@@ -21,11 +21,10 @@ export interface ServedFile {
   fetching(): ReadonlyRangeSet
   /** Calls `listener` after any of the above, or the tree, has changed: often. Returns the function that unsubscribes. */
   subscribe(listener: () => void): () => void
-  /**
-   * Lends the tree file to `use`. It gets nothing while a download has no tree yet, and part of one while
-   * the tree is arriving.
-   */
-  withTree<T>(use: (tree: TreeView | undefined) => Promise<T>, dialect?: 'gnutella'): Promise<T>
+  /** Reads a range of the tree file, cut short by its end. Nothing while a download does not have all of the tree. */
+  readTree(range: ByteRange, dialect?: 'gnutella'): Promise<{ bytes: Uint8Array; total: number } | undefined>
+  /** Whether `readTree` has anything to give. */
+  readonly hasTree: boolean
   /**
    * Reads a held range from disk, checks it against the tree again and hands it to `write` in order, within
    * the upload limit. Each piece (at most 1 MiB) is valid until `write` resolves. Rejects with a

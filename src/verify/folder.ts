@@ -53,7 +53,11 @@ export class Folder {
   }
 
   #append(row: Uint8Array, level: number): { first: number; rows: Uint8Array[]; count: number } {
-    const pending = (this.#levels[level] ??= { first: this.#offset / spanOf(this.#scheme, level), rows: [], count: 0 })
+    const pending = (this.#levels[level] ??= {
+      first: this.#offset / spanOf(this.#scheme, level),
+      rows: [],
+      count: 0,
+    })
     this.#onNodes?.(level, pending.first + pending.count, row)
     pending.rows.push(row)
     pending.count += row.length / this.#scheme.digestBytes

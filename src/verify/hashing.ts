@@ -67,7 +67,10 @@ class InOrder {
   }
 }
 
-async function withFile<T>(path: string, use: (file: FileHandle, size: number | undefined) => Promise<T>): Promise<T> {
+async function withFile<T>(
+  path: string,
+  use: (file: FileHandle, size: number | undefined) => Promise<T>,
+): Promise<T> {
   let file: FileHandle | undefined
   try {
     file = await open(path)
@@ -96,7 +99,9 @@ async function foldFile(
   const changed = (): Error => new DiskError(`${path} changed while it was being hashed`)
   expectWork(size)
   try {
-    for (const piece of size > 0 ? piecesOf({ start: 0, end: size }, jobBytes(shape.scheme)) : [{ start: 0, end: 0 }]) {
+    for (const piece of size > 0
+      ? piecesOf({ start: 0, end: size }, jobBytes(shape.scheme))
+      : [{ start: 0, end: 0 }]) {
       const data = await buffers.acquire(lengthOf(piece), signal)
       await jobs.add(data, piece.end, async () => {
         if ((await readFully(file, data, piece.start)) < data.length) throw changed()
@@ -167,7 +172,10 @@ export async function hashStream(
 }
 
 /** The complete tree of a file, which the caller closes. `depth` counts rows, and is for THEX only. */
-export async function buildTree(path: string, options: HashOptions & { depth?: number } = {}): Promise<VerifiedTree> {
+export async function buildTree(
+  path: string,
+  options: HashOptions & { depth?: number } = {},
+): Promise<VerifiedTree> {
   const { depth, scheme: name = DEFAULT_SCHEME } = options
   const scheme = schemeOf({ ...options, scheme: name })
   if (depth !== undefined && !scheme.withLeafSize) {
@@ -179,13 +187,21 @@ export async function buildTree(path: string, options: HashOptions & { depth?: n
   return withFile(path, async (file, size = 0) => {
     if (!(await file.stat()).isFile()) throw new UsageError(`${path} is not a regular file`)
     const shape = new Shape(scheme, size)
-    const bottom = depth === undefined ? Math.min(scheme.blockLevel, shape.top) : Math.max(0, shape.top + 1 - depth)
+    const bottom =
+      depth === undefined ? Math.min(scheme.blockLevel, shape.top) : Math.max(0, shape.top + 1 - depth)
     const layout = scheme.layout(shape, bottom)
     const store = new NodeStore(layout.length)
     try {
-      const root = await foldFile(file, path, shape, shape.hashLevel(bottom), options, (level, first, row) => {
-        if (level >= bottom) storeNodes(store, layout, scheme.digestBytes, level, first, row)
-      })
+      const root = await foldFile(
+        file,
+        path,
+        shape,
+        shape.hashLevel(bottom),
+        options,
+        (level, first, row) => {
+          if (level >= bottom) storeNodes(store, layout, scheme.digestBytes, level, first, row)
+        },
+      )
       return new LevelTree(root, shape, bottom, store)
     } catch (error) {
       store.close()
@@ -204,7 +220,11 @@ export function checksumFile(
     const hashes = algorithms.map((algorithm) => createHash(cryptoName(algorithm)))
     // One buffer is read while the other is hashed.
     let [current, next] = [Buffer.allocUnsafeSlow(MiB), Buffer.allocUnsafeSlow(MiB)]
-    for (let position = 0, length = await readFully(file, current, 0); length > 0; [current, next] = [next, current]) {
+    for (
+      let position = 0, length = await readFully(file, current, 0);
+      length > 0;
+      [current, next] = [next, current]
+    ) {
       throwIfInterrupted(signal)
       const reading = readFully(file, next, (position += length))
       for (const hash of hashes) hash.update(current.subarray(0, length))

@@ -32,7 +32,8 @@ class LooseTree implements VerifiedTree, TreeOffer {
   ) {
     this.#bytes = bytes
     const { span, hash } = this.#readChunk(1)
-    if (span !== size || this.#at !== bytes.length) throw new FormatError('its chunks do not make one tree of its size')
+    if (span !== size || this.#at !== bytes.length)
+      throw new FormatError('its chunks do not make one tree of its size')
     if (!sameBytes(hash, root.digest)) throw new VerificationError('its tree does not match the root')
   }
 
@@ -52,7 +53,11 @@ class LooseTree implements VerifiedTree, TreeOffer {
     const children = Array.from({ length: count }, () => this.#readChunk(depth + 1))
     // An inner chunk is told from a leaf by being shorter than its span.
     const payload = Buffer.concat(children.map(({ hash }) => hash))
-    if (payload.length > CHUNK || payload.length >= span || span !== children.reduce((sum, c) => sum + c.span, 0)) {
+    if (
+      payload.length > CHUNK ||
+      payload.length >= span ||
+      span !== children.reduce((sum, c) => sum + c.span, 0)
+    ) {
       throw new FormatError('it has an inner chunk that is not well-formed')
     }
     return { span, hash: swarmChunk(span, payload, 'plain') }

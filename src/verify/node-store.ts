@@ -49,7 +49,8 @@ export class NodeStore {
     if (page) this.#pages.delete(number)
     else {
       try {
-        const bytes = this.#pages.size < MAX_PAGES ? new Uint8Array(Math.min(PAGE, this.#length)) : this.#evict()
+        const bytes =
+          this.#pages.size < MAX_PAGES ? new Uint8Array(Math.min(PAGE, this.#length)) : this.#evict()
         if (this.#file !== undefined) readSync(this.#file, bytes, 0, PAGE, number * PAGE)
         page = { bytes, dirty: false }
       } catch (error) {

@@ -17,7 +17,8 @@ export function schemeOf({ scheme: name, leafSize }: { scheme: SchemeName; leafS
   }
   const scheme = SCHEMES[name]
   if (leafSize === undefined) return scheme
-  if (!scheme.withLeafSize) throw new UsageError(`only the THEX schemes have a choice of leaf size, not ${name}`)
+  if (!scheme.withLeafSize)
+    throw new UsageError(`only the THEX schemes have a choice of leaf size, not ${name}`)
   if (!Number.isInteger(leafSize) || leafSize < 1 || leafSize > MAX_LEAF_SIZE) {
     throw new UsageError(`the leaf size must be from 1 to ${MAX_LEAF_SIZE} bytes, not ${leafSize}`)
   }

@@ -34,7 +34,10 @@ export type TreeForm = {
   readonly scheme?: Scheme
   readonly size: number
 } & (
-  | { readonly layout: Layout; /** The pieces of the file that the layout spans. */ readonly body: ByteRange[] }
+  | {
+      readonly layout: Layout
+      /** The pieces of the file that the layout spans. */ readonly body: ByteRange[]
+    }
   | { /** The whole file is this one level. */ readonly onlyLevel: number }
   | { /** It spells out a tree of its own shape. */ readonly irregular: true }
 )

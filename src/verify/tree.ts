@@ -101,7 +101,10 @@ export class LevelTree implements VerifiedTree {
         steps.push({ level, parents, children, runs: offer.nodes.locate(level - 1, children) })
       }
     }
-    const bytesOf = await offer.fetch(steps.flatMap(({ runs }) => runs.map(spanOfRun)), signal)
+    const bytesOf = await offer.fetch(
+      steps.flatMap(({ runs }) => runs.map(spanOfRun)),
+      signal,
+    )
     for (const { level, parents, children, runs } of steps) {
       const trusted = this.#nodes(level, parents)
       const row = new Uint8Array(lengthOf(children) * width)
@@ -161,7 +164,8 @@ export class LevelTree implements VerifiedTree {
   }
 
   #blockHashes(range: ByteRange): Uint8Array {
-    if (!this.has(range)) throw new RangeError(`the hashes of bytes ${range.start} to ${range.end} are not loaded`)
+    if (!this.has(range))
+      throw new RangeError(`the hashes of bytes ${range.start} to ${range.end} are not loaded`)
     return this.#nodes(this.#bottom, this.#shape.nodesOver(this.#bottom, range))
   }
 
@@ -191,7 +195,10 @@ export function storeNodes(
   first: number,
   row: Uint8Array,
 ): void {
-  for (const { index, count, at } of layout.locate(level, { start: first, end: first + row.length / width })) {
+  for (const { index, count, at } of layout.locate(level, {
+    start: first,
+    end: first + row.length / width,
+  })) {
     store.write(at, row.subarray((index - first) * width, (index + count - first) * width))
   }
 }

@@ -1,7 +1,7 @@
 // Opens tree files, which are read by range and trusted only as far as they fold up to the root.
 import { open } from 'node:fs/promises'
 import { readFully } from '../util/disk.js'
-import { fileError, FormatError, VerificationError } from '../util/errors.js'
+import { fileError, FormatError, throwIfInterrupted, VerificationError } from '../util/errors.js'
 import { lengthOf, overlap, piecesOf, type ByteRange } from '../util/ranges.js'
 import { KiB, MiB } from '../util/units.js'
 import { Folder } from './folder.js'
@@ -25,7 +25,12 @@ export const MAX_ROW_BYTES = 16 * MiB
 
 const bufferOf = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)
 
-async function readExactly(file: TreeFile, head: Buffer, range: ByteRange, signal: AbortSignal): Promise<Buffer> {
+async function readExactly(
+  file: TreeFile,
+  head: Buffer,
+  range: ByteRange,
+  signal: AbortSignal,
+): Promise<Buffer> {
   const rest = { start: Math.max(range.start, head.length), end: range.end }
   const pieces = await Promise.all(
     [...piecesOf(rest, MAX_READ)].map(async (piece) => {
@@ -41,17 +46,21 @@ async function readExactly(file: TreeFile, head: Buffer, range: ByteRange, signa
 export async function bytesOfTree(file: TreeFile, signal: AbortSignal): Promise<TreeBytes> {
   const { bytes, total } = await file.read({ start: 0, end: HEAD_BYTES }, signal)
   const head = bufferOf(bytes)
-  if (head.length !== Math.min(total, HEAD_BYTES)) throw new FormatError('its tree file is shorter than it said')
+  if (head.length !== Math.min(total, HEAD_BYTES))
+    throw new FormatError('its tree file is shorter than it said')
   return { head, total, read: (range) => readExactly(file, head, range, signal) }
 }
 
 /** Reads ranges of `body`, which is pieces of a file joined, in few requests. */
-function fetcher(file: TreeFile, head: Buffer, body: ByteRange[]): LevelOffer['fetch'] {
+export function fetcher(file: TreeFile, head: Buffer, body: ByteRange[]): LevelOffer['fetch'] {
   async function read(range: ByteRange, signal: AbortSignal): Promise<Buffer> {
     const reads: Promise<Buffer>[] = []
     let at = 0
     for (const piece of body) {
-      const part = overlap(piece, { start: piece.start + range.start - at, end: piece.start + range.end - at })
+      const part = overlap(piece, {
+        start: piece.start + range.start - at,
+        end: piece.start + range.end - at,
+      })
       if (part) reads.push(readExactly(file, head, part, signal))
       at += lengthOf(piece)
     }
@@ -75,7 +84,8 @@ function fetcher(file: TreeFile, head: Buffer, body: ByteRange[]): LevelOffer['f
 /** The level whose nodes check blocks, given the lowest that a tree file has. */
 function blockLevel(shape: Shape, lowest: number): number {
   let level = lowest
-  while (level < Math.min(shape.top, shape.scheme.blockLevel) && spanOf(shape.scheme, level) < MIN_BLOCK) level++
+  while (level < Math.min(shape.top, shape.scheme.blockLevel) && spanOf(shape.scheme, level) < MIN_BLOCK)
+    level++
   return level
 }
 
@@ -126,7 +136,13 @@ export async function openTree(
   if (shape.scheme.isList) requireSmallRow(bytes.total)
   const offer =
     'layout' in form
-      ? new LevelOffer(root, shape, blockLevel(shape, form.layout.bottom), form.layout, fetcher(file, bytes.head, form.body))
+      ? new LevelOffer(
+          root,
+          shape,
+          blockLevel(shape, form.layout.bottom),
+          form.layout,
+          fetcher(file, bytes.head, form.body),
+        )
       : await offerOfRow(root, shape, form.onlyLevel, bytes)
   await checkTop(offer, signal)
   return offer
@@ -167,4 +183,29 @@ export function localTreeFile(path: string): TreeFile {
 /** The whole of a tree file, in pieces. */
 export function* treeBytes(view: TreeView): Generator<Uint8Array> {
   for (const piece of piecesOf({ start: 0, end: view.length }, MAX_READ)) yield view.read(piece)
+}
+
+/** How much data's hashes are loaded in one go, which bounds the memory that loading takes. */
+export const loadWindow = (tree: VerifiedTree): number =>
+  Math.max(16 * MiB, 2 ** Math.ceil(Math.log2(tree.blockSize)) * 1024)
+
+/** All of the tree in a local file, which the caller closes. */
+export async function loadTreeFile(
+  root: Root,
+  size: number,
+  path: string,
+  signal: AbortSignal,
+): Promise<VerifiedTree> {
+  const offer = await openTree(root, size, localTreeFile(path), signal)
+  const tree = offer.createTree()
+  try {
+    for (const range of piecesOf({ start: 0, end: size }, loadWindow(tree))) {
+      throwIfInterrupted(signal)
+      await tree.load(offer, range, signal)
+    }
+    return tree
+  } catch (error) {
+    tree.close()
+    throw error
+  }
 }

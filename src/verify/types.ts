@@ -62,7 +62,7 @@ export interface Verifier {
   verifySpooled(
     block: ByteRange,
     read: (into: Uint8Array, position: number) => Promise<void>,
-    deliver: (segment: VerifiedSegment) => Promise<void>,
+    deliver: ((segment: VerifiedSegment) => Promise<void>) | undefined,
     signal?: AbortSignal,
   ): Promise<boolean>
 }

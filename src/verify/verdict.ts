@@ -5,7 +5,8 @@ import { lengthOf, piecesOf, RangeSet, type ByteRange } from '../util/ranges.js'
 import { MiB } from '../util/units.js'
 import type { Verdict, VerifiedSegment, Verifier } from './types.js'
 
-const verified = (offset: number, bytes: Uint8Array): VerifiedSegment => ({ offset, bytes }) as VerifiedSegment
+const verified = (offset: number, bytes: Uint8Array): VerifiedSegment =>
+  ({ offset, bytes }) as VerifiedSegment
 
 export const sameBytes = (a: Uint8Array, b: Uint8Array): boolean => Buffer.compare(a, b) === 0
 
@@ -36,7 +37,9 @@ export function requireWholeBlocks(verifier: Verifier, offset: number, length: n
   const whole =
     length === 0
       ? verifier.size === 0
-      : end <= verifier.size && verifier.blockAt(offset).start === offset && verifier.blockAt(end - 1).end === end
+      : end <= verifier.size &&
+        verifier.blockAt(offset).start === offset &&
+        verifier.blockAt(end - 1).end === end
   if (!whole) throw new RangeError(`bytes ${offset} to ${end} are not whole blocks`)
 }
 
@@ -59,7 +62,8 @@ export async function judgeSpooled(
   try {
     for (const piece of pieces()) await check.update(await readPiece(piece), block.start + piece.start)
     if (!check.matches()) return false
-    for (const piece of pieces()) await deliver(verified(block.start + piece.start, await readPiece(piece)))
+    if (deliver)
+      for (const piece of pieces()) await deliver(verified(block.start + piece.start, await readPiece(piece)))
     return true
   } finally {
     spoolBuffers.release(buffer)

@@ -69,7 +69,10 @@ export function databaseError(error: unknown): Error {
   const reason = (error as Error).cause ?? error
   const text = messageOf(reason)
   // A table or manifest that is gone is damage as well.
-  if (codeOf(reason) === 'LEVEL_CORRUPTION' || /(MANIFEST-\d+|\.ldb|\.sst): (No such file|Invalid argument)/.test(text)) {
+  if (
+    codeOf(reason) === 'LEVEL_CORRUPTION' ||
+    /(MANIFEST-\d+|\.ldb|\.sst): (No such file|Invalid argument)/.test(text)
+  ) {
     return new VerificationError(text, { cause: error })
   }
   return /No space left|quota exceeded/i.test(text)

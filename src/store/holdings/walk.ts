@@ -38,7 +38,10 @@ export function storedTree(storage: NodeStorage, root: TreeRoot, hasher: NodeHas
 }
 
 /** Those of the nodes, of a tree over all keys, that are stored and match their hashes. */
-export async function intactNodes(storage: NodeStorage, refs: readonly NodeRef[]): Promise<(TreeNode | undefined)[]> {
+export async function intactNodes(
+  storage: NodeStorage,
+  refs: readonly NodeRef[],
+): Promise<(TreeNode | undefined)[]> {
   try {
     const nodes = await storage.read(refs)
     return nodes.map((node, i) => node && checkNode(refs[i]!, node, ALL_KEYS, BLAKE2S).node)

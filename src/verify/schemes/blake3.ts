@@ -52,7 +52,9 @@ export const blake3: Scheme = {
   hashData: (data, offset, level, size) =>
     size <= CHUNK ? hashWhole(data) : blake3Subtrees(data, offset / CHUNK, CHUNK * 2 ** level),
   parents: (row, level, _first, size) =>
-    size <= CHUNK * 2 ** (level + 1) ? blake3Root(row.subarray(0, DIGEST), row.subarray(DIGEST)) : blake3Parents(row),
+    size <= CHUNK * 2 ** (level + 1)
+      ? blake3Root(row.subarray(0, DIGEST), row.subarray(DIGEST))
+      : blake3Parents(row),
   layout: outboard,
   header({ size }) {
     const header = Buffer.alloc(HEADER)
@@ -64,6 +66,10 @@ export const blake3: Scheme = {
     const size = statedSize(head.readBigUInt64LE(), trusted)
     const shape = new Shape(this, size)
     const layouts = [Math.min(GROUP_LEVEL, shape.top), 0].map((bottom) => outboard(shape, bottom))
-    return { size, layout: layoutOfLength(total - HEADER, size, layouts), body: [{ start: HEADER, end: total }] }
+    return {
+      size,
+      layout: layoutOfLength(total - HEADER, size, layouts),
+      body: [{ start: HEADER, end: total }],
+    }
   },
 }

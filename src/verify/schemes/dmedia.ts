@@ -35,9 +35,16 @@ export function hashRoot(fileSize: number, leafHashes: Uint8Array): Uint8Array {
   requireBetween('the file size', fileSize, 1, MAX_FILE_SIZE)
   const count = leafHashes.length / DIGEST
   if (count < 1 || !Number.isInteger(count)) {
-    throw new RangeError(`the leaf hashes must be one or more of ${DIGEST} bytes, not ${leafHashes.length} bytes`)
+    throw new RangeError(
+      `the leaf hashes must be one or more of ${DIGEST} bytes, not ${leafHashes.length} bytes`,
+    )
   }
-  requireBetween(`the size of a file of ${count} leaves`, fileSize, (count - 1) * LEAF_SIZE + 1, count * LEAF_SIZE)
+  requireBetween(
+    `the size of a file of ${count} leaves`,
+    fileSize,
+    (count - 1) * LEAF_SIZE + 1,
+    count * LEAF_SIZE,
+  )
   return keyed(leafHashes, fileSize, 'root')
 }
 
@@ -55,7 +62,10 @@ export const dmedia: Scheme = {
     if (data.length === 0) throw new UsageError('an empty file has no Dmedia hash')
     const row = new Uint8Array(Math.ceil(data.length / LEAF_SIZE) * DIGEST)
     for (let at = 0; at < data.length; at += LEAF_SIZE) {
-      row.set(hashLeaf((offset + at) / LEAF_SIZE, data.subarray(at, at + LEAF_SIZE)), (at / LEAF_SIZE) * DIGEST)
+      row.set(
+        hashLeaf((offset + at) / LEAF_SIZE, data.subarray(at, at + LEAF_SIZE)),
+        (at / LEAF_SIZE) * DIGEST,
+      )
     }
     return row
   },

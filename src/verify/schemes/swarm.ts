@@ -27,7 +27,11 @@ function isFullSubtree(span: number): boolean {
   return full === span
 }
 
-function swarmScheme(namespace: Exclude<keyof typeof FORMS, 'irregular'>, kind: ChunkKind, edge: Edge): Scheme {
+function swarmScheme(
+  namespace: Exclude<keyof typeof FORMS, 'irregular'>,
+  kind: ChunkKind,
+  edge: Edge,
+): Scheme {
   function parent(children: Uint8Array, span: number, childSpan: number): Uint8Array {
     if (children.length === DIGEST && edge !== 'wrap') return children
     const lastSpan = span % childSpan
@@ -55,7 +59,10 @@ function swarmScheme(namespace: Exclude<keyof typeof FORMS, 'irregular'>, kind: 
     },
     layout: (shape, bottom) => rowLayout('Swarm rows', shape, levelsBetween(bottom, shape.top).reverse()),
     header({ size }) {
-      const header = Buffer.concat([MAGIC, Buffer.from([FORMAT_VERSION, FORMS[namespace]])], SWARM_HEADER_BYTES)
+      const header = Buffer.concat(
+        [MAGIC, Buffer.from([FORMAT_VERSION, FORMS[namespace]])],
+        SWARM_HEADER_BYTES,
+      )
       header.writeBigUInt64LE(BigInt(size), 8)
       return header
     },
@@ -63,14 +70,18 @@ function swarmScheme(namespace: Exclude<keyof typeof FORMS, 'irregular'>, kind: 
       if (total < SWARM_HEADER_BYTES || !head.subarray(0, MAGIC.length).equals(MAGIC)) {
         throw new FormatError('it is not a Swarm tree file')
       }
-      if (head[6] !== FORMAT_VERSION) throw new FormatError(`it has format version ${head[6]}: upgrade rootget`)
+      if (head[6] !== FORMAT_VERSION)
+        throw new FormatError(`it has format version ${head[6]}: upgrade rootget`)
       const size = statedSize(head.readBigUInt64LE(8), trusted)
       // `urn:swarm:` takes the specification's loose reading: any chunk tree that folds to the root.
       const loose = namespace === 'swarm'
       if (loose && head[7] === FORMS.irregular) return { size, irregular: true }
       const scheme = loose && head[7] === FORMS['swarm-strict'] ? swarmStrict : this
-      if (scheme === this && head[7] !== FORMS[namespace]) throw new FormatError(`it is not a ${namespace} tree`)
-      const layout = layoutOfLength(total - SWARM_HEADER_BYTES, size, [scheme.layout(new Shape(scheme, size), 0)])
+      if (scheme === this && head[7] !== FORMS[namespace])
+        throw new FormatError(`it is not a ${namespace} tree`)
+      const layout = layoutOfLength(total - SWARM_HEADER_BYTES, size, [
+        scheme.layout(new Shape(scheme, size), 0),
+      ])
       return { scheme, size, layout, body: [{ start: SWARM_HEADER_BYTES, end: total }] }
     },
   }

@@ -29,7 +29,12 @@ function shaDigest(name: string, bytes: number, uri: string): Digest {
     for (let index = 0; index < count; index++) {
       const piece = input.subarray(index * step, (index + 1) * step)
       scratch.set(piece, 1)
-      digestInto(name, piece.length === step ? scratch : scratch.subarray(0, 1 + piece.length), row, index * bytes)
+      digestInto(
+        name,
+        piece.length === step ? scratch : scratch.subarray(0, 1 + piece.length),
+        row,
+        index * bytes,
+      )
     }
     return row
   }
@@ -65,9 +70,14 @@ function recognizeBare(shape: Shape, { head, total }: TreeBytes): TreeForm {
   const onlyLevel = widths.indexOf(total / width)
   // Three nodes can be either. Only rows start with the parent of the next two.
   const startsWithParent =
-    total >= 3 * width && head.subarray(0, width).equals(scheme.parents(head.subarray(width, 3 * width), 0, 0, size))
+    total >= 3 * width &&
+    head.subarray(0, width).equals(scheme.parents(head.subarray(width, 3 * width), 0, 0, size))
   if (onlyLevel >= 0 && !startsWithParent) return { size, onlyLevel }
-  return { size, layout: layoutOfLength(total, size, everyDepth(shape, 'THEX rows')), body: [{ start: 0, end: total }] }
+  return {
+    size,
+    layout: layoutOfLength(total, size, everyDepth(shape, 'THEX rows')),
+    body: [{ start: 0, end: total }],
+  }
 }
 
 function thex(digest: Digest, leafSize = 1024): Scheme {
@@ -86,9 +96,16 @@ function thex(digest: Digest, leafSize = 1024): Scheme {
     layout: rows,
     header(shape, bottom, root, dialect) {
       const { length } = rows(shape, bottom)
-      if (length > MAX_PAYLOAD_BYTES) throw new UsageError('a THEX tree this deep passes the 4 GiB of a DIME record')
+      if (length > MAX_PAYLOAD_BYTES)
+        throw new UsageError('a THEX tree this deep passes the 4 GiB of a DIME record')
       const depth = shape.top - bottom + (dialect === 'gnutella' ? 0 : 1)
-      const tree = { size: shape.size, leafSize, algorithm: digest.uris[0]!, digestBytes: digest.bytes, depth }
+      const tree = {
+        size: shape.size,
+        leafSize,
+        algorithm: digest.uris[0]!,
+        digestBytes: digest.bytes,
+        depth,
+      }
       return formatMessageHead(tree, root, length)
     },
     async recognize(file, trusted) {

@@ -1,0 +1,272 @@
+import { setMaxListeners } from 'node:events'
+import { basename, join, resolve } from 'node:path'
+import type { Readable } from 'node:stream'
+import { Job, type Host } from './download/job.js'
+import type { Download, DownloadOptions, Seeding } from './download/types.js'
+import type { Verification, VerifyOptions } from './download/verify-file.js'
+import { formatMagnet } from './link/magnet.js'
+import { resolveTargets, type ResolveOptions } from './link/resolve.js'
+import type { Target } from './link/target.js'
+import type { HttpClient } from './net/http/client.js'
+import type { Gateway, GatewayOwner } from './net/http/gateway.js'
+import type { PeerNetwork } from './net/peer/network.js'
+import { LocalFile } from './store/local-file.js'
+import { Shelf } from './store/served.js'
+import { TreeCache } from './store/tree-cache.js'
+import { ignore } from './util/async.js'
+import { InterruptedError, throwIfInterrupted } from './util/errors.js'
+import { RateLimiter, SpeedMeter, type Flow } from './util/rate.js'
+import { printable } from './util/text.js'
+import { buildTree, type HashOptions } from './verify/hashing.js'
+import type { Root, VerifiedTree } from './verify/types.js'
+
+export interface ClientOptions {
+  /** Multiaddrs to take peers' calls at. Default: every IPv4 address, on a free port. */
+  listen?: readonly string[]
+  /** Multiaddrs of hubs, through which peers are found and relayed. */
+  bootstrap?: readonly string[]
+  /** Find peers on the local network. */
+  lan?: boolean
+  /** `HOST:PORT` of the gateway, which serves this node's files over HTTP. */
+  http?: string
+  /** Bytes a second, for all downloads or uploads together. */
+  downloadLimit?: number
+  uploadLimit?: number
+  /** A folder that keeps this node's identity and trees between runs. */
+  state?: string
+  /** An HTTP or SOCKS proxy's URL; empty for none. Default: from `http_proxy` and the like. */
+  proxy?: string
+  /** A PEM file of TLS certificates to trust beside the usual ones. */
+  caFile?: string
+  userAgent?: string
+  /** Something the user should hear. The text is printable. */
+  onNote?: (text: string) => void
+  /** @internal */
+  isOwner?: GatewayOwner
+}
+
+export interface SeedOptions extends HashOptions {
+  /** What others are told the file is called. Default: its own name. */
+  name?: string
+  /** @internal The file is not read until somebody asks for it. */
+  known?: { root: Root; size: number }
+}
+
+const flowOf = (limiter: RateLimiter, meter: SpeedMeter): Flow => ({ limiters: [limiter], meters: [meter] })
+
+/** One running node. It starts nothing until it is needed, and holds the process open until `close`. */
+export class Client {
+  /** @internal */
+  readonly shelf = new Shelf()
+  readonly #options: ClientOptions
+  readonly #stop = new AbortController()
+  readonly #limits: Record<'download' | 'upload', RateLimiter>
+  readonly #received = new SpeedMeter()
+  readonly #uploaded = new SpeedMeter()
+  readonly #trees: TreeCache
+  readonly #host: Host
+  readonly #jobs = new Set<Promise<unknown>>()
+  readonly #starting: {
+    http?: Promise<HttpClient>
+    network?: Promise<PeerNetwork>
+    gateway?: Promise<Gateway>
+  } = {}
+  #network: PeerNetwork | undefined
+  #gateway: Gateway | undefined
+  #closing: Promise<void> | undefined
+
+  constructor(options: ClientOptions = {}) {
+    this.#options = options
+    this.#limits = {
+      download: new RateLimiter(options.downloadLimit),
+      upload: new RateLimiter(options.uploadLimit),
+    }
+    this.#trees = new TreeCache(options.state && join(resolve(options.state), 'trees'))
+    setMaxListeners(0, this.#stop.signal)
+    this.#host = {
+      shelf: this.shelf,
+      signal: this.#stop.signal,
+      download: flowOf(this.#limits.download, this.#received),
+      upload: flowOf(this.#limits.upload, this.#uploaded),
+      discovers: Boolean(options.lan || options.bootstrap?.length),
+      hasGateway: options.http !== undefined,
+      httpClient: () => this.httpClient(),
+      network: () => this.network(),
+      listen: async (withPeers) =>
+        void (await Promise.all([withPeers && this.network(), this.#startGateway()])),
+      keep: async (path, { root, tree, signal, ...file }) => {
+        const complete = tree ?? (await buildTree(path, { ...root, signal }))
+        return this.#serve(path, { ...file, root: complete.root, tree: complete })
+      },
+    }
+  }
+
+  /** The gateway's address, once it listens. It ends in a slash. */
+  get gatewayUrl(): string | undefined {
+    return this.#gateway?.url
+  }
+
+  /** Starts to take calls from peers, and the gateway. Seeding does so by itself. */
+  async listen(): Promise<void> {
+    await this.#host.listen(true)
+    await this.#network!.settled()
+  }
+
+  /** Where peers can reach this node, once it listens. */
+  addresses(): string[] {
+    return this.#network?.addresses() ?? []
+  }
+
+  /** Reads links, URNs, URLs and Metalinks. All describe one file, unless one of them lists several. */
+  resolve(inputs: string | readonly string[], options: ResolveOptions = {}): Promise<Target[]> {
+    return resolveTargets([inputs].flat(), { ...options, http: () => this.httpClient() })
+  }
+
+  /** Downloads to a file. */
+  download(target: Target, options: DownloadOptions = {}): Download {
+    return this.#track(new Job(target, options, this.#host, 'file'))
+  }
+
+  /** Gives the verified bytes in order. `done` settles once the last has been read, and a failure also destroys the stream. */
+  stream(target: Target, options: DownloadOptions = {}): Download & { readonly readable: Readable } {
+    const job = this.#track(new Job(target, options, this.#host, 'pipe'))
+    const { readable } = job.pipe!
+    readable
+      .on('error', ignore)
+      .once('close', () => readable.readableEnded || job.fail(new InterruptedError()))
+    job.done.catch((error: Error) => readable.destroy(error))
+    return Object.assign(job, { readable })
+  }
+
+  /** Checks a local file, and finds its damaged ranges. */
+  async verify(path: string, target: Target, options: VerifyOptions = {}): Promise<Verification> {
+    return (await import('./download/verify-file.js')).verifyFile(path, target, options, this.#host)
+  }
+
+  /** Hashes a file, and serves it where it is. */
+  async seed(path: string, options: SeedOptions = {}): Promise<Seeding> {
+    const { name = basename(path), known } = options
+    const listening = this.listen()
+    listening.catch(ignore)
+    const tree = known ? undefined : await buildTree(path, options)
+    const { root, size } = known ?? tree!
+    return this.#serve(resolve(path), { name, root, size, tree, upload: this.#host.upload }, listening)
+  }
+
+  /** A link to a file, with this node's addresses and gateway. */
+  link(file: { urn: string; size?: number; name?: string }): string {
+    const mirrors = this.#gateway ? [this.#gateway.urlOf({ urn: file.urn, name: file.name ?? 'file' })] : []
+    return formatMagnet({ ...file, peers: this.addresses(), mirrors })
+  }
+
+  /** Bytes a second; 0 lifts a limit. */
+  setLimits({ download, upload }: { download?: number; upload?: number }): void {
+    this.#limits.download.rate = download ?? this.#limits.download.rate
+    this.#limits.upload.rate = upload ?? this.#limits.upload.rate
+  }
+
+  totals(): { receivedBytes: number; uploadedBytes: number; speed: number; uploadSpeed: number } {
+    const [received, uploaded] = [this.#received, this.#uploaded]
+    return {
+      receivedBytes: received.total,
+      uploadedBytes: uploaded.total,
+      speed: received.speed,
+      uploadSpeed: uploaded.speed,
+    }
+  }
+
+  /** Interrupts the downloads, which keep their progress, and stops serving. */
+  close(): Promise<void> {
+    return (this.#closing ??= this.#close())
+  }
+
+  /** @internal Drops the kept tree of a file that is no longer held. */
+  forget(urn: string): Promise<void> {
+    return this.#trees.forget(urn)
+  }
+
+  /** @internal */
+  async httpClient(): Promise<HttpClient> {
+    throwIfInterrupted(this.#stop.signal)
+    const { proxy, caFile, userAgent } = this.#options
+    return (this.#starting.http ??= import('./net/http/client.js').then(
+      ({ HttpClient }) => new HttpClient({ proxy, caFile, userAgent }),
+    ))
+  }
+
+  /** @internal */
+  async network(): Promise<PeerNetwork> {
+    throwIfInterrupted(this.#stop.signal)
+    const { state } = this.#options
+    return (this.#starting.network ??= import('./net/peer/network.js').then(async ({ PeerNetwork }) => {
+      const identityPath = state && join(state, 'identity.key')
+      return (this.#network = await PeerNetwork.start({ ...this.#options, shelf: this.shelf, identityPath }))
+    }))
+  }
+
+  async #startGateway(): Promise<void> {
+    throwIfInterrupted(this.#stop.signal)
+    const { http, isOwner } = this.#options
+    if (http === undefined) return
+    this.#starting.gateway ??= import('./net/http/gateway.js').then(({ startGateway }) =>
+      startGateway(this.shelf, http, isOwner),
+    )
+    this.#gateway = await this.#starting.gateway
+  }
+
+  #track(job: Job): Job {
+    const ended: Promise<unknown> = job.done.catch(ignore).then(() => this.#jobs.delete(ended))
+    this.#jobs.add(ended)
+    return job
+  }
+
+  async #serve(
+    path: string,
+    {
+      name,
+      root,
+      size,
+      tree,
+      upload,
+    }: { name: string; root: Root; size: number; tree?: VerifiedTree; upload: Flow },
+    listening = this.listen(),
+  ): Promise<Seeding> {
+    await Promise.all([tree && this.#trees.put(tree), listening])
+    const meter = new SpeedMeter()
+    const file = new LocalFile(root, name, { limiters: upload.limiters, meters: [meter, ...upload.meters] })
+    file.setContent({ size, paths: [path], useTree: (use) => this.#trees.use({ root, size, path }, use) }, [
+      { start: 0, end: size },
+    ])
+    file.update({ hasTree: true })
+    file.onDamage = () => {
+      file.onDamage = ignore
+      this.#options.onNote?.(printable(`${path} has changed on disk: what no longer matches is not served`))
+    }
+    const withdraw = this.shelf.add(file)
+    const { urn } = root
+    return {
+      ...{ path, name, urn, size },
+      get uploadedBytes() {
+        return meter.total
+      },
+      link: () => this.link({ urn, size, name }),
+      stop() {
+        withdraw()
+        file.setContent(undefined)
+        return Promise.resolve()
+      },
+    }
+  }
+
+  async #close(): Promise<void> {
+    this.#stop.abort()
+    await Promise.all(this.#jobs)
+    const { http, network, gateway } = this.#starting
+    await Promise.allSettled([
+      http?.then((client) => client.close()),
+      network?.then((started) => started.stop()),
+      gateway?.then((started) => started.close()),
+    ])
+    await this.#trees.close()
+  }
+}

@@ -1,0 +1,90 @@
+import { ignore } from '../util/async.js'
+import { DiskError, throwIfInterrupted } from '../util/errors.js'
+import { overlap, piecesOf, type ByteRange } from '../util/ranges.js'
+import { loadWindow } from '../verify/trees.js'
+import type { VerifiedTree } from '../verify/types.js'
+import type { Roster } from './roster.js'
+import type { Lead, TreeFinder } from './tree-finder.js'
+
+/** A part of the tree that takes this long is asked of the next source too. */
+const HEDGE_MS = 200
+/** How long another tree is waited for, once every offer of this one has failed. */
+const LAST_HOPE_MS = 5000
+
+/** Nobody can supply the rest of a tree. */
+export class TreeLost extends Error {}
+
+/** Loads the parts of a tree that a download needs, from any mix of sources. */
+export class TreeLoader {
+  readonly #loading = new Map<number, Promise<void>>()
+  readonly #stop = new AbortController()
+
+  constructor(
+    private readonly tree: VerifiedTree,
+    private readonly wanted: ByteRange,
+    private readonly finder: TreeFinder,
+    private readonly roster: Roster,
+  ) {}
+
+  /** Resolves once the hashes of `range` are loaded. */
+  async ensure(range: ByteRange): Promise<void> {
+    if (this.tree.has(range)) return
+    const step = loadWindow(this.tree)
+    const loads = [...piecesOf(range, step)].map(({ start }) => {
+      const first = start - (start % step)
+      const load =
+        this.#loading.get(first) ?? this.#load(overlap({ start: first, end: first + step }, this.wanted)!)
+      this.#loading.set(first, load)
+      return load.then(() => void this.#loading.delete(first))
+    })
+    await Promise.all(loads)
+  }
+
+  /** Loads all that is wanted, a part at a time. A tree is small beside its file, and its source may not stay. */
+  async loadAll(): Promise<void> {
+    for (const range of piecesOf(this.wanted, loadWindow(this.tree))) await this.ensure(range)
+  }
+
+  stop(): void {
+    this.#stop.abort()
+  }
+
+  async #load(range: ByteRange): Promise<void> {
+    const { tree, finder, roster } = this
+    const done = new AbortController()
+    const running = new Set<Lead>()
+    let failure: Error | undefined
+    let askedAt = -Infinity
+    try {
+      while (!tree.has(range)) {
+        throwIfInterrupted(this.#stop.signal)
+        if (failure) throw failure
+        const waited = performance.now() - askedAt
+        const [lead] = [...finder.leads]
+          .filter((each) => tree.accepts(each.offer) && !running.has(each))
+          .sort((a, b) => a.loadMs - b.loadMs)
+        if (lead && (running.size === 0 || waited >= HEDGE_MS)) {
+          const startedAt = (askedAt = performance.now())
+          running.add(lead)
+          void tree
+            .load(lead.offer, range, done.signal)
+            .catch((error: Error) => {
+              if (error instanceof DiskError && lead.member) failure = error
+              else if (!done.signal.aborted && finder.leads.has(lead)) finder.drop(lead, error)
+            })
+            .then(() => {
+              lead.loadMs = performance.now() - startedAt
+              running.delete(lead)
+              roster.changed.notify()
+            })
+        } else if (running.size === 0) {
+          if (askedAt === -Infinity) askedAt = performance.now()
+          else if (!(finder.pending || roster.pending) || waited > LAST_HOPE_MS) throw new TreeLost()
+        }
+        await roster.changed.next(this.#stop.signal, HEDGE_MS).catch(ignore)
+      }
+    } finally {
+      done.abort()
+    }
+  }
+}

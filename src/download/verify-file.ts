@@ -1,0 +1,122 @@
+import { existsSync } from 'node:fs'
+import { stat } from 'node:fs/promises'
+import type { Target } from '../link/target.js'
+import { fileError, throwIfInterrupted, UsageError } from '../util/errors.js'
+import type { ByteRange } from '../util/ranges.js'
+import { pieceVerifier, piecesFit } from '../verify/pieces.js'
+import { sidecarSuffix } from '../verify/roots.js'
+import { nextCandidate } from './by-tree.js'
+import { damageIn } from './placement.js'
+import { localTree, Sources, type Reach } from './sources.js'
+import { TreeLoader, TreeLost } from './tree-loader.js'
+import type { DownloadOptions } from './types.js'
+import { mismatchOf, trustOf } from './whole-check.js'
+
+export interface Verification {
+  readonly ok: boolean
+  readonly size: number
+  /** What the link or the tree says. */
+  readonly expectedSize?: number
+  /** What is wrong, missing or too much. With no tree and no piece hashes to tell, the whole file. */
+  readonly damaged: readonly ByteRange[]
+  /** Whether `damaged` is exact to the block. */
+  readonly located: boolean
+}
+
+export type VerifyOptions = Pick<DownloadOptions, 'signal' | 'headers' | 'onNote'>
+
+type Located = { size: number; damaged: ByteRange[] } | undefined
+
+async function locateByTree(
+  path: string,
+  target: Target,
+  options: VerifyOptions,
+  reach: Reach,
+  signal: AbortSignal,
+): Promise<Located> {
+  const root = target.root!
+  const stop = new AbortController()
+  const either = AbortSignal.any([signal, stop.signal])
+  const sources = new Sources(target, options, reach, either)
+  const { roster, finder } = sources
+  const tried = new Set<string>()
+  try {
+    if (existsSync(path + sidecarSuffix(root))) finder?.search(localTree(path + sidecarSuffix(root)))
+    if (finder) sources.start(target.peers.length > 0 || reach.discovers, (error) => stop.abort(error))
+    for (
+      let candidate;
+      (candidate = await nextCandidate({ target, roster, options: {}, signal: either }, finder, tried));
+    ) {
+      const tree = candidate.createTree()
+      const loader = finder && new TreeLoader(tree, { start: 0, end: tree.size }, finder, roster)
+      tried.add(candidate.key)
+      try {
+        return {
+          size: tree.size,
+          damaged: await damageIn(path, tree, {
+            signal,
+            prepare: loader && ((range) => loader.ensure(range)),
+          }),
+        }
+      } catch (error) {
+        if (!(error instanceof TreeLost)) throw error
+      } finally {
+        loader?.stop()
+        tree.close()
+      }
+    }
+    return undefined
+  } catch (error) {
+    throwIfInterrupted(signal)
+    throw stop.signal.aborted ? stop.signal.reason : error
+  } finally {
+    stop.abort()
+  }
+}
+
+/** A file that matches needs no network. For one that does not, a tree is fetched to find the damage. */
+export async function verifyFile(
+  path: string,
+  target: Target,
+  options: VerifyOptions,
+  reach: Reach,
+): Promise<Verification> {
+  const { signal = new AbortController().signal } = options
+  const { pieces, root } = target
+  const stats = await stat(path).catch((error: unknown) => Promise.reject(fileError(error, `read ${path}`)))
+  if (!stats.isFile()) throw new UsageError(`${path} is not a regular file`)
+  const { size } = stats
+  const hasWhole = trustOf(target) !== undefined
+  if (!hasWhole && !pieces)
+    throw new UsageError('there is no hash to check against: give a link, a URN, a Metalink or --checksum')
+  const good = { ok: true, size, expectedSize: size, damaged: [], located: true }
+  if (hasWhole && (target.size ?? size) === size && !(await mismatchOf(path, size, target, signal)))
+    return good
+
+  // With nobody to ask for the size, the file's own is the only guess.
+  const alone = target.mirrors.length + target.peers.length === 0
+  let found =
+    root &&
+    (await locateByTree(
+      path,
+      { ...target, size: target.size ?? (alone ? size : undefined) },
+      options,
+      reach,
+      signal,
+    ))
+  if (!found && pieces && piecesFit(pieces, target.size ?? size)) {
+    const verifier = pieceVerifier(pieces, target.size ?? size)
+    found = { size: verifier.size, damaged: await damageIn(path, verifier, { signal }) }
+  }
+  const expectedSize = found?.size ?? target.size
+  if (found && size > found.size) found.damaged.push({ start: found.size, end: size })
+  if (found?.damaged.length) return { ok: false, size, expectedSize, damaged: found.damaged, located: true }
+  if (found && !hasWhole) return good
+  return {
+    ok: false,
+    size,
+    expectedSize,
+    damaged: [{ start: 0, end: Math.max(size, expectedSize ?? 0) }],
+    located: false,
+  }
+}
