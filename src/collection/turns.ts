@@ -1,0 +1,17 @@
+import { ignore } from '../util/async.js'
+
+/** Makes a job that runs one at a time. All calls made during a run share the next: a group commit. */
+export function sharedRuns(job: () => Promise<void>): () => Promise<void> {
+  let last = Promise.resolve()
+  let next: Promise<void> | undefined
+  return () =>
+    (next ??= last =
+      last.catch(ignore).then(() => {
+        next = undefined
+        return job()
+      }))
+}
+
+export function* batchesOf<T>(items: readonly T[], size: number): Generator<T[]> {
+  for (let at = 0; at < items.length; at += size) yield items.slice(at, at + size)
+}
