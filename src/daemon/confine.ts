@@ -1,0 +1,54 @@
+import { lstat, realpath } from 'node:fs/promises'
+import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path'
+import { ignore } from '../util/async.js'
+import { codeOf, fileError, UsageError } from '../util/errors.js'
+import { quoted } from '../util/text.js'
+import { daemonFiles } from './state.js'
+
+function isInside(folder: string, path: string): boolean {
+  const way = relative(folder, path)
+  return way !== '..' && !way.startsWith(`..${sep}`) && !isAbsolute(way)
+}
+
+/** Where `path` leads through symbolic links, though its last parts may not exist yet. */
+async function destinationOf(path: string): Promise<string> {
+  try {
+    return await realpath(path)
+  } catch (error) {
+    if (codeOf(error) !== 'ENOENT' || dirname(path) === path)
+      throw fileError(error, `use ${quoted(path, 200)}`)
+  }
+  if ((await lstat(path).catch(ignore))?.isSymbolicLink()) {
+    throw new UsageError(`${quoted(path, 200)} is a symbolic link that leads nowhere`)
+  }
+  return join(await destinationOf(dirname(path)), basename(path))
+}
+
+/**
+ * Resolves `path` against the download folder, and refuses it if it leads outside that, or to the daemon's
+ * own files: with a home folder as the download folder, those lie inside it.
+ */
+export async function confine(path: string, folders: { downloads: string; state: string }): Promise<string> {
+  const absolute = resolve(folders.downloads, path)
+  const outside = new UsageError(`${quoted(path, 200)} is outside the download folder, ${folders.downloads}`)
+  // What lies outside is refused in one way, so that a caller cannot learn what exists there.
+  const destination = await destinationOf(absolute).catch((error: Error) =>
+    Promise.reject(isInside(folders.downloads, absolute) ? error : outside),
+  )
+  const downloads = await destinationOf(folders.downloads)
+  if (!isInside(downloads, destination)) throw outside
+  const state = await destinationOf(folders.state)
+  const { folder, config } = daemonFiles(state)
+  const reserved = isInside(state, downloads) ? [folder, config] : [state]
+  if (reserved.some((own) => isInside(own, destination))) {
+    throw new UsageError(`${quoted(path, 200)} is in the daemon's state folder`)
+  }
+  return absolute
+}
+
+/** Refuses a folder that holds the daemon's secret: seeding would hand it out, and following could replace it. */
+export async function refuseAroundState(folder: string, state: string): Promise<void> {
+  if (isInside(await destinationOf(folder), await destinationOf(state))) {
+    throw new UsageError(`${quoted(folder, 200)} holds the daemon's state folder, so it cannot be shared`)
+  }
+}

@@ -1,0 +1,165 @@
+import { Client } from '../client.js'
+import { Holdings } from '../collection/holdings.js'
+import { serveShelf } from '../net/http/gateway.js'
+import { deferred, ignore, unlessAborted } from '../util/async.js'
+import { disk } from '../util/disk.js'
+import { fileError, messageOf } from '../util/errors.js'
+import { takeLock } from '../util/lock.js'
+import { VERSION } from '../util/package.js'
+import { Collections } from './collections.js'
+import { openLog, type Log } from './log.js'
+import { metricsOf } from './metrics.js'
+import { GlobalOptions } from './queue/global-options.js'
+import { Intake } from './queue/intake.js'
+import { Queue } from './queue/queue.js'
+import { transfer } from './queue/transfer.js'
+import { aria2Methods } from './rpc/aria2.js'
+import { Dispatcher, NOTIFICATIONS } from './rpc/dispatcher.js'
+import { rootgetMethods } from './rpc/rootget.js'
+import { Access } from './server/access.js'
+import { startServer } from './server/server.js'
+import type { Services } from './services.js'
+import type { DaemonSettings } from './settings.js'
+import { recordSpeeds } from './speed-history.js'
+import { daemonFiles, PRIVATE_FOLDER, storedSecret, writeRecord, type Contact } from './state.js'
+
+/** Lets the reply to `aria2.shutdown` leave first. */
+const SHUTDOWN_DELAY_MS = 50
+
+export interface DaemonHooks {
+  /** Stops it cleanly. */
+  readonly signal: AbortSignal
+  /** Gets each line of the log too. */
+  readonly echo?: NodeJS.WritableStream
+  onReady(contact: Contact): unknown
+}
+
+/** Undoes each step of a start, last first. */
+type OnStop = (undo: () => unknown) => void
+
+const makeFolder = (path: string, mode?: number): Promise<void> =>
+  disk.makeFolder(path, mode).catch((error) => Promise.reject(fileError(error, `make the folder ${path}`)))
+
+async function start(settings: DaemonSettings, log: Log, onStop: OnStop, stop: () => void): Promise<Contact> {
+  const { state, dir } = settings
+  const files = daemonFiles(state)
+  const folders = { downloads: dir, state }
+  await makeFolder(dir)
+  const secret = settings.rpcSecret ?? (await storedSecret(files))
+  const access = new Access({ secret, hosts: settings.allowedHosts, origins: settings.allowedOrigins })
+  const { downloadLimit = 0, uploadLimit = 0 } = settings.client
+  const global = new GlobalOptions(files.options, {
+    dir,
+    'max-concurrent-downloads': String(settings.concurrency),
+    'max-overall-download-limit': String(downloadLimit),
+    'max-overall-upload-limit': String(uploadLimit),
+  })
+  await global.load(log)
+
+  const onNote = (text: string): void => log.info(text)
+  const client = new Client({
+    ...settings.client,
+    state,
+    onNote,
+    isOwner: (request) => access.isOwner(request),
+  })
+  onStop(() => client.close())
+  // What the user set up is tried now, so that a mistake in it fails the start and not each download.
+  await client.listen()
+  if (settings.client.proxy || settings.client.caFile) await client.httpClient()
+  const holdings = await Holdings.open(client, state, { onNote })
+  onStop(() => holdings.close())
+
+  const queue: Queue = new Queue({
+    folder: files.queue,
+    log,
+    concurrency: () => Number(global.values['max-concurrent-downloads']),
+    run: (job, signal) => transfer(job, signal, services),
+    onEvent(event, job) {
+      const { gid, name, verified, error } = job.view()
+      log[event === 'error' ? 'warn' : 'info']({ gid, name, verified, error }, `download ${event}`)
+      server.notify(NOTIFICATIONS[event], gid)
+    },
+  })
+  await queue.load()
+  onStop(() => queue.close())
+  const collections = new Collections({ client, holdings, folders, log, path: files.folders })
+  await collections.load(settings.seeded)
+  onStop(() => collections.close())
+  const speeds = recordSpeeds(() => client.totals())
+  onStop(() => speeds.stop())
+
+  const services: Services = {
+    ...{ client, holdings, queue, global, collections, access, folders, state, log },
+    intake: new Intake({ queue, global, folders }),
+    speeds: speeds.samples,
+    applyOptions() {
+      client.setLimits({
+        download: Number(global.values['max-overall-download-limit']),
+        upload: Number(global.values['max-overall-upload-limit']),
+      })
+      queue.advance()
+    },
+    requestStop: () => void setTimeout(stop, SHUTDOWN_DELAY_MS),
+  }
+  const methods = { ...aria2Methods(services), ...rootgetMethods(services) }
+  const server = await startServer(
+    {
+      access,
+      log,
+      rpc: new Dispatcher(methods, (text) => access.isSecret(text), log),
+      serveFile: (request, response) => serveShelf(client.shelf, request, response, { owner: true }),
+      metrics: () => metricsOf(services),
+    },
+    settings.rpcHost,
+    settings.rpcPort,
+  )
+  onStop(() => server.close())
+  const contact = { pid: process.pid, url: server.url, secret }
+  await writeRecord(files.contact, contact)
+  onStop(() => disk.remove(files.contact))
+
+  services.applyOptions()
+  queue.start()
+  collections.start()
+  return contact
+}
+
+/** Runs a daemon until `signal` aborts or a caller shuts it down. */
+export async function runDaemon(settings: DaemonSettings, hooks: DaemonHooks): Promise<void> {
+  const files = daemonFiles(settings.state)
+  await makeFolder(files.queue, PRIVATE_FOLDER)
+  const unlock = await takeLock(files.lock, `a daemon is running already: ${settings.state}`)
+  const logFile = openLog(files.log, { ...settings.log, echo: hooks.echo })
+  const { log } = logFile
+  // One download's stray promise must not end the others.
+  const onRejection = (error: unknown): void => log.error({ err: error }, 'unhandled rejection')
+  const stopped = deferred()
+  const onException = (error: Error): void => {
+    log.error({ err: error }, 'uncaught exception')
+    stopped.reject(error)
+  }
+  process.on('unhandledRejection', onRejection).on('uncaughtException', onException)
+  const undos: (() => unknown)[] = []
+  try {
+    const contact = await start(settings, log, (undo) => undos.unshift(undo), stopped.resolve)
+    log.info({ version: VERSION, pid: contact.pid, url: contact.url, dir: settings.dir }, 'started')
+    await hooks.onReady(contact)
+    await Promise.race([stopped.promise, unlessAborted(deferred().promise, hooks.signal).catch(ignore)])
+  } catch (error) {
+    log.error(messageOf(error))
+    throw error
+  } finally {
+    for (const undo of undos) {
+      try {
+        await undo()
+      } catch (error) {
+        log.error({ err: error }, 'a part failed to stop')
+      }
+    }
+    log.info('stopped')
+    await logFile.close()
+    await unlock()
+    process.off('unhandledRejection', onRejection).off('uncaughtException', onException)
+  }
+}

@@ -1,0 +1,107 @@
+import { basename, join } from 'node:path'
+import type { Download, DownloadStatus, Seeding } from '../../download/types.js'
+import { nameFromUrl } from '../../link/names.js'
+import { RecordFile } from '../record-file.js'
+import type { DownloadView } from '../views.js'
+import { bitfieldOf, cellsOf } from './progress.js'
+import { jobRecord, type JobRecord, type Progress } from './record.js'
+
+const MAX_NOTES = 20
+
+export const jobFile = (folder: string, gid: string): RecordFile<JobRecord> =>
+  new RecordFile(join(folder, `${gid}.json`), jobRecord)
+
+/** One download in the queue: its record, and the engine's download while it runs. */
+export class Job {
+  readonly record: JobRecord
+  readonly #file: RecordFile<JobRecord>
+  #forgotten = false
+  /** From its start until it has let go of its files. */
+  run: { readonly controller: AbortController; readonly ended: Promise<void> } | undefined
+  download: Download | undefined
+  /** Once it has finished in this process. */
+  seeding: Seeding | undefined
+
+  constructor(folder: string, record: JobRecord) {
+    this.record = record
+    this.#file = jobFile(folder, record.gid)
+  }
+
+  get gid(): string {
+    return this.record.gid
+  }
+
+  get isStopped(): boolean {
+    return ['complete', 'error', 'removed'].includes(this.record.status)
+  }
+
+  async save(): Promise<void> {
+    if (!this.#forgotten) await this.#file.write(this.record)
+  }
+
+  forget(): Promise<void> {
+    this.#forgotten = true
+    return this.#file.remove()
+  }
+
+  note(text: string): void {
+    this.record.notes = [...this.record.notes.filter((other) => other !== text), text].slice(-MAX_NOTES)
+  }
+
+  /** Interrupts the run, if there is one, and waits for its end. */
+  async halt(): Promise<void> {
+    this.run?.controller.abort()
+    await this.run?.ended
+  }
+
+  /** With the maps, which cost more than `view`. */
+  progress(): Progress {
+    const status = this.download?.status()
+    const progress = this.#summary(status)
+    if (!status?.size || status.phase === 'connecting') return progress
+    const map = this.download!.map()
+    return { ...progress, cells: cellsOf(map, status.size), bitfield: bitfieldOf(map, status.size) }
+  }
+
+  view(): DownloadView {
+    const { gid, status, options, uris, error, addedAt } = this.record
+    const live = this.download?.status()
+    const { name, path, urn, verified, size, completedBytes, uploadedBytes, sources } = this.#summary(live)
+    return {
+      gid,
+      status,
+      phase: status === 'active' ? (live?.phase ?? 'connecting') : undefined,
+      name: basename(path ?? options.out ?? name ?? '') || (urn ?? nameFromUrl(uris[0] ?? '') ?? gid),
+      path,
+      urn,
+      verified,
+      size,
+      completedBytes,
+      uploadedBytes: Math.max(uploadedBytes, this.seeding?.uploadedBytes ?? 0),
+      speed: Math.round(live?.speed ?? 0),
+      uploadSpeed: Math.round(live?.uploadSpeed ?? 0),
+      secondsLeft: live?.secondsLeft,
+      connections: live?.sources.reduce((sum, source) => sum + source.connections, 0) ?? 0,
+      activeSources: live?.sources.filter((source) => source.state === 'active').length ?? 0,
+      lyingSources: sources.filter((source) => source.badBytes > 0).length,
+      error,
+      addedAt,
+    }
+  }
+
+  /** A download that is starting again knows less than the record does. */
+  #summary(live: DownloadStatus | undefined): Progress {
+    const last = this.record.progress
+    if (!live) return last
+    return {
+      ...last,
+      name: live.name ?? last.name,
+      urn: live.urn ?? last.urn,
+      verified: live.verified ?? last.verified,
+      size: live.size ?? last.size,
+      completedBytes: live.verified ? live.completedBytes : last.completedBytes,
+      uploadedBytes: live.uploadedBytes,
+      sources: [...live.sources],
+    }
+  }
+}

@@ -1,0 +1,160 @@
+// Runs one job on the client, from its addresses to a seeded file.
+import { stat } from 'node:fs/promises'
+import { join, relative } from 'node:path'
+import type { Client } from '../../client.js'
+import type { Holdings } from '../../collection/holdings.js'
+import type { DownloadResult } from '../../download/types.js'
+import { resolveTargets } from '../../link/resolve.js'
+import type { Target } from '../../link/target.js'
+import { ignore } from '../../util/async.js'
+import { ExitCode, messageOf, RootgetError, throwIfInterrupted } from '../../util/errors.js'
+import { confine } from '../confine.js'
+import type { Log } from '../log.js'
+import type { Intake } from './intake.js'
+import type { Job } from './job.js'
+import { engineOptions } from './options.js'
+import type { Queue } from './queue.js'
+import { loadTarget, type JobRecord } from './record.js'
+
+/** As in aria2. */
+const MAX_RENAMES = 9999
+
+export interface TransferParts {
+  readonly client: Client
+  readonly holdings: Holdings
+  readonly queue: Queue
+  readonly intake: Intake
+  readonly state: string
+  readonly log: Log
+}
+
+async function targetsOf(record: JobRecord, client: Client, signal: AbortSignal): Promise<Target[]> {
+  const { uris, options, target: stored } = record
+  const settings = { localFiles: false, signal, checksums: options.checksum ? [options.checksum] : [] }
+  if (!stored) {
+    const { headers } = engineOptions(options)
+    return resolveTargets(uris, { ...settings, headers, http: () => client.httpClient() })
+  }
+  // Callers may have changed the addresses since. Those from the Metalink keep what it said of them.
+  const [typed] = await resolveTargets(uris, settings)
+  const target = loadTarget(stored)
+  const listed = new Map(target.mirrors.map((mirror) => [mirror.url, mirror]))
+  const mirrors = typed!.mirrors.map((mirror) => listed.get(mirror.url) ?? mirror)
+  return [{ ...target, mirrors, checksums: [...target.checksums, ...typed!.checksums] }]
+}
+
+/** `a.tar.gz` becomes `a.1.tar.gz`. */
+const numbered = (path: string, number: number): string =>
+  path.replace(/(?<=[^\\/])(\.tar)?\.[^.\\/]+$|$/, (extension) => `.${number}${extension}`)
+
+const isNameClash = (error: unknown): boolean =>
+  error instanceof RootgetError &&
+  [ExitCode.fileExists, ExitCode.busy].some((code) => code === error.exitCode)
+
+class Transfer {
+  readonly #job: Job
+  readonly #signal: AbortSignal
+  readonly #parts: TransferParts
+
+  constructor(job: Job, signal: AbortSignal, parts: TransferParts) {
+    this.#job = job
+    this.#signal = signal
+    this.#parts = parts
+  }
+
+  async run(): Promise<void> {
+    const { record } = this.#job
+    const targets = await targetsOf(record, this.#parts.client, this.#signal)
+    if (targets.length > 1) return this.#spawn(targets)
+    for (const note of targets[0]!.notes) this.#note(note)
+    const result = await this.#fetchUnderFreeName(targets[0]!)
+    const { size, mtimeMs } = await stat(result.path!)
+    const { path, urn, verified, seeding } = result
+    Object.assign(record.progress, { path, urn, verified, size, completedBytes: size })
+    record.file = { size, mtimeMs }
+    this.#job.seeding = seeding
+    if (!seeding) return
+    await this.#parts.holdings.add(seeding).catch((error) => {
+      this.#note(`it will not be seeded after a restart: ${messageOf(error)}`)
+    })
+  }
+
+  /** The address led to a Metalink of several files. */
+  async #spawn(targets: Target[]): Promise<void> {
+    const { intake, queue } = this.#parts
+    const parent = this.#job.record
+    // A run that was cut short may have added them already.
+    const added = queue.all().filter(({ record }) => record.following === parent.gid)
+    const names = new Set(added.map(({ record }) => record.target?.name))
+    const { out, ...options } = parent.options
+    const missing = targets.filter(({ name }) => !names.has(name))
+    added.push(...(await intake.addTargets(missing, options, { position: 0, parent })))
+    parent.followedBy = added.map(({ gid }) => gid)
+  }
+
+  async #fetchUnderFreeName(target: Target): Promise<DownloadResult> {
+    const { options, progress } = this.#job.record
+    const name = options.out ?? target.name
+    let wanted = progress.path ?? (name && join(options.dir!, name))
+    for (let number = 0; ; number++) {
+      try {
+        return await this.#fetch(target, wanted && number > 0 ? numbered(wanted, number) : wanted)
+      } catch (error) {
+        wanted ??= this.#job.download?.status().path
+        const renames = options['auto-file-renaming'] === 'true' && number < MAX_RENAMES
+        if (!wanted || !renames || !isNameClash(error)) throw error
+      } finally {
+        this.#job.record.progress = this.#job.progress()
+        this.#job.download = undefined
+      }
+    }
+  }
+
+  /** Without a `path`, the server names the file. */
+  async #fetch(target: Target, path: string | undefined): Promise<DownloadResult> {
+    const job = this.#job
+    const { options } = job.record
+    // Links may have been made since it was added.
+    for (const each of path ? [path, `${path}.part`] : [options.dir!]) await this.#confine(each)
+    if (path) this.#refuseIfClaimed(path)
+    throwIfInterrupted(this.#signal)
+    const settings = engineOptions(job.record.options)
+    job.download = this.#parts.client.download(target, {
+      ...settings,
+      // These write into a file that exists, which must have been checked above.
+      ...(!path && { repair: false, continue: false }),
+      dir: options.dir,
+      output: path && relative(options.dir!, path),
+      signal: this.#signal,
+      onNote: (text) => this.#note(text),
+      onProgress: (status) => {
+        const { progress } = job.record
+        const isWriting = status.phase === 'downloading' || status.phase === 'finishing'
+        if (!isWriting || status.path === progress.path) return
+        job.record.progress = { ...job.progress(), path: status.path }
+        job.save().catch(ignore)
+      },
+    })
+    return job.download.done
+  }
+
+  /** A paused download has no lock on its part file, and another must not take it over. */
+  #refuseIfClaimed(path: string): void {
+    const owner = this.#parts.queue
+      .all()
+      .find((other) => other !== this.#job && !other.isStopped && other.record.progress.path === path)
+    if (owner) throw new RootgetError(`${path} is being downloaded already, as ${owner.gid}`, ExitCode.busy)
+  }
+
+  #confine(path: string): Promise<string> {
+    return confine(path, { downloads: this.#job.record.base, state: this.#parts.state })
+  }
+
+  #note(text: string): void {
+    this.#job.note(text)
+    this.#parts.log.info({ gid: this.#job.gid }, text)
+  }
+}
+
+export const transfer = (job: Job, signal: AbortSignal, parts: TransferParts): Promise<void> =>
+  new Transfer(job, signal, parts).run()

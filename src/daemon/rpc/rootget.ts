@@ -1,0 +1,129 @@
+// What aria2 has no word for. Numbers and booleans are JSON's own here.
+import * as v from 'valibot'
+import { gatewayPath } from '../../net/http/gateway.js'
+import { NotFoundError, UsageError } from '../../util/errors.js'
+import { VERSION } from '../../util/package.js'
+import { quoted } from '../../util/text.js'
+import { SCHEME_NAMES } from '../../verify/roots.js'
+import type { Job } from '../queue/job.js'
+import { removeJob } from '../queue/removal.js'
+import { countsOf, type Services } from '../services.js'
+import type { DaemonView, DownloadDetail, HoldingsPage, HoldingView } from '../views.js'
+import { count, method, type Methods } from './method.js'
+
+export const MAX_PAGE = 1000
+
+const gid = v.string()
+const flag = v.optional(v.boolean(), false)
+const pageLength = v.pipe(count, v.maxValue(MAX_PAGE, `must be at most ${MAX_PAGE}`))
+
+export function rootgetMethods(services: Services): Methods {
+  const { queue, client, holdings, collections, access } = services
+  const startedAt = Date.now()
+
+  function streamPath(urn: string | undefined, name: string): string | undefined {
+    if (!urn || !client.shelf.get(urn)) return undefined
+    return access.signed(`/${gatewayPath({ urn, name })}`)
+  }
+
+  function detailOf(job: Job): DownloadDetail {
+    const view = job.view()
+    const { urn, size, name } = view
+    const { sources, cells = [] } = job.progress()
+    return {
+      ...view,
+      sources: job.download
+        ? sources
+        : sources.map((source) => ({
+            ...source,
+            state: source.state === 'active' || source.state === 'resting' ? 'idle' : source.state,
+            speed: 0,
+            connections: 0,
+          })),
+      map: cells,
+      notes: job.record.notes,
+      downloadLimit: Number(job.record.options['max-download-limit']),
+      link: urn && client.link({ urn, size, name }),
+      streamPath: streamPath(urn, name),
+    }
+  }
+
+  function holdingsPage(offset: number, length: number, search: string): HoldingsPage {
+    const needle = search.toLowerCase()
+    const page: HoldingView[] = []
+    let matches = 0
+    for (const { urn, size, name, path, state } of holdings.list()) {
+      if (!`${name}\n${urn}`.toLowerCase().includes(needle) || matches++ < offset) continue
+      if (page.length === length) return { holdings: page, more: true }
+      const link = client.link({ urn, size, name })
+      page.push({ urn, size, name, path, state, link, streamPath: streamPath(urn, name) })
+    }
+    return { holdings: page, more: false }
+  }
+
+  return {
+    'rootget.getStatus': method([], (): DaemonView => {
+      const { speed, uploadSpeed } = client.totals()
+      return {
+        version: VERSION,
+        pid: process.pid,
+        startedAt,
+        dir: services.folders.downloads,
+        addresses: client.addresses(),
+        gateway: client.gatewayUrl,
+        downloads: countsOf(queue),
+        holdings: holdings.count,
+        speed: Math.round(speed),
+        uploadSpeed: Math.round(uploadSpeed),
+        history: services.speeds,
+      }
+    }),
+    'rootget.listDownloads': method(
+      [v.optional(count, 0), v.optional(count, Number.MAX_SAFE_INTEGER)],
+      (offset, length) =>
+        [...queue.active(), ...queue.waiting(), ...queue.stopped().reverse()]
+          .slice(offset, offset + length)
+          .map((job) => job.view()),
+    ),
+    'rootget.getDownload': method([gid], (id) => detailOf(queue.find(id))),
+    'rootget.resume': method([gid], async (id) => {
+      const job = queue.find(id)
+      const { status } = job.record
+      if (status === 'complete') throw new UsageError(`${job.gid} is complete already`)
+      if (status !== 'active' && status !== 'waiting') await queue.resume([job])
+      return job.gid
+    }),
+    'rootget.remove': method([gid, v.optional(v.object({ deleteData: flag }), {})], async (id, options) => {
+      if (collections.has(id)) {
+        if (options.deleteData)
+          throw new UsageError(`${id} is a folder: only a download's data can be deleted`)
+        await collections.remove(id)
+        return id
+      }
+      const job = queue.find(id)
+      await removeJob(job, options.deleteData, services)
+      return job.gid
+    }),
+
+    'rootget.listHoldings': method(
+      [v.optional(count, 0), v.optional(pageLength, 100), v.optional(v.string(), '')],
+      holdingsPage,
+    ),
+    'rootget.removeHolding': method([v.string()], async (path) => {
+      const before = holdings.count
+      await holdings.remove(path)
+      if (holdings.count === before) throw new NotFoundError(`${quoted(path, 200)} is not being seeded`)
+      return 'OK'
+    }),
+
+    'rootget.listFolders': method([], () => collections.views()),
+    'rootget.seed': method(
+      [v.string(), v.optional(v.object({ catalog: flag, scheme: v.optional(v.picklist(SCHEME_NAMES)) }), {})],
+      (path, options) => collections.add({ kind: 'seed', path, ...options }),
+    ),
+    'rootget.follow': method(
+      [v.string(), v.object({ dir: v.string(), shard: v.optional(v.string()), delete: flag })],
+      (link, { dir, ...options }) => collections.add({ kind: 'follow', path: dir, link, ...options }),
+    ),
+  }
+}

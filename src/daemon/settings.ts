@@ -1,0 +1,19 @@
+import type { ClientOptions } from '../client.js'
+import type { LogSettings } from './log.js'
+
+/** All that a daemon is started with. Paths are absolute, and it survives JSON. */
+export interface DaemonSettings {
+  readonly state: string
+  readonly dir: string
+  readonly rpcHost: string
+  readonly rpcPort: number
+  /** Default: the one kept in the state folder. */
+  readonly rpcSecret?: string
+  readonly allowedHosts: readonly string[]
+  readonly allowedOrigins: readonly string[]
+  readonly concurrency: number
+  /** Folders to seed. Unlike those that callers add, they may lie anywhere. */
+  readonly seeded: readonly { readonly path: string; readonly catalog: boolean }[]
+  readonly log: Pick<LogSettings, 'level' | 'maxBytes'>
+  readonly client: Omit<ClientOptions, 'state' | 'onNote' | 'isOwner'>
+}

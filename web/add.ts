@@ -1,0 +1,77 @@
+// The ways to add a download: typed, pasted, chosen or dropped.
+import { toast } from './controls.js'
+import { byId, showText } from './dom.js'
+import { call, failureText, Refusal, refresh } from './rpc.js'
+
+/** In base64 it must fit one request. */
+const MAX_METALINK_BYTES = 5 * 2 ** 20
+
+const form = byId<HTMLFormElement>('add')
+const links = byId<HTMLTextAreaElement>('links')
+const chooser = byId<HTMLInputElement>('metalink')
+const overlay = byId('drop')
+
+async function attempt(work: () => Promise<unknown>): Promise<void> {
+  showText(byId('add-error'), undefined)
+  if (!location.hash.startsWith('#downloads')) location.hash = '#downloads'
+  try {
+    await work()
+  } catch (error) {
+    showText(byId('add-error'), failureText(error))
+  }
+  refresh()
+}
+
+async function addText(text: string): Promise<void> {
+  if (/^\s*rootget:/i.test(text)) {
+    const dir = prompt('Which folder, in the download folder, should follow this catalogue?')
+    if (!dir) return
+    await call('rootget.follow', text.trim(), { dir })
+    location.hash = '#holdings'
+  } else {
+    // A space starts another address only before a scheme: a pasted name may hold one.
+    await call('aria2.addUri', text.trim().split(/\s+(?=[a-z]+:)|\s*\n\s*/i))
+    toast('Added to the queue')
+  }
+  if (links.value === text) links.value = ''
+}
+
+async function addFiles(files: readonly File[]): Promise<void> {
+  for (const file of files) {
+    if (file.size > MAX_METALINK_BYTES) throw new Refusal(`${file.name} is too large for a Metalink`)
+    const bytes = new Uint8Array(await file.arrayBuffer())
+    const base64 = btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(''))
+    const { length } = await call<string[]>('aria2.addMetalink', base64)
+    toast(length === 1 ? 'Added to the queue' : `Added ${length} downloads`)
+  }
+}
+
+export function enableAdding(): void {
+  form.onsubmit = (event) => {
+    event.preventDefault()
+    void attempt(() => addText(links.value))
+  }
+  links.onkeydown = (event) => {
+    if (event.key !== 'Enter' || event.shiftKey || event.isComposing) return
+    event.preventDefault()
+    form.requestSubmit()
+  }
+  byId('choose').onclick = () => chooser.click()
+  chooser.onchange = () => {
+    const files = [...chooser.files!]
+    void attempt(() => addFiles(files)).then(() => (chooser.value = ''))
+  }
+
+  // The page's own links and icons are not things to download.
+  document.ondragstart = () => false
+  document.ondragenter = () => (overlay.hidden = false)
+  document.ondragover = (event) => event.preventDefault()
+  overlay.ondragleave = () => (overlay.hidden = true)
+  document.ondrop = (event) => {
+    event.preventDefault()
+    overlay.hidden = true
+    const files = [...event.dataTransfer!.files]
+    const text = event.dataTransfer!.getData('text/plain')
+    void attempt(() => (files.length > 0 ? addFiles(files) : addText(text)))
+  }
+}

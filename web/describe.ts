@@ -1,0 +1,70 @@
+// How a download is put to the user.
+import type { DownloadView } from '../src/daemon/views.js'
+import { durationText, sizeText, speedText } from '../src/util/format.js'
+import { icon } from './controls.js'
+import { h, type Part } from './dom.js'
+
+export const VERIFIED = {
+  segments: {
+    label: 'Verified by segment',
+    tone: 'good',
+    meaning: 'Each segment is checked against a trusted hash before it is written.',
+  },
+  whole: {
+    label: 'Verified as a whole',
+    tone: 'info',
+    meaning: 'The file gets its name only once all of it matches a trusted hash.',
+  },
+  none: {
+    label: 'Not verified',
+    tone: 'warn',
+    meaning: 'No hash was given, so the file is whatever its sources send.',
+  },
+} as const
+
+export function verifiedBadge(): Part<DownloadView> {
+  const element = h('span')
+  let shown: string | undefined
+  return {
+    element,
+    update({ verified }) {
+      element.hidden = !verified
+      if (!verified || verified === shown) return
+      const { label, tone, meaning } = VERIFIED[(shown = verified)]
+      Object.assign(element, { className: `badge ${tone}`, title: meaning })
+      element.replaceChildren(icon(verified === 'none' ? 'warning' : 'shield'), label)
+    },
+  }
+}
+
+const STATES = {
+  waiting: 'Waiting',
+  paused: 'Paused',
+  complete: 'Complete',
+  error: 'Failed',
+  removed: 'Removed',
+  active: 'Downloading',
+  connecting: 'Connecting',
+  checking: 'Checking',
+  downloading: 'Downloading',
+  finishing: 'Finishing',
+  done: 'Finishing',
+  failed: 'Stopping',
+}
+
+export const stateText = ({ status, phase }: DownloadView): string => STATES[phase ?? status]
+
+export function amountText({ status, size, completedBytes }: DownloadView): string {
+  if (size === undefined) return completedBytes > 0 ? sizeText(completedBytes) : ''
+  if (status === 'complete' || completedBytes === 0) return sizeText(size)
+  return `${sizeText(completedBytes)} of ${sizeText(size)}`
+}
+
+export function summaryText(view: DownloadView): string {
+  const { phase, speed, secondsLeft } = view
+  const parts =
+    phase === 'downloading'
+      ? [amountText(view), speedText(speed), secondsLeft !== undefined && `${durationText(secondsLeft)} left`]
+      : [stateText(view), amountText(view)]
+  return parts.filter(Boolean).join(' · ')
+}
