@@ -9,6 +9,7 @@ const LAYERS = [
   'commands',
   'daemon',
   'index',
+  'api',
   'collection',
   'client',
   'download',

@@ -1,9 +1,33 @@
 import { Command } from 'commander'
 import { VERSION } from '../util/package.js'
+import { registerCompletion } from './completion.js'
+import { registerDaemon } from './daemon.js'
+import { registerFollow } from './follow.js'
+import { registerGet } from './get.js'
+import { registerHash } from './hash.js'
+import { registerHoldings } from './holdings.js'
+import { registerHub } from './hub.js'
+import { registerInspect } from './inspect.js'
+import { registerPublish } from './publish.js'
+import { registerQueue } from './queue.js'
+import { registerSeed } from './seed.js'
+import { registerVerify } from './verify.js'
+import { withExamples } from './common.js'
 
 /** In the order of `--help`. */
 const COMMANDS: ((program: Command) => void)[] = [
-  // One line each.
+  registerGet,
+  registerHash,
+  registerPublish,
+  registerSeed,
+  registerVerify,
+  registerInspect,
+  registerHub,
+  registerFollow,
+  registerHoldings,
+  registerDaemon,
+  registerQueue,
+  registerCompletion,
 ]
 
 export function createProgram(): Command {
@@ -20,5 +44,15 @@ export function createProgram(): Command {
     // `runProgram` reports bad usage as it does any other error.
     .configureOutput({ outputError: () => {} })
   for (const register of COMMANDS) register(program)
-  return program
+  return withExamples(program, [
+    ['Download a link', "rootget get 'magnet:?xt=urn:fuchsia:...'"],
+    [
+      'Download from two mirrors, checked against a published hash',
+      'rootget get URL URL --checksum sha-256=HEX',
+    ],
+    [
+      'Make a web folder a verified mirror of a file',
+      'rootget publish big.iso --mirror https://example.org/pub/',
+    ],
+  ])
 }

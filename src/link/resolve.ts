@@ -11,7 +11,7 @@ import type { Mirror, Target } from './target.js'
 import { cleanPasted, decodeText, describePath, linesOf, readDocument, requireDecoded } from './text.js'
 
 export interface ResolveOptions {
-  /** Without it, nothing is fetched. */
+  /** @internal Without it, nothing is fetched. */
   http?: () => Promise<HttpClient>
   /** URLs or paths of tree files. */
   trees?: readonly string[]
@@ -193,7 +193,8 @@ export async function resolveTargets(
   inputs: readonly string[],
   options: ResolveOptions = {},
 ): Promise<Target[]> {
-  if (inputs.length === 0) throw new UsageError('nothing to download: give a link, a URL or a Metalink')
+  if (inputs.length === 0 && !options.checksums?.length)
+    throw new UsageError('nothing to download: give a link, a URL or a Metalink')
   const trees = options.trees?.map((tree) => readTree(tree, options))
   const [described, hashes] = await Promise.all([
     Promise.all(inputs.map((input) => readInput(input, options))),

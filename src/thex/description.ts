@@ -38,7 +38,8 @@ export async function parseDescription(bytes: Buffer): Promise<Description> {
   const attribute = (element: string, name: string): string => {
     const found = root.children.filter((child) => child.name === element)
     const value = found[0]?.attributes.get(name)
-    if (found.length !== 1 || value === undefined) throw fail(`it needs exactly one ${element} with a ${name}`)
+    if (found.length !== 1 || value === undefined)
+      throw fail(`it needs exactly one ${element} with a ${name}`)
     return value
   }
   const count = (element: string, name: string): number => {

@@ -22,9 +22,21 @@ export function formatMessageHead(
   const id = `uuid:${hex.replace(/(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-')}`
   const xml = Buffer.from(formatDescription({ ...tree, id }))
   return Buffer.concat([
-    formatRecordHead({ place: 'first', format: TypeFormat.media, id: '', type: 'text/xml', dataLength: xml.length }),
+    formatRecordHead({
+      place: 'first',
+      format: TypeFormat.media,
+      id: '',
+      type: 'text/xml',
+      dataLength: xml.length,
+    }),
     withPadding(xml),
-    formatRecordHead({ place: 'last', format: TypeFormat.uri, id, type: BREADTH_FIRST, dataLength: payloadBytes }),
+    formatRecordHead({
+      place: 'last',
+      format: TypeFormat.uri,
+      id,
+      type: BREADTH_FIRST,
+      dataLength: payloadBytes,
+    }),
   ])
 }
 

@@ -1,0 +1,86 @@
+import { stat } from 'node:fs/promises'
+import type { Command } from 'commander'
+import type { Target } from '../link/target.js'
+import { ignore } from '../util/async.js'
+import { FormatError } from '../util/errors.js'
+import { sizeText } from '../util/format.js'
+import { printable, redactUrl } from '../util/text.js'
+import { jsonOption, print, printJson, withExamples } from './common.js'
+
+type Facts = Record<string, unknown>
+
+async function factsOf({ root, pieces, mirrors, trees, checksums, ...rest }: Target): Promise<Facts> {
+  const { DIGEST_BYTES } = await import('../link/checksums.js')
+  return {
+    name: rest.name,
+    size: rest.size,
+    urn: root?.urn,
+    scheme: root?.scheme,
+    verified: (root ?? pieces) ? 'segments' : checksums.length > 0 ? 'whole' : 'none',
+    checksums,
+    pieces: pieces && {
+      algorithm: pieces.algorithm,
+      length: pieces.length,
+      count: pieces.digests.length / DIGEST_BYTES.get(pieces.algorithm)!,
+    },
+    maxConnections: rest.maxConnections,
+    mirrors: mirrors.map(({ url, priority, maxConnections }) => ({
+      url: redactUrl(url),
+      priority,
+      maxConnections,
+    })),
+    peers: rest.peers,
+    trees: trees.map(({ url }) => redactUrl(url)),
+    notes: rest.notes,
+  }
+}
+
+async function explain(inputs: string[]): Promise<Facts[]> {
+  const [first = ''] = inputs
+  if (/^\s*rootget:/i.test(first)) {
+    const { catalogId, parseCatalogLink } = await import('../collection/link.js')
+    const { publicKey, peers } = parseCatalogLink(first)
+    return [{ catalog: catalogId(publicKey), peers }]
+  }
+  if (inputs.length === 1 && (await stat(first).catch(ignore))?.isFile()) {
+    const { describeTree } = await import('../verify/describe.js')
+    const tree = await describeTree(first).catch((error: Error) => {
+      throw error instanceof FormatError
+        ? new FormatError(`${first} is not a usable tree file: ${error.message}`)
+        : error
+    })
+    if (tree) return [{ ...tree }]
+  }
+  const { resolveTargets } = await import('../link/resolve.js')
+  return Promise.all((await resolveTargets(inputs)).map(factsOf))
+}
+
+function textOf(key: string, value: unknown): string {
+  if (typeof value === 'number' && /size$|bytes$/i.test(key)) return `${value} (${sizeText(value)})`
+  if (typeof value !== 'object' || value === null) return String(value)
+  const [head, ...others] = Object.entries(value).filter(([, each]) => each !== undefined)
+  return [
+    head![1],
+    ...others.map(([name, each]) => (name === 'hex' ? String(each) : `${name} ${each}`)),
+  ].join(', ')
+}
+
+export function registerInspect(program: Command): void {
+  const command = program
+    .command('inspect')
+    .description('explain a link, a Metalink or a tree file, without using the network')
+    .argument('<target...>')
+    .addOption(jsonOption())
+  withExamples(command, [['See what a Metalink would fetch', 'rootget inspect big.iso.meta4']]).action(
+    async (inputs: string[], { json }: { json?: boolean }) => {
+      for (const [index, facts] of (await explain(inputs)).entries()) {
+        if (json) printJson(facts)
+        else if (index > 0) print('')
+        for (const [key, values] of json ? [] : Object.entries(facts)) {
+          for (const value of [values ?? []].flat())
+            print(printable(`${key.padEnd(15)} ${textOf(key, value)}`))
+        }
+      }
+    },
+  )
+}

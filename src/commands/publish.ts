@@ -1,0 +1,58 @@
+import type { Command } from 'commander'
+import { InterruptedError, UsageError } from '../util/errors.js'
+import {
+  collect,
+  interruptSignal,
+  jsonOption,
+  note,
+  parseCount,
+  print,
+  printJson,
+  reportError,
+  withExamples,
+} from './common.js'
+import { addSchemeOptions, type SchemeFlags } from './scheme-options.js'
+
+interface PublishFlags extends SchemeFlags {
+  mirror?: string[]
+  depth?: number
+  metalink?: boolean
+  json?: boolean
+}
+
+async function run(paths: string[], { mirror: mirrors, json, ...options }: PublishFlags): Promise<void> {
+  if (paths.length > 1 && mirrors?.some((url) => !/\/(\?.*)?$/.test(url.trim()))) {
+    throw new UsageError('with several files, each --mirror must be a folder, ending in "/"')
+  }
+  const { publish } = await import('../api/publish.js')
+  for (const path of paths) {
+    try {
+      const published = await publish(path, { ...options, mirrors, signal: interruptSignal() })
+      if (json) printJson({ path, ...published })
+      else print(published.link)
+      if (!json && process.stderr.isTTY)
+        note(`wrote ${published.treePath}: put it beside the file on each mirror`)
+    } catch (error) {
+      if (error instanceof InterruptedError) throw error
+      reportError(error, { json, details: { path } })
+    }
+  }
+}
+
+export function registerPublish(program: Command): void {
+  const command = program
+    .command('publish')
+    .description('write FILE.SCHEME.tree beside each file, and print its link')
+    .argument('<file...>')
+    .option('--mirror <url>', 'where the file will be; one ending in "/" is a folder (repeatable)', collect)
+    .option('--metalink', 'also write FILE.meta4, which aria2 can use too')
+  addSchemeOptions(command)
+    .option('--depth <rows>', 'for the THEX schemes (default: down to 64 KiB blocks)', parseCount(1))
+    .addOption(jsonOption())
+  withExamples(command, [
+    [
+      'Publish a folder of images that two web servers hold',
+      'rootget publish *.iso --mirror https://a.example/pub/ --mirror https://b.example/',
+    ],
+  ]).action(run)
+}

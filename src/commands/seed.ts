@@ -1,0 +1,105 @@
+import { stat } from 'node:fs/promises'
+import { basename } from 'node:path'
+import type { Command } from 'commander'
+import type { Holding } from '../collection/journal.js'
+import type { SeededFolder } from '../collection/seed-folder.js'
+import { fileError, UsageError } from '../util/errors.js'
+import { countText, sizeText } from '../util/format.js'
+import {
+  addNetworkOptions,
+  addSeedOptions,
+  clientOptions,
+  defaultStateFolder,
+  interruptSignal,
+  jsonOption,
+  note,
+  print,
+  printJson,
+  untilSeeded,
+  withExamples,
+  type NetworkFlags,
+  type SeedFlags,
+} from './common.js'
+import { addSchemeOptions, type SchemeFlags } from './scheme-options.js'
+
+interface Flags extends SchemeFlags, NetworkFlags, SeedFlags {
+  catalog?: boolean
+  json?: boolean
+}
+
+async function run(paths: string[], flags: Flags): Promise<void> {
+  const { scheme, leafSize, catalog, json } = flags
+  const signal = interruptSignal()
+  const kinds = await Promise.all(
+    paths.map((path) =>
+      stat(path).catch((error: unknown) => Promise.reject(fileError(error, `read ${path}`))),
+    ),
+  )
+  if (catalog && !kinds.some((kind) => kind.isDirectory())) throw new UsageError('--catalog needs a folder')
+  if (leafSize !== undefined && !scheme)
+    throw new UsageError('--leaf-size needs one of the THEX schemes, with --scheme')
+  const state = flags.state ?? (catalog ? await defaultStateFolder() : undefined)
+  const [{ Client }, { Holdings }, { seedFolder }] = await Promise.all([
+    import('../client.js'),
+    import('../collection/holdings.js'),
+    import('../collection/seed-folder.js'),
+  ])
+  const client = new Client(clientOptions({ ...flags, state }))
+  const onFile = ({ urn, size, name, path }: Holding): void => {
+    const link = client.link({ urn, size, name: basename(name) })
+    if (json) printJson({ link, urn, size, name, path })
+    else print(link)
+  }
+  const folders: SeededFolder[] = []
+  let holdings
+  try {
+    holdings = await Holdings.open(client, state, { onNote: note })
+    await client.listen()
+    for (const [index, path] of paths.entries()) {
+      if (!kinds[index]!.isDirectory()) {
+        onFile(await holdings.serve(path, { scheme, leafSize, signal }))
+        continue
+      }
+      const folder = await seedFolder(client, holdings, path, {
+        scheme,
+        leafSize,
+        catalog,
+        signal,
+        onFile,
+        onNote: note,
+      })
+      folders.push(folder)
+      const link = folder.catalogLink?.()
+      if (link && json) printJson({ catalog: link, path })
+      else if (link) print(link)
+    }
+    const held = holdings
+    note(`serving ${countText(held.count, 'file')} (${sizeText(held.bytes)}): Ctrl-C stops`)
+    await untilSeeded(
+      flags,
+      () => ({ size: held.bytes, uploadedBytes: client.totals().uploadedBytes }),
+      signal,
+    )
+    note(`uploaded ${sizeText(client.totals().uploadedBytes)}`)
+  } finally {
+    await Promise.all(folders.map((folder) => folder.stop()))
+    await holdings?.close()
+    await client.close()
+  }
+}
+
+export function registerSeed(program: Command): void {
+  const command = program
+    .command('seed')
+    .description('serve files or folders where they are, and print a link for each file')
+    .argument('<path...>')
+    .option('--catalog', 'also print a link by which others can follow the folder')
+    .addOption(jsonOption())
+  withExamples(addSeedOptions(addNetworkOptions(addSchemeOptions(command))), [
+    ['Serve a file to peers, and to curl', 'rootget seed big.iso --http 0.0.0.0:8080'],
+    [
+      'Publish a folder that others can follow',
+      'rootget seed datasets --catalog --listen /ip4/0.0.0.0/tcp/4001',
+    ],
+  ]).action(run)
+}

@@ -1,0 +1,61 @@
+import { basename } from 'node:path'
+import type { Command } from 'commander'
+import { ExitCode, UsageError } from '../util/errors.js'
+import { countText, sizeText } from '../util/format.js'
+import { lengthOf } from '../util/ranges.js'
+import { printable } from '../util/text.js'
+import {
+  addHttpOptions,
+  addNetworkOptions,
+  clientOptions,
+  interruptSignal,
+  jsonOption,
+  note,
+  print,
+  printJson,
+  withExamples,
+  type NetworkFlags,
+} from './common.js'
+import { addTargetOptions, resolveOptions, type TargetFlags } from './target-options.js'
+
+type Flags = TargetFlags & NetworkFlags & { json?: boolean }
+
+async function run(path: string, inputs: string[], flags: Flags): Promise<void> {
+  const { Client } = await import('../client.js')
+  const client = new Client(clientOptions(flags))
+  try {
+    const options = { ...resolveOptions(flags, interruptSignal()), output: path, onNote: note }
+    const targets = await client.resolve(inputs, options)
+    const target =
+      targets.length === 1 ? targets[0] : targets.find(({ name }) => basename(name ?? '') === basename(path))
+    if (!target)
+      throw new UsageError(`the target lists ${targets.length} files, and none is called ${basename(path)}`)
+    const result = await client.verify(path, target, options)
+    const { ok, size, expectedSize = size, damaged, located } = result
+    if (!ok) process.exitCode = ExitCode.verification
+    if (flags.json) return printJson({ path, ...result })
+    if (ok) return print(printable(`${path}: OK`))
+    for (const { start, end } of damaged) if (end > start) print(`${start}-${end - 1}`)
+    if (size !== expectedSize) note(`${path} has ${size} bytes, and should have ${expectedSize}`)
+    const bytes = sizeText(damaged.reduce((sum, range) => sum + lengthOf(range), 0))
+    note(
+      located
+        ? `${path} is damaged: ${bytes} in ${countText(damaged.length, 'range')}. "get --repair" fetches only those`
+        : `${path} does not match, and there is no tree to say where`,
+    )
+  } finally {
+    await client.close()
+  }
+}
+
+export function registerVerify(program: Command): void {
+  const command = program
+    .command('verify')
+    .description('check a local file, and list its damaged ranges (both ends included)')
+    .argument('<file>')
+    .argument('[target...]', 'a link, a URN or a Metalink; and mirrors that have the tree')
+    .addOption(jsonOption())
+  withExamples(addNetworkOptions(addHttpOptions(addTargetOptions(command))), [
+    ['Find the damage, then mend it', 'rootget verify big.iso LINK || rootget get LINK -o big.iso --repair'],
+  ]).action(run)
+}
