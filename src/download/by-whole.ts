@@ -46,6 +46,7 @@ async function trySize(work: FileWork, size: number): Promise<string | undefined
     for (const range of leftover.checkpoint.verified.within(leftover.range)) ledger.add(range, false)
     for (const range of leftover.checkpoint.staged.within(leftover.range)) ledger.add(range, true)
   }
+  const verified = ledger.have.subtract(ledger.staged)
   const disputes = new Disputes(part)
   const fits = ({ description }: Member): boolean => (description?.size ?? size) === size
   const onKept = disputes.supplied.bind(disputes)
@@ -68,7 +69,7 @@ async function trySize(work: FileWork, size: number): Promise<string | undefined
       await roster.changed.next(signal)
       continue
     }
-    const missing = new RangeSet(disputes.suppliers.get(next)?.gaps(all) ?? [all])
+    const missing = new RangeSet(disputes.suppliers.get(next)?.gaps(all) ?? [all]).subtract(verified)
     if (missing.bytes > 0) work.note(`the file fails its hash: fetching it from ${next.source.label} alone`)
     asked.add(next)
     disputes.changed = false
@@ -82,7 +83,8 @@ async function trySize(work: FileWork, size: number): Promise<string | undefined
       (error: unknown) => (error instanceof Starved ? false : Promise.reject(error as Error)),
     )
     if (disputes.changed) mismatch = await check(work, size)
-    if (mismatch && complete) {
+    // Bytes that an earlier run verified may have been damaged on disk since.
+    if (mismatch && complete && verified.bytes === 0) {
       next.record.lied('its file does not match the trusted hash')
       roster.review()
     }

@@ -101,7 +101,7 @@ export class Job implements Download {
       uploadedBytes: this.#uploaded.total,
       uploadSpeed: this.#uploaded.speed,
       secondsLeft: size !== undefined && speed > 0 ? (size - completedBytes) / speed : undefined,
-      sources: this.#sources.roster.status(),
+      sources: this.#sources.roster.status(phase === 'done' || phase === 'failed'),
     }
   }
 

@@ -75,8 +75,8 @@ export class SourceRecord {
   }
 
   lied(what: string, range?: ByteRange): void {
-    this.standing = 'lied'
-    this.lie ??= what
+    // Another file is bound to have other bytes, and its size says more.
+    if (this.standing !== 'misfit') Object.assign(this, { standing: 'lied', lie: this.lie ?? what })
     if (!range) return
     for (const again of this.bad.within(range)) this.badTwice.add(again)
     this.bad.add(range)

@@ -117,14 +117,15 @@ export class Roster {
     }
   }
 
-  status(): SourceStatus[] {
+  /** `ended`: the download is over. */
+  status(ended: boolean): SourceStatus[] {
     const now = performance.now()
-    return this.members.map(({ source, record, meter }) => ({
+    return this.members.map(({ source, record, meter, engaged }) => ({
       source: source.label,
       kind: source.kind,
       transport: source.state.transport,
       state: stateOf(record, now),
-      reason: reasonOf(record),
+      reason: reasonOf(record) ?? (ended && engaged && !record.ready ? 'it had not answered' : undefined),
       speed: record.active > 0 ? meter.speed : 0,
       connections: record.active,
       bytes: record.keptBytes,

@@ -11,6 +11,8 @@ import type { SourceRecord } from './record.js'
 const PEER_PATIENCE_MS = 3000
 /** A source that rests longer does not keep others waiting at the back of the line. */
 const SHORT_REST_MS = 10_000
+/** Sources that have yet to answer keep the back of the line waiting this long. */
+const FIRST_ANSWER_MS = 1000
 /** Bytes can be damaged by chance, so bad blocks are asked for once more, until this many such tries have failed. */
 const SECOND_TRIES = 8
 /** The only source is given up after this many bad bytes in a row. */
@@ -62,13 +64,15 @@ export class Scheduler {
   /** No source can supply anything that is missing, as things stand. */
   starved = false
   readonly #options: SchedulerOptions
-  #orders: Order[] = []
+  readonly #orders: Order[] = []
+  readonly #startedAt: number
   #secondTries = SECOND_TRIES
   #holdingBackSince: number | undefined
 
   constructor(options: SchedulerOptions) {
     this.#options = options
     this.missing = options.missing.clone()
+    this.#startedAt = options.now()
   }
 
   get done(): boolean {
@@ -100,7 +104,7 @@ export class Scheduler {
   }
 
   rejected({ source }: Request, ranges: readonly ByteRange[]): void {
-    const isNews = source.standing !== 'lied'
+    const isNews = source.standing === 'good'
     if (ranges.some((range) => source.bad.within(range).length > 0)) this.#secondTries--
     for (const range of ranges) source.lied(`it sent bad bytes, first at offset ${range.start}`, range)
     const alone = this.#options.sources().every((other) => other === source || other.givenUp)
@@ -174,8 +178,10 @@ export class Scheduler {
     const fairShare = Math.max(2, Math.floor(maxRequests / (busy.length + 1)))
     let room = maxRequests - busy.reduce((sum, source) => sum + source.active, 0)
     // One request each in turn, the fastest first.
+    const awaited =
+      now - this.#startedAt < FIRST_ANSWER_MS && usable.some((s) => !s.ready && s.failures === 0)
     let takers = ready
-      .filter((source) => source.restUntil <= now)
+      .filter((source) => source.restUntil <= now && (source.standing === 'good' || !awaited))
       .sort((a, b) => (b.speed ?? 0) - (a.speed ?? 0))
     while (takers.length > 0) {
       takers = takers.filter((source) => {

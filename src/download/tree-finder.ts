@@ -23,6 +23,7 @@ export interface Lead {
   readonly member: Member | undefined
   /** How long its last load took. */
   loadMs: number
+  lied: boolean
 }
 
 /** Looks for a file's tree in every place at once, for as long as the download runs. */
@@ -76,8 +77,7 @@ export class TreeFinder {
   }
 
   /** A tree that does not fold to the root is a lie, like bad data. */
-  drop(lead: Pick<Lead, 'label' | 'member'>, error: unknown): void {
-    this.leads.delete(lead as Lead)
+  reject(lead: Pick<Lead, 'label' | 'member'>, error: unknown): void {
     this.rejections.push(`${lead.label}: ${messageOf(error)}`)
     if (error instanceof VerificationError && lead.member && this.#size !== undefined) {
       lead.member.record.lied(error.message)
@@ -112,13 +112,19 @@ export class TreeFinder {
     const { signal } = this.#roster.options
     const open = async (size: number | undefined): Promise<void> => {
       try {
-        this.leads.add({ offer: await openTree(this.#root, size, file, signal), label, member, loadMs: 0 })
+        this.leads.add({
+          offer: await openTree(this.#root, size, file, signal),
+          label,
+          member,
+          loadMs: 0,
+          lied: false,
+        })
         this.#roster.changed.notify()
       } catch (error) {
         if (signal.aborted) return
         const needsSize = size === undefined && error instanceof FormatError
         if (needsSize) this.#unsized.set(open, new Set())
-        else if (named || !(error instanceof SourceFault)) this.drop({ label, member }, error)
+        else if (named || !(error instanceof SourceFault)) this.reject({ label, member }, error)
       }
     }
     if (this.#size !== undefined || schemeOf(this.#root).statesSize) await open(this.#size)

@@ -1,5 +1,5 @@
 import { ignore } from '../util/async.js'
-import { DiskError, throwIfInterrupted } from '../util/errors.js'
+import { DiskError, throwIfInterrupted, VerificationError } from '../util/errors.js'
 import { overlap, piecesOf, type ByteRange } from '../util/ranges.js'
 import { loadWindow } from '../verify/trees.js'
 import type { VerifiedTree } from '../verify/types.js'
@@ -53,6 +53,8 @@ export class TreeLoader {
     const { tree, finder, roster } = this
     const done = new AbortController()
     const running = new Set<Lead>()
+    // A tree that is false in one place may be true in others, so it is passed over only here.
+    const spent = new Set<Lead>()
     let failure: Error | undefined
     let askedAt = -Infinity
     try {
@@ -61,8 +63,8 @@ export class TreeLoader {
         if (failure) throw failure
         const waited = performance.now() - askedAt
         const [lead] = [...finder.leads]
-          .filter((each) => tree.accepts(each.offer) && !running.has(each))
-          .sort((a, b) => a.loadMs - b.loadMs)
+          .filter((each) => tree.accepts(each.offer) && !running.has(each) && !spent.has(each))
+          .sort((a, b) => Number(a.lied) - Number(b.lied) || a.loadMs - b.loadMs)
         if (lead && (running.size === 0 || waited >= HEDGE_MS)) {
           const startedAt = (askedAt = performance.now())
           running.add(lead)
@@ -70,7 +72,11 @@ export class TreeLoader {
             .load(lead.offer, range, done.signal)
             .catch((error: Error) => {
               if (error instanceof DiskError && lead.member) failure = error
-              else if (!done.signal.aborted && finder.leads.has(lead)) finder.drop(lead, error)
+              else if (done.signal.aborted) return
+              else if (!lead.lied && finder.leads.has(lead)) finder.reject(lead, error)
+              spent.add(lead)
+              if (error instanceof VerificationError) lead.lied = true
+              else finder.leads.delete(lead)
             })
             .then(() => {
               lead.loadMs = performance.now() - startedAt
@@ -79,7 +85,10 @@ export class TreeLoader {
             })
         } else if (running.size === 0) {
           if (askedAt === -Infinity) askedAt = performance.now()
-          else if (!(finder.pending || roster.pending) || waited > LAST_HOPE_MS) throw new TreeLost()
+          else if (!(finder.pending || roster.pending) || waited > LAST_HOPE_MS) {
+            for (const each of spent) finder.leads.delete(each)
+            throw new TreeLost()
+          }
         }
         await roster.changed.next(this.#stop.signal, HEDGE_MS).catch(ignore)
       }

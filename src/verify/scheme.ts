@@ -57,6 +57,8 @@ export interface Scheme {
   readonly blockLevel: number
   /** Even a lone leaf has a root above it, and an empty file has none. */
   readonly isList?: boolean
+  /** A root may stand for a tree of another shape, which only a tree file can show. */
+  readonly isLoose?: boolean
   /** A block that passes is at its true offset, even under a false size. */
   readonly bindsOffsets: boolean
   /** Its tree files say how large the data is. */

@@ -105,17 +105,36 @@ export class LevelTree implements VerifiedTree {
       steps.flatMap(({ runs }) => runs.map(spanOfRun)),
       signal,
     )
+    let lied = false
     for (const { level, parents, children, runs } of steps) {
       const trusted = this.#nodes(level, parents)
       const row = new Uint8Array(lengthOf(children) * width)
       row.set(trusted.subarray(-width), row.length - width)
       for (const run of runs) row.set(bytesOf(spanOfRun(run)), (run.index - children.start) * width)
-      if (!sameBytes(shape.scheme.parents(row, level - 1, children.start, this.size), trusted)) {
-        throw new VerificationError('its tree does not match the root')
+      const actual = shape.scheme.parents(row, level - 1, children.start, this.size)
+      const good =
+        lied || !sameBytes(actual, trusted) ? this.#agreeing(level, parents, actual, trusted) : [parents]
+      lied ||= good[0] !== parents
+      for (const run of good) {
+        const { start, end } = shape.childrenOf(level, run)
+        const nodes = row.subarray((start - children.start) * width, (end - children.start) * width)
+        storeNodes(this.#store, this.#layout, width, level - 1, start, nodes)
+        this.#opened[level]!.add(run)
       }
-      storeNodes(this.#store, this.#layout, width, level - 1, children.start, row)
-      this.#opened[level]!.add(parents)
     }
+    if (lied) throw new VerificationError('its tree does not match the root')
+  }
+
+  /** After a mismatch, a node in the store may be one that was never authenticated. */
+  #agreeing(level: number, nodes: ByteRange, actual: Uint8Array, trusted: Uint8Array): readonly ByteRange[] {
+    const agreeing = new RangeSet()
+    for (let index = nodes.start, at = 0; index < nodes.end; index++, at += this.#width) {
+      const parent = Math.floor(index / this.#shape.scheme.fanOut)
+      const isHeld = this.#opened[level + 1]?.covers({ start: parent, end: parent + 1 }) ?? true
+      const [a, b] = [actual, trusted].map((row) => row.subarray(at, at + this.#width))
+      if (isHeld && sameBytes(a!, b!)) agreeing.add({ start: index, end: index + 1 })
+    }
+    return agreeing.ranges
   }
 
   async verify(offset: number, bytes: Uint8Array): Promise<Verdict> {

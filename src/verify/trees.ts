@@ -157,7 +157,7 @@ export function rootOnlyTree(root: Root, size: number): VerifiedTree {
 /** A file this small is checked against the root alone. */
 export function needsNoTree(root: Root, size: number): boolean {
   const scheme = schemeOf(root)
-  return size <= Math.max(64 * KiB, scheme.leafSize)
+  return size <= Math.max(scheme.isLoose ? 0 : 64 * KiB, scheme.leafSize)
 }
 
 /** It holds no descriptor between reads. */

@@ -6,6 +6,9 @@ import { SourceFault, type FaultKind } from '../source.js'
 /** The longest silence in a request that the download's own stall timer does not cover. */
 export const PATIENCE_MS = 30_000
 
+/** How servers refuse a range that is too long, or any range. */
+export const RANGE_REFUSALS = [400, 413, 416, 501]
+
 const NETWORK_FAULTS: Record<string, string> = {
   ECONNREFUSED: 'connection refused',
   ECONNRESET: 'the connection was reset',

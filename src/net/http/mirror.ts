@@ -7,7 +7,7 @@ import { sidecarSuffix } from '../../verify/roots.js'
 import type { Root, TreeFile } from '../../verify/types.js'
 import { SourceFault, type Description, type FetchRequest, type Source, type SourceState } from '../source.js'
 import { Extent } from './extent.js'
-import { badReply, isFault, notHeld, statusFault } from './faults.js'
+import { badReply, isFault, notHeld, RANGE_REFUSALS, statusFault } from './faults.js'
 import { dispositionName, parseAvailableRanges, parseContentRange, validatorOf } from './headers.js'
 import { isPage, lastSegment, namesFile } from './pages.js'
 import { ParkedStream } from './parked.js'
@@ -23,8 +23,6 @@ const WHOLE_REPLIES = 3
 const SKIP_BYTES = 64 * KiB
 const SMALLEST_REQUEST = 64 * KiB
 const REFRESH_MS = 1000
-/** How servers refuse a range that is too long, or any range. */
-const RANGE_REFUSALS = [400, 413, 416, 501]
 
 const wrongSize = (found: number, size: number): SourceFault =>
   new SourceFault('wrong-size', `its file has ${found} bytes, not ${size}`, {

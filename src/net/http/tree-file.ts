@@ -4,7 +4,7 @@ import { NodeStore } from '../../verify/node-store.js'
 import type { TreeFile } from '../../verify/types.js'
 import { SourceFault, type Sink } from '../source.js'
 import { Extent } from './extent.js'
-import { badReply, isFault, notHeld, PATIENCE_MS, statusFault } from './faults.js'
+import { badReply, isFault, notHeld, PATIENCE_MS, RANGE_REFUSALS, statusFault } from './faults.js'
 import { parseContentRange } from './headers.js'
 import { isHtml } from './pages.js'
 import type { Resource } from './resource.js'
@@ -76,7 +76,9 @@ export class HttpTreeFile implements TreeFile {
     if (reply.status < 300 && !isPage) return Extent.of(reply, range)
     reply.finish()
     if ('x-available-ranges' in reply.headers) throw notHeld()
-    if (reply.status === 416) return parseContentRange(reply.headers['content-range']).total ?? 0
+    const { total } = parseContentRange(reply.headers['content-range'])
+    if (reply.status === 416 && total !== undefined) return total
+    if (range && RANGE_REFUSALS.includes(reply.status)) return this.#open(undefined, signal)
     throw isPage ? new SourceFault('not-found', 'a web page came back') : statusFault(reply.status)
   }
 

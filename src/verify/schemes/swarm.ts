@@ -47,6 +47,7 @@ function swarmScheme(
     blockLevel: 0,
     bindsOffsets: true,
     statesSize: true,
+    isLoose: namespace === 'swarm',
     hashData: (data) => swarmChunks(data, kind),
     parents(row, level, first, size) {
       const childSpan = CHUNK * BRANCHES ** level
@@ -74,7 +75,7 @@ function swarmScheme(
         throw new FormatError(`it has format version ${head[6]}: upgrade rootget`)
       const size = statedSize(head.readBigUInt64LE(8), trusted)
       // `urn:swarm:` takes the specification's loose reading: any chunk tree that folds to the root.
-      const loose = namespace === 'swarm'
+      const loose = this.isLoose
       if (loose && head[7] === FORMS.irregular) return { size, irregular: true }
       const scheme = loose && head[7] === FORMS['swarm-strict'] ? swarmStrict : this
       if (scheme === this && head[7] !== FORMS[namespace])
