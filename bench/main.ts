@@ -8,3 +8,4 @@ if (!NAMES.includes(name)) {
 }
 const bench = (await import(`./${name}.ts`)) as { run(args: string[]): Promise<void> }
 await bench.run(args)
+process.exit()

@@ -1,9 +1,11 @@
 // What every benchmark needs: whole-process timing, medians and a table. Needs GNU time (Debian's `time`).
-import { spawn } from 'node:child_process'
+import { execFileSync, spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { mkdtempSync, rmSync, existsSync } from 'node:fs'
+import { appendFileSync, existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { cpus, tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { randomData } from '../test/support/data.js'
+import { CLI } from '../test/support/process.js'
 
 export interface Run {
   seconds: number
@@ -53,3 +55,41 @@ export function printTable(rows: Record<string, string | number>[]): void {
   line(columns.map(() => '---'))
   for (const row of rows) line(columns.map((column) => row[column]))
 }
+
+export const MiB = 2 ** 20
+export const LOOPBACK = ['--listen', '/ip4/127.0.0.1/tcp/0']
+
+export const rootget = (...args: string[]): Promise<Run> => timed(process.execPath, [CLI, ...args])
+
+/** Writes bytes that do not compress, and returns the path. */
+export function makeFile(folder: string, name: string, size: number): string {
+  const path = join(folder, name)
+  writeFileSync(path, '')
+  for (let at = 0; at < size; at += 64 * MiB)
+    appendFileSync(path, randomData(Math.min(64 * MiB, size - at), at))
+  return path
+}
+
+/** Throws unless the copy is the original, and removes it. */
+export function checkAndRemove(copy: string, original: string): void {
+  execFileSync('cmp', [copy, original])
+  rmSync(copy)
+}
+
+/** Runs each contender in turn, `rounds` times, and gives each one's medians and the median ratio to the second. */
+export async function alternate(rounds: number, ...contenders: (() => Promise<Run>)[]) {
+  const runs: Run[][] = contenders.map(() => [])
+  for (let round = 0; round < rounds; round++) {
+    for (const [index, contender] of contenders.entries()) runs[index]!.push(await contender())
+  }
+  const [ours, theirs] = runs.map((all) => ({
+    seconds: median(all.map((run) => run.seconds)),
+    cpuSeconds: median(all.map((run) => run.cpuSeconds)),
+    peakMiB: median(all.map((run) => run.peakMiB)),
+  }))
+  const ratio = runs[1] ? median(runs[0]!.map((run, round) => run.seconds / runs[1]![round]!.seconds)) : NaN
+  return { ours: ours!, theirs: theirs!, ratio }
+}
+
+export const usageText = ({ seconds, cpuSeconds, peakMiB }: Omit<Run, 'stdout'>): string =>
+  `${seconds.toFixed(2)} s, ${cpuSeconds.toFixed(1)} CPU-s, ${peakMiB.toFixed(0)} MiB`

@@ -1,4 +1,3 @@
-import { setMaxListeners } from 'node:events'
 import { basename, join, resolve } from 'node:path'
 import type { Readable } from 'node:stream'
 import { Job, type Host } from './download/job.js'
@@ -13,7 +12,7 @@ import type { PeerNetwork } from './net/peer/network.js'
 import { LocalFile } from './store/local-file.js'
 import { Shelf } from './store/served.js'
 import { TreeCache } from './store/tree-cache.js'
-import { ignore } from './util/async.js'
+import { ignore, sharedAbort } from './util/async.js'
 import { InterruptedError, throwIfInterrupted } from './util/errors.js'
 import { RateLimiter, SpeedMeter, type Flow } from './util/rate.js'
 import { printable } from './util/text.js'
@@ -59,7 +58,7 @@ export class Client {
   /** @internal */
   readonly shelf = new Shelf()
   readonly #options: ClientOptions
-  readonly #stop = new AbortController()
+  readonly #stop = sharedAbort()
   readonly #limits: Record<'download' | 'upload', RateLimiter>
   readonly #received = new SpeedMeter()
   readonly #uploaded = new SpeedMeter()
@@ -82,7 +81,6 @@ export class Client {
       upload: new RateLimiter(options.uploadLimit),
     }
     this.#trees = new TreeCache(options.state && join(resolve(options.state), 'trees'))
-    setMaxListeners(0, this.#stop.signal)
     this.#host = {
       shelf: this.shelf,
       signal: this.#stop.signal,

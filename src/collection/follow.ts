@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events'
 import { realpath } from 'node:fs/promises'
 import type { Client } from '../client.js'
 import { treeKey } from '../store/holdings/keys.js'
@@ -72,6 +73,7 @@ export async function follow(
     .catch((error: unknown) => Promise.reject(fileError(error, `make the folder ${options.dir}`)))
   const stopping = new AbortController()
   const signal = AbortSignal.any([options.signal, stopping.signal])
+  setMaxListeners(0, signal)
   const { state, service } = holdings.index!
   const catalog = catalogId(link.publicKey)
   const feeds = new Feeds(network, link, signal)

@@ -2,7 +2,7 @@ import { basename, resolve } from 'node:path'
 import pLimit from 'p-limit'
 import type { Client } from '../client.js'
 import type { Seeding } from '../download/types.js'
-import { ignore } from '../util/async.js'
+import { ignore, sharedAbort } from '../util/async.js'
 import {
   DiskError,
   InterruptedError,
@@ -53,7 +53,7 @@ export class Holdings {
   /** The last job on each path that has one under way. */
   readonly #jobs = new Map<string, Promise<unknown>>()
   readonly #hashing = pLimit(FILES_HASHED_AT_ONCE)
-  readonly #closing = new AbortController()
+  readonly #closing = sharedAbort()
   #index?: Index
   #bytes = 0
   #timer?: NodeJS.Timeout

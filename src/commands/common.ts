@@ -1,6 +1,6 @@
 // What all commands share. The process ends when an action settles, so a command that serves awaits its end.
-import { setMaxListeners } from 'node:events'
 import { InvalidArgumentError, Option, type Command } from 'commander'
+import { sharedAbort } from '../util/async.js'
 import { ExitCode, messageOf, RootgetError } from '../util/errors.js'
 import { printable } from '../util/text.js'
 
@@ -159,8 +159,7 @@ export function reportError(error: unknown, options: { json?: boolean; details?:
 
 // Stopping
 
-const interruption = new AbortController()
-setMaxListeners(0, interruption.signal)
+const interruption = sharedAbort()
 let watchingSignals = false
 
 export const interrupt = (): void => interruption.abort()

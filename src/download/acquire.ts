@@ -1,5 +1,6 @@
 // Fetches a file by the strongest means at hand: a tree, piece hashes, the hash of the whole, or nothing.
 import { hash } from 'node:crypto'
+import { sharedAbort } from '../util/async.js'
 import { ExitCode, RootgetError, throwIfInterrupted, UsageError, VerificationError } from '../util/errors.js'
 import { pieceVerifier, piecesFit } from '../verify/pieces.js'
 import type { VerifiedTree } from '../verify/types.js'
@@ -67,7 +68,7 @@ export class Acquisition {
     attempt: (work: Work) => Promise<void>,
   ): Promise<boolean> {
     const work = this.#work
-    const stop = new AbortController()
+    const stop = sharedAbort()
     const abort = (): void => stop.abort()
     const look = (): void => void (candidates(work, this.#finder, this.#triedTrees).some(isBetter) && abort())
     const unsubscribe = this.#finder && work.roster.changed.subscribe(look)

@@ -1,5 +1,4 @@
 // One download from start to end: its name, its part file, the fetching, the last checks and the rename.
-import { setMaxListeners } from 'node:events'
 import { existsSync } from 'node:fs'
 import { basename } from 'node:path'
 import type { Target } from '../link/target.js'
@@ -8,7 +7,7 @@ import { PartFile } from '../store/part-file.js'
 import { Pipe } from '../store/pipe.js'
 import type { Shelf } from '../store/served.js'
 import { saveTree } from '../store/tree-cache.js'
-import { ignore } from '../util/async.js'
+import { ignore, sharedAbort } from '../util/async.js'
 import {
   FileExistsError,
   InterruptedError,
@@ -61,7 +60,7 @@ export class Job implements Download {
   readonly #target: Target
   readonly #options: DownloadOptions
   readonly #host: Host
-  readonly #stop = new AbortController()
+  readonly #stop = sharedAbort()
   readonly #sources: Sources
   readonly #ledger = new Ledger((error) => this.fail(error))
   readonly #limits: Record<'download' | 'upload', RateLimiter>
@@ -84,7 +83,6 @@ export class Job implements Download {
       download: new RateLimiter(options.downloadLimit),
       upload: new RateLimiter(options.uploadLimit),
     }
-    setMaxListeners(0, this.#stop.signal)
     this.#sources = new Sources(target, options, host, this.#stop.signal)
     this.pipe = to === 'pipe' ? new Pipe(options.range, this.#stop.signal) : undefined
     this.done = this.#supervise()

@@ -51,7 +51,9 @@ export class TreeFinder {
 
   /** Somebody may yet offer a tree. */
   get pending(): boolean {
-    const isLive = (place: Member | TreeSource): boolean => !('record' in place && place.record.givenUp)
+    // A host that lacks the file may still have its tree.
+    const isLive = (place: Member | TreeSource): boolean =>
+      !('record' in place && place.record.givenUp && place.record.fault?.kind === 'network')
     return this.#sizing > 0 || [...this.searching].some(isLive)
   }
 

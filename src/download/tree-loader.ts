@@ -1,4 +1,4 @@
-import { ignore } from '../util/async.js'
+import { ignore, sharedAbort } from '../util/async.js'
 import { DiskError, throwIfInterrupted, VerificationError } from '../util/errors.js'
 import { overlap, piecesOf, type ByteRange } from '../util/ranges.js'
 import { loadWindow } from '../verify/trees.js'
@@ -17,7 +17,7 @@ export class TreeLost extends Error {}
 /** Loads the parts of a tree that a download needs, from any mix of sources. */
 export class TreeLoader {
   readonly #loading = new Map<number, Promise<void>>()
-  readonly #stop = new AbortController()
+  readonly #stop = sharedAbort()
 
   constructor(
     private readonly tree: VerifiedTree,
@@ -51,7 +51,7 @@ export class TreeLoader {
 
   async #load(range: ByteRange): Promise<void> {
     const { tree, finder, roster } = this
-    const done = new AbortController()
+    const done = sharedAbort()
     const running = new Set<Lead>()
     // A tree that is false in one place may be true in others, so it is passed over only here.
     const spent = new Set<Lead>()

@@ -1,6 +1,8 @@
+import { setMaxListeners } from 'node:events'
 import { existsSync } from 'node:fs'
 import { stat } from 'node:fs/promises'
 import type { Target } from '../link/target.js'
+import { sharedAbort } from '../util/async.js'
 import { fileError, throwIfInterrupted, UsageError } from '../util/errors.js'
 import type { ByteRange } from '../util/ranges.js'
 import { pieceVerifier, piecesFit } from '../verify/pieces.js'
@@ -35,8 +37,9 @@ async function locateByTree(
   signal: AbortSignal,
 ): Promise<Located> {
   const root = target.root!
-  const stop = new AbortController()
+  const stop = sharedAbort()
   const either = AbortSignal.any([signal, stop.signal])
+  setMaxListeners(0, either)
   const sources = new Sources(target, options, reach, either)
   const { roster, finder } = sources
   const tried = new Set<string>()
@@ -81,7 +84,7 @@ export async function verifyFile(
   options: VerifyOptions,
   reach: Reach,
 ): Promise<Verification> {
-  const { signal = new AbortController().signal } = options
+  const { signal = sharedAbort().signal } = options
   const { pieces, root } = target
   const stats = await stat(path).catch((error: unknown) => Promise.reject(fileError(error, `read ${path}`)))
   if (!stats.isFile()) throw new UsageError(`${path} is not a regular file`)

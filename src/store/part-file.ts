@@ -52,6 +52,7 @@ export class PartFile implements Output {
   readonly #window: ByteRange
   readonly #unlock: () => Promise<void>
   #file: Promise<DiskFile> | undefined
+  #lastWrite: Promise<void> = Promise.resolve()
 
   private constructor(finalPath: string, window: ByteRange, unlock: () => Promise<void>) {
     this.finalPath = finalPath
@@ -107,11 +108,13 @@ export class PartFile implements Output {
     return this.#attempt(`write ${this.paths.data}`, async () => {
       const kept = overlap({ start: offset, end: offset + bytes.length }, this.#window)
       if (!kept) return
-      await writeFully(
-        await this.#open(),
-        bytes.subarray(kept.start - offset, kept.end - offset),
-        kept.start - this.#window.start,
+      const part = bytes.subarray(kept.start - offset, kept.end - offset)
+      // A file takes one write at a time, and threads that wait for it spin.
+      const write = this.#lastWrite.then(async () =>
+        writeFully(await this.#open(), part, kept.start - this.#window.start),
       )
+      this.#lastWrite = write.catch(ignore)
+      await write
     })
   }
 

@@ -1,7 +1,7 @@
 import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { ignore } from '../util/async.js'
+import { ignore, sharedAbort } from '../util/async.js'
 import { disk, replaceFile } from '../util/disk.js'
 import { fileError, VerificationError } from '../util/errors.js'
 import { MiB } from '../util/units.js'
@@ -30,7 +30,7 @@ export class TreeCache {
   readonly #entries = new Map<string, Entry>()
   readonly #kept: string | undefined
   readonly #saving = new Map<string, Promise<void>>()
-  readonly #stop = new AbortController()
+  readonly #stop = sharedAbort()
   #temporary: Promise<string> | undefined
 
   /** Without a `folder`, trees that do not fit go to a temporary one. */

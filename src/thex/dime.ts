@@ -30,7 +30,7 @@ export const startsDime = (head: Buffer): boolean =>
   (head[0]! & ~CHUNKED) === (VERSION | FIRST) &&
   [TypeFormat.media << 4, TypeFormat.uri << 4].includes(head[1]!) &&
   head.readUInt16BE(6) < 256 &&
-  head.readUInt16BE(8) === 0
+  head[8] === 0
 
 /** Reads the header of the record that starts at `at`. */
 export function parseRecord(header: Buffer, at: number): DimeRecord {

@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events'
 import { InterruptedError } from './errors.js'
 
 export interface Deferred<T> {
@@ -57,6 +58,13 @@ export class Notifier {
   async until(condition: () => boolean, signal?: AbortSignal): Promise<void> {
     while (!condition()) await this.next(signal)
   }
+}
+
+/** An AbortController that any number of tasks may listen to, without Node's warning of a leak. */
+export function sharedAbort(): AbortController {
+  const controller = new AbortController()
+  setMaxListeners(0, controller.signal)
+  return controller
 }
 
 export function ignore(): void {}

@@ -112,7 +112,7 @@ export class LevelTree implements VerifiedTree {
       row.set(trusted.subarray(-width), row.length - width)
       for (const run of runs) row.set(bytesOf(spanOfRun(run)), (run.index - children.start) * width)
       const actual = shape.scheme.parents(row, level - 1, children.start, this.size)
-      const good =
+      const good: readonly ByteRange[] =
         lied || !sameBytes(actual, trusted) ? this.#agreeing(level, parents, actual, trusted) : [parents]
       lied ||= good[0] !== parents
       for (const run of good) {

@@ -6,7 +6,7 @@ import type { Libp2pOptions } from 'libp2p'
 import { CID } from 'multiformats/cid'
 import { create as digestOf } from 'multiformats/hashes/digest'
 import type { Shelf } from '../../store/served.js'
-import { ignore, Notifier } from '../../util/async.js'
+import { ignore, Notifier, sharedAbort } from '../../util/async.js'
 import { isNearby, type Address } from './addresses.js'
 import type { PeerNode } from './node.js'
 import { DHT_PROTOCOL, keyOf } from './protocol.js'
@@ -45,7 +45,7 @@ export class Directory {
   /** Announced beside the shelf's files. */
   readonly #names = new Set<string>()
   readonly #due = new Set<string>()
-  readonly #stop = new AbortController()
+  readonly #stop = sharedAbort()
   readonly #idle = new Notifier()
   readonly #timer = setInterval(() => this.announceAll(), REANNOUNCE_MS).unref()
   readonly #unsubscribe: () => void
@@ -116,7 +116,7 @@ export class Directory {
   ): Promise<void> {
     if (this.#stop.signal.aborted) return
     const { dialer, policy } = this.#node
-    const query = new AbortController()
+    const query = sharedAbort()
     const timer = setTimeout(() => query.abort(), QUERY_MS).unref()
     this.#queries.add(query)
     try {

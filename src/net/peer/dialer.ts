@@ -1,10 +1,9 @@
 import { lookup } from 'node:dns/promises'
-import { setMaxListeners } from 'node:events'
 import { isIP } from 'node:net'
 import type { Connection, Libp2p } from '@libp2p/interface'
 import { peerIdFromString } from '@libp2p/peer-id'
 import { multiaddr } from '@multiformats/multiaddr'
-import { Notifier, unlessAborted } from '../../util/async.js'
+import { Notifier, sharedAbort, unlessAborted } from '../../util/async.js'
 import { codeOf, messageOf, throwIfInterrupted } from '../../util/errors.js'
 import { printable } from '../../util/text.js'
 import { SourceFault } from '../source.js'
@@ -58,9 +57,8 @@ export class Dialer {
   /** The addresses are the user's, or have passed the policy. Rejects with a SourceFault. */
   async connect({ id, addresses }: Contact, signal?: AbortSignal): Promise<Connection> {
     if (id === this.#libp2p.peerId.toString()) throw new SourceFault('refused', 'it is this node itself')
-    const direct = new AbortController()
-    const relayed = new AbortController()
-    setMaxListeners(0, direct.signal, relayed.signal)
+    const direct = sharedAbort()
+    const relayed = sharedAbort()
     const settled = new Notifier()
     const errors: unknown[] = []
     let winner = this.existing(id)

@@ -3,7 +3,7 @@ import { circuitRelayServer } from '@libp2p/circuit-relay-v2'
 import { MemoryDatastore } from 'datastore-core/memory'
 import type { Key } from 'interface-datastore'
 import type { Libp2pOptions } from 'libp2p'
-import { ignore } from '../../util/async.js'
+import { ignore, sharedAbort } from '../../util/async.js'
 import { dhtServices } from './dht.js'
 import { keepHubLink } from './hub-link.js'
 import { parseContacts } from './network.js'
@@ -70,7 +70,7 @@ export async function startHub(
   const services = { ...dhtServices('server'), relay } as unknown as Libp2pOptions['services']
   const node = await startNode({ listen, identityPath, services, datastore, maxConnections: MAX_CONNECTIONS })
   node.libp2p.addEventListener('peer:disconnect', ({ detail }) => datastore.forget(detail.toString()))
-  const stop = new AbortController()
+  const stop = sharedAbort()
   for (const hub of others) void keepHubLink(node, hub, { reserve: false, signal: stop.signal, onNote })
   return {
     addresses: () => node.announced().map((address) => `${address}/p2p/${node.id}`),

@@ -1,8 +1,7 @@
 // The only door to libp2p. It is imported lazily, since loading libp2p takes longer than a small download.
-import { setMaxListeners } from 'node:events'
 import type { Libp2p, PrivateKey } from '@libp2p/interface'
 import type { Shelf } from '../../store/served.js'
-import { ignore, Notifier } from '../../util/async.js'
+import { ignore, Notifier, sharedAbort } from '../../util/async.js'
 import type { Source } from '../source.js'
 import { contactsOf, parseAddress, type Address, type Contact } from './addresses.js'
 import type { Directory } from './dht.js'
@@ -42,7 +41,7 @@ export class PeerNetwork {
   readonly #server: PeerServer
   readonly #swarms = new Set<Swarm>()
   readonly #seekers = new Set<OnFound>()
-  readonly #stop = new AbortController()
+  readonly #stop = sharedAbort()
   #settled: Promise<void> | undefined
   #directory: Directory | undefined
   #askLan: (() => void) | undefined
@@ -60,7 +59,6 @@ export class PeerNetwork {
       },
       sourcesOf: (urn) => swarmsOf(urn).flatMap((swarm) => swarm.referrals()),
     })
-    setMaxListeners(0, this.#stop.signal)
   }
 
   static async start(options: NetworkOptions): Promise<PeerNetwork> {
@@ -126,7 +124,7 @@ export class PeerNetwork {
 
   /** Keeps looking for the nodes that announce `name`. Returns the function that stops. */
   seek(name: string, onFound: OnFound, isFed: () => boolean): () => void {
-    const stop = new AbortController()
+    const stop = sharedAbort()
     const pause = new Notifier()
     const lookUp = async (): Promise<void> => {
       for (let delay = FIRST_LOOKUP_MS; !this.#stop.signal.aborted; delay *= 1.3) {

@@ -1,4 +1,4 @@
-import { Notifier, unlessAborted } from '../../util/async.js'
+import { Notifier, sharedAbort, unlessAborted } from '../../util/async.js'
 import { RangeSet, type ByteRange } from '../../util/ranges.js'
 import type { Root, TreeFile } from '../../verify/types.js'
 import {
@@ -42,7 +42,7 @@ export class PeerSource implements Source {
   readonly #host: SourceHost
   readonly #isNamed: boolean
   readonly #changed = new Notifier()
-  readonly #stop = new AbortController()
+  readonly #stop = sharedAbort()
   #session: Session | undefined
   #opening: Promise<Session> | undefined
   #useLane = true

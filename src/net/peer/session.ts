@@ -1,6 +1,5 @@
-import { setMaxListeners } from 'node:events'
 import type { Connection } from '@libp2p/interface'
-import { deferred, ignore, Notifier, unlessAborted } from '../../util/async.js'
+import { deferred, ignore, Notifier, sharedAbort, unlessAborted } from '../../util/async.js'
 import { lengthOf, piecesOf, RangeSet, type ByteRange } from '../../util/ranges.js'
 import { MiB } from '../../util/units.js'
 import { SourceFault, type Sink } from '../source.js'
@@ -71,7 +70,7 @@ export class Session {
   readonly closed = this.#ending.promise
   readonly #options: SessionOptions
   readonly #parties: Parties
-  readonly #stop = new AbortController()
+  readonly #stop = sharedAbort()
   readonly #changed = new Notifier()
   #control: Requester | undefined
   #stream: Promise<Requester> | undefined
@@ -84,7 +83,6 @@ export class Session {
     this.connection = connection
     this.#options = options
     this.#parties = { downloader: options.self, server: connection.remotePeer.toString() }
-    setMaxListeners(0, this.#stop.signal)
   }
 
   get isOpen(): boolean {

@@ -1,12 +1,12 @@
 import type { Scheme } from '../scheme.js'
 import { layoutOfLength, levelsBetween, requireSize, rowLayout, Shape } from '../shape.js'
-import { digestInto } from './sha.js'
+import { digestInto, scratchFor } from './sha.js'
 
 const BLOCK = 8192
 const DIGEST = 32
 const IDENTITY = 12
 
-const scratch = Buffer.alloc(IDENTITY + BLOCK)
+const scratch = scratchFor(IDENTITY, BLOCK)
 
 /** Hashes the input of one level, which starts at `offset` of that input. */
 function hashLevel(input: Uint8Array, offset: number, level: number): Uint8Array {

@@ -7,3 +7,7 @@ import { hash } from 'node:crypto'
 export function digestInto(algorithm: string, input: Uint8Array, output: Buffer, at: number): void {
   output.write(hash(algorithm, input, 'binary'), at, 'latin1')
 }
+
+/** Room for a prefix and data. The data is on a word boundary: any other copy from shared memory goes byte by byte. */
+export const scratchFor = (prefix: number, data: number): Buffer =>
+  Buffer.allocUnsafeSlow(16 + data).subarray(16 - prefix)

@@ -7,7 +7,7 @@ import { KiB } from '../../util/units.js'
 import { tigerParents, tigerSubtrees } from '../kernels/tiger.js'
 import type { Layout, Scheme, TreeBytes, TreeForm } from '../scheme.js'
 import { layoutOfLength, levelsBetween, requireSize, rowLayout, Shape, statedSize } from '../shape.js'
-import { digestInto } from './sha.js'
+import { digestInto, scratchFor } from './sha.js'
 
 const DEFAULT_BLOCK = 64 * KiB
 
@@ -24,7 +24,7 @@ function shaDigest(name: string, bytes: number, uri: string): Digest {
   /** Hashes each `step` bytes behind a one-byte tag. */
   function tagged(input: Uint8Array, tag: number, step: number, count: number, spare = 0): Buffer {
     const row = Buffer.allocUnsafe((count + spare) * bytes)
-    const scratch = Buffer.allocUnsafe(1 + Math.min(step, input.length))
+    const scratch = scratchFor(1, Math.min(step, input.length))
     scratch[0] = tag
     for (let index = 0; index < count; index++) {
       const piece = input.subarray(index * step, (index + 1) * step)
