@@ -1,25 +1,57 @@
 // Builds dist/. Type declarations are tsc's job (npm run build).
 import { build } from 'esbuild'
-import { chmodSync, rmSync } from 'node:fs'
+import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)))
-
 await import('./build-kernels.js')
 await import('./build-web.js')
 
-// A few chunks load much faster than a hundred modules. Dependencies stay outside, so users get their fixes.
-rmSync('dist/chunks', { recursive: true, force: true })
-await build({
-  entryPoints: { cli: 'src/cli.ts', index: 'src/index.ts', 'hash-worker': 'src/verify/hash-worker.ts' },
+const manifestOf = (folder) => JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'))
+const { dependencies } = manifestOf('.')
+
+// What package.json lists under `dependencies` stays outside, so that users get its fixes. libp2p is bundled:
+// as hundreds of modules it takes half a second longer to load, and rootget relies on details of its versions.
+const keepDependenciesOutside = {
+  name: 'dependencies',
+  setup: ({ onResolve }) =>
+    onResolve({ filter: /^[^./]/ }, ({ path, importer }) => {
+      const [name] = /^(@[^/]+\/)?[^/]+/.exec(path)
+      return name in dependencies && !importer.includes('node_modules') ? { external: true } : undefined
+    }),
+}
+
+const common = {
   outdir: 'dist',
-  chunkNames: 'chunks/[name]-[hash]',
   bundle: true,
-  splitting: true,
-  packages: 'external',
   format: 'esm',
   platform: 'node',
   target: 'node20.19',
   logLevel: 'warning',
+}
+rmSync('dist/chunks', { recursive: true, force: true })
+const { metafile } = await build({
+  ...common,
+  entryPoints: ['src/cli.ts', 'src/index.ts'],
+  chunkNames: 'chunks/[name]-[hash]',
+  splitting: true,
+  metafile: true,
+  plugins: [keepDependenciesOutside],
+  // Some of the bundled packages are CommonJS, and ask for Node's own modules by `require`.
+  banner: { js: 'const require = (name) => process.getBuiltinModule(name);' },
 })
+await build({ ...common, entryPoints: ['src/verify/hash-worker.ts'] })
 chmodSync('dist/cli.js', 0o755)
+
+const bundled = new Set(
+  Object.keys(metafile.inputs).flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []),
+)
+const notices = [...bundled].sort().map((folder) => {
+  const { name, version, license } = manifestOf(folder)
+  const texts = readdirSync(folder)
+    .filter((file) => /^licen[cs]e/i.test(file))
+    .map((file) => readFileSync(join(folder, file), 'utf8').trim())
+  return [`${name} ${version} (${license})`, ...texts].join('\n\n')
+})
+writeFileSync('dist/THIRD-PARTY-NOTICES.txt', `${notices.join(`\n\n${'-'.repeat(80)}\n\n`)}\n`)

@@ -1,5 +1,4 @@
 import type { Command } from 'commander'
-import { formatListLine } from '../link/checksums.js'
 import {
   ExitCode,
   InterruptedError,
@@ -8,7 +7,7 @@ import {
   UsageError,
   VerificationError,
 } from '../util/errors.js'
-import { printable } from '../util/text.js'
+import { formatListLine, printable } from '../util/text.js'
 import type { Hashed } from '../verify/hashing.js'
 import { interruptSignal, jsonOption, print, printJson, reportError, withExamples } from './common.js'
 import { addSchemeOptions, type SchemeFlags } from './scheme-options.js'

@@ -4,6 +4,8 @@ import type { BufferPool } from '../util/buffer-pool.js'
 import type { ByteRange } from '../util/ranges.js'
 import type { Flow } from '../util/rate.js'
 
+const LIMITED_READ = 64 * 1024
+
 export interface ReceiverOptions {
   readonly range: ByteRange
   readonly buffers: BufferPool
@@ -50,6 +52,14 @@ export class Receiver implements Sink {
     return this.#wait === undefined
   }
 
+  room(): Uint8Array | undefined {
+    if (this.#wait || this.#start >= this.#options.range.end) return undefined
+    const buffer = (this.#buffer ??= this.#options.buffers.tryAcquire(this.#nextLength))
+    // Under a limit, a long read would be a burst.
+    const isLimited = this.#options.flow.limiters.some(({ rate }) => rate > 0)
+    return buffer?.subarray(this.#filled, isLimited ? this.#filled + LIMITED_READ : undefined)
+  }
+
   drained(): Promise<void> {
     return this.#wait ?? Promise.resolve()
   }
@@ -77,8 +87,9 @@ export class Receiver implements Sink {
       if (!buffer) break
       const room = buffer.length - this.#filled
       const part = chunk.length > room ? chunk.subarray(0, room) : chunk
-      // A typed array's own `set` copies into shared memory a word at a time, several times slower.
-      Buffer.from(buffer.buffer, this.#filled, part.length).fill(part)
+      const isInPlace = part.buffer === buffer.buffer && part.byteOffset === this.#filled
+      // A typed array's own `set` copies into shared memory byte by byte, unless both sides are aligned.
+      if (!isInPlace) Buffer.from(buffer.buffer, this.#filled, part.length).fill(part)
       this.#filled += part.length
       chunk = chunk.subarray(part.length)
       if (this.#filled === buffer.length) this.#handOver(this.#filled)

@@ -177,6 +177,8 @@ export class Scheduler {
       (horizon ? this.missing : free).bytes / busy.reduce((sum, source) => sum + (source.speed ?? 0), 1)
     const fairShare = Math.max(2, Math.floor(maxRequests / (busy.length + 1)))
     let room = maxRequests - busy.reduce((sum, source) => sum + source.active, 0)
+    // While we hold requests back ourselves, more of them would only take memory.
+    const isChoked = [...this.requests].some(({ blocked }) => blocked)
     // One request each in turn, the fastest first.
     const awaited =
       now - this.#startedAt < FIRST_ANSWER_MS && usable.some((s) => !s.ready && s.failures === 0)
@@ -185,7 +187,7 @@ export class Scheduler {
       .sort((a, b) => (b.speed ?? 0) - (a.speed ?? 0))
     while (takers.length > 0) {
       takers = takers.filter((source) => {
-        const slots = source.failures >= 1 ? 1 : Math.min(fairShare, source.state().slots)
+        const slots = source.failures >= 1 || isChoked ? 1 : Math.min(fairShare, source.state().slots)
         if (room <= 0 || source.active >= slots) return false
         const size = requestSize(source, slots, msLeft)
         const range =

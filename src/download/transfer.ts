@@ -12,12 +12,16 @@ import { unforeseen, type Member } from './roster.js'
 import { Scheduler, type Request } from './scheduler.js'
 import type { Work } from './work.js'
 
-export const SEGMENT_BYTES = 512 * KiB
+/** What a request gathers before it is checked and written, and so what a crash can lose of it. */
+const SEGMENT_BYTES = 512 * KiB
+/** Each segment is handed between threads several times, which at this speed is worth doing less often. */
+const FAST_SEGMENT_BYTES = 2 * MiB
+const FAST_SPEED = 150 * MiB
 /** A larger block goes through a spool. */
 export const LARGEST_BUFFERED_BLOCK = 16 * MiB
 /** The buffers of the requests under way. Those being checked and written get a few more. */
 const RECEIVING_BYTES = 24 * MiB
-const SETTLING_BYTES = 4 * MiB
+const SETTLING_BYTES = 6 * MiB
 const TICK_MS = 25
 /** A request that fails in the middle of a block waits this long, at most, to go on with it. */
 const RESUME_WAIT_MS = 5000
@@ -61,6 +65,7 @@ class Transfer {
   readonly #writing = new RangeSet()
   readonly #outcome = deferred()
   readonly #spooled: boolean
+  readonly #smallestSegment: number
   #failure: Error | undefined
   #progressAt = performance.now()
   #stepping = false
@@ -71,12 +76,12 @@ class Transfer {
     const { roster, pipe, served, target, urgent } = work
     const { size, blockSize } = plan.blocks
     this.#spooled = blockSize > LARGEST_BUFFERED_BLOCK
-    const segment = this.#spooled
-      ? SEGMENT_BYTES
-      : Math.max(SEGMENT_BYTES, 2 ** Math.ceil(Math.log2(blockSize)))
+    const segment = (this.#smallestSegment = Math.max(
+      SEGMENT_BYTES,
+      this.#spooled ? 0 : 2 ** Math.ceil(Math.log2(blockSize)),
+    ))
     const buffered = Math.max(3, Math.floor(RECEIVING_BYTES / segment))
-    // Every request can have a buffer, so none waits on one that a stalled request holds.
-    this.#buffers = new BufferPool(buffered * segment + Math.max(segment, SETTLING_BYTES))
+    this.#buffers = new BufferPool(Math.max(segment, SETTLING_BYTES))
     this.#scheduler = new Scheduler({
       ...roster.options,
       size,
@@ -161,12 +166,17 @@ class Transfer {
     const intake = this.#plan.intake(member, this.#work.signal)
     const { blocks } = this.#plan
     const keep: Keep = (range, write) => this.#keep(request, member, range, write)
+    const isFast =
+      flow.meters[0]!.speed > FAST_SPEED && this.#buffers.budget < RECEIVING_BYTES + 2 * SETTLING_BYTES
+    const segment = Math.max(this.#smallestSegment, isFast ? FAST_SEGMENT_BYTES : 0)
+    // Each request brings room for one buffer, so none waits for one that a stalled request holds.
+    this.#buffers.budget += segment
     const receiver = new Receiver({
       range: request.range,
       buffers: this.#buffers,
       flow: { limiters: flow.limiters, meters: [...flow.meters, member.meter] },
       signal,
-      segmentEnd: (start) => this.#segmentEnd(start),
+      segmentEnd: (start) => this.#segmentEnd(start, start + segment),
       usefulEnd: (end) => (this.#spooled ? 0 : end === blocks.size ? end : blocks.blockAt(end).start),
       onBytes: (count) => scheduler.heard(request, count),
       onBlocked: (blocked) => Object.assign(request, { blocked, heardAt: performance.now() }),
@@ -191,6 +201,7 @@ class Transfer {
     } catch (error) {
       if (!signal.aborted) this.#fail(error)
     }
+    this.#buffers.budget -= segment
     await receiver.finish()
     await intake.close?.()
     scheduler.settled(request)
@@ -229,10 +240,9 @@ class Transfer {
     return undefined
   }
 
-  #segmentEnd(start: number): number {
+  #segmentEnd(start: number, limit: number): number {
     const { blocks } = this.#plan
     const first = blocks.blockAt(start)
-    const limit = start + SEGMENT_BYTES
     if (this.#spooled) return Math.min(first.end, limit)
     return limit >= blocks.size ? blocks.size : Math.max(first.end, blocks.blockAt(limit).start)
   }

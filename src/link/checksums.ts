@@ -122,12 +122,6 @@ function signedPart(text: string): string | undefined {
 
 const GNU_ESCAPES: Record<string, string> = { n: '\n', r: '\r', '\\': '\\' }
 
-/** A line of a list. As in GNU's tools, a leading backslash says that the name is escaped. */
-export function formatListLine(hash: string, name: string): string {
-  if (!/[\n\r\\]/.test(name)) return `${hash}  ${name}`
-  return `\\${hash}  ${name.replaceAll('\\', '\\\\').replaceAll('\n', '\\n').replaceAll('\r', '\\r')}`
-}
-
 function readLine(text: string, algorithm: string | undefined): Omit<ListEntry, 'line'> | undefined {
   if (text.length > MAX_LINE_LENGTH) return undefined
   const line = text.trimStart().replace(/^\\/, '')

@@ -46,6 +46,8 @@ export class SourceFault extends RootgetError {
 export interface Sink {
   /** Copies the chunk before it returns. After `false`, stop reading from the network until `drained`. */
   write(chunk: Uint8Array): boolean
+  /** Where the next bytes will go. A source that reads them straight into it, and then writes them, saves the copy. */
+  room?(): Uint8Array | undefined
   /** Never rejects. */
   drained(): Promise<void>
   /** The fetch is getting on without bytes to show: it is skipping to its range, or waits its turn behind others of ours. */

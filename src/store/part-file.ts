@@ -3,6 +3,7 @@ import { hash } from 'node:crypto'
 import { constants, existsSync } from 'node:fs'
 import { lstat } from 'node:fs/promises'
 import { basename, dirname, join } from 'node:path'
+import pLimit from 'p-limit'
 import { ignore } from '../util/async.js'
 import { disk, readFully, replaceFile, syncFolder, writeFully, type DiskFile } from '../util/disk.js'
 import { fileError, FileExistsError } from '../util/errors.js'
@@ -13,6 +14,9 @@ import { formatCheckpoint, readCheckpoint, type Checkpoint } from './checkpoint.
 
 /** A name may have 255 bytes, and the longest suffix is `.part.state.tmp`. */
 const MAX_STEM_BYTES = 240
+
+/** A file takes one write at a time, and threads that wait for it spin. A second keeps it from idling between two. */
+const WRITES_AT_ONCE = 2
 
 /** The names of the working files. A long name is cut, and ends in a hash of all of it. */
 export function workingPaths(finalPath: string): {
@@ -52,7 +56,7 @@ export class PartFile implements Output {
   readonly #window: ByteRange
   readonly #unlock: () => Promise<void>
   #file: Promise<DiskFile> | undefined
-  #lastWrite: Promise<void> = Promise.resolve()
+  readonly #writes = pLimit(WRITES_AT_ONCE)
 
   private constructor(finalPath: string, window: ByteRange, unlock: () => Promise<void>) {
     this.finalPath = finalPath
@@ -109,12 +113,7 @@ export class PartFile implements Output {
       const kept = overlap({ start: offset, end: offset + bytes.length }, this.#window)
       if (!kept) return
       const part = bytes.subarray(kept.start - offset, kept.end - offset)
-      // A file takes one write at a time, and threads that wait for it spin.
-      const write = this.#lastWrite.then(async () =>
-        writeFully(await this.#open(), part, kept.start - this.#window.start),
-      )
-      this.#lastWrite = write.catch(ignore)
-      await write
+      await this.#writes(async () => writeFully(await this.#open(), part, kept.start - this.#window.start))
     })
   }
 

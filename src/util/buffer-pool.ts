@@ -16,13 +16,22 @@ function capacityFor(length: number): number {
 
 /** A budget of reusable buffers in shared memory, which worker threads can hash without a copy. */
 export class BufferPool {
-  readonly #budget: number
+  #budget: number
   readonly #waiting = new Set<{ length: number; grant: (buffer: Uint8Array) => void }>()
   #used = 0
 
   /** A buffer larger than the budget is granted when nothing else is out. */
   constructor(budget: number) {
     this.#budget = budget
+  }
+
+  get budget(): number {
+    return this.#budget
+  }
+
+  set budget(budget: number) {
+    this.#budget = budget
+    this.#grant()
   }
 
   /** A buffer with old contents, or nothing if the budget is spent or others are waiting. */

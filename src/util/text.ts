@@ -25,3 +25,9 @@ export function redactUrl(url: string | URL): string {
   const { protocol, host, pathname, search } = new URL(url)
   return `${protocol}//${host}${pathname}${search.startsWith('?urn:') && !search.includes('&') ? search : ''}`
 }
+
+/** A line of a checksum list. As in GNU's tools, a leading backslash says that the name is escaped. */
+export function formatListLine(hash: string, name: string): string {
+  if (!/[\n\r\\]/.test(name)) return `${hash}  ${name}`
+  return `\\${hash}  ${name.replaceAll('\\', '\\\\').replaceAll('\n', '\\n').replaceAll('\r', '\\r')}`
+}

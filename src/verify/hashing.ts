@@ -10,7 +10,7 @@ import { MiB } from '../util/units.js'
 import { Folder, jobBytes } from './folder.js'
 import { cryptoName } from './jobs.js'
 import { NodeStore } from './node-store.js'
-import { expectWork, hashJob } from './pool.js'
+import { expectWork, hashFileJob, hashJob } from './pool.js'
 import { DEFAULT_SCHEME, makeRoot, schemeOf } from './roots.js'
 import { Shape } from './shape.js'
 import { LevelTree, storeNodes } from './tree.js'
@@ -31,8 +31,8 @@ export interface Hashed {
   readonly size: number
 }
 
-const buffers = new BufferPool(48 * MiB)
-const JOBS_AHEAD = 10
+const buffers = new BufferPool(32 * MiB)
+const JOBS_AHEAD = 32
 
 /** Runs jobs side by side, and hands over their results in order. */
 class InOrder {
@@ -43,11 +43,9 @@ class InOrder {
     private readonly take: (row: Uint8Array) => void,
   ) {}
 
-  /** `hash` gets a buffer that is released when it settles. */
-  async add(buffer: Uint8Array, end: number, hash: () => Promise<Uint8Array>): Promise<void> {
-    const job = hash()
-      .then((row) => ({ row, end }))
-      .finally(() => buffers.release(buffer))
+  /** `end` is where the job's data ends. */
+  async add(end: number, hashing: Promise<Uint8Array>): Promise<void> {
+    const job = hashing.then((row) => ({ row, end }))
     job.catch(ignore)
     this.#running.push(job)
     await this.drain(JOBS_AHEAD)
@@ -102,11 +100,24 @@ async function foldFile(
     for (const piece of size > 0
       ? piecesOf({ start: 0, end: size }, jobBytes(shape.scheme))
       : [{ start: 0, end: 0 }]) {
-      const data = await buffers.acquire(lengthOf(piece), signal)
-      await jobs.add(data, piece.end, async () => {
+      let data: Uint8Array | undefined
+      const read = async (): Promise<Uint8Array> => {
+        data = await buffers.acquire(lengthOf(piece), signal)
         if ((await readFully(file, data, piece.start)) < data.length) throw changed()
-        return hashJob({ scheme, leafSize, size, offset: piece.start, level, data })
-      })
+        return data
+      }
+      const job = {
+        scheme,
+        leafSize,
+        size,
+        offset: piece.start,
+        level,
+        file: { fd: file.fd, length: lengthOf(piece) },
+      }
+      await jobs.add(
+        piece.end,
+        hashFileJob(job, read).finally(() => data && buffers.release(data)),
+      )
     }
     await jobs.drain()
   } finally {
@@ -145,7 +156,10 @@ export async function hashStream(
     buffer = undefined
     offset += filled
     filled = 0
-    return jobs.add(data, offset, () => hashJob(job))
+    return jobs.add(
+      offset,
+      hashJob(job).finally(() => buffers.release(data)),
+    )
   }
   try {
     buffer = await buffers.acquire(step, signal)

@@ -4,17 +4,21 @@ import { schemeOf } from './roots.js'
 import { nodesOf, Shape } from './shape.js'
 import type { ChecksumAlgorithm, SchemeName } from './types.js'
 
+interface TreeJob {
+  readonly scheme: SchemeName
+  readonly leafSize: number | undefined
+  /** Infinity while a stream's end is unknown. */
+  readonly size: number
+  readonly offset: number
+  readonly level: number
+}
+
 export type Job = { readonly data: Uint8Array } & (
-  | {
-      readonly scheme: SchemeName
-      readonly leafSize: number | undefined
-      /** Infinity while a stream's end is unknown. */
-      readonly size: number
-      readonly offset: number
-      readonly level: number
-    }
-  | { readonly algorithm: ChecksumAlgorithm; readonly pieceLength: number }
+  TreeJob | { readonly algorithm: ChecksumAlgorithm; readonly pieceLength: number }
 )
+
+/** A job whose data is in an open file, at its `offset`. */
+export type FileJob = TreeJob & { readonly file: { readonly fd: number; readonly length: number } }
 
 export const cryptoName = (algorithm: ChecksumAlgorithm): string => algorithm.replace('-', '')
 

@@ -5,7 +5,7 @@ import { Worker } from 'node:worker_threads'
 import { deferred, ignore, type Deferred } from '../util/async.js'
 import { builtPath } from '../util/package.js'
 import { KiB, MiB } from '../util/units.js'
-import { runJob, type Job } from './jobs.js'
+import { runJob, type FileJob, type Job } from './jobs.js'
 
 const MAX_WORKERS = Math.min(7, Math.max(1, availableParallelism() - 1))
 /** Hashing this much takes about as long as starting a worker. */
@@ -14,10 +14,14 @@ const BYTES_PER_START = 16 * MiB
 const SMALL_JOB = 32 * KiB
 /** Enough that a worker is not left idle while this thread does a job. */
 const QUEUE_DEPTH = 4
+/** One is read while another is hashed. */
+const JOBS_HERE = 2
 const IDLE_MS = 10_000
 
 interface Task {
-  readonly job: Job
+  readonly job: Job | FileJob
+  /** For a job in a file: reads its data, if it is to be done on this thread. */
+  readonly read?: () => Promise<Uint8Array>
   readonly result: Deferred<Uint8Array>
 }
 
@@ -30,7 +34,7 @@ interface Lane {
 const waiting: Task[] = []
 let lanes: Lane[] = []
 let bytesHere = 0
-let scheduled = false
+let busyHere = 0
 let broken = false
 let idleTimer: NodeJS.Timeout | undefined
 
@@ -41,9 +45,10 @@ function startLane(): void {
   })
   const lane: Lane = { worker, tasks: [], ready: false }
   lanes.push(lane)
-  worker.on('message', (digests: Uint8Array | 'ready') => {
+  worker.on('message', (digests: Uint8Array | 'ready' | undefined) => {
     if (digests === 'ready') lane.ready = true
-    else lane.tasks.shift()!.result.resolve(digests)
+    else if (digests) lane.tasks.shift()!.result.resolve(digests)
+    else void runHere(lane.tasks.shift()!)
     if (lane.tasks.length === 0) worker.unref()
     dispatch()
   })
@@ -63,9 +68,9 @@ function stopIdleLanes(): void {
   lanes = lanes.filter(({ tasks }) => tasks.length > 0)
 }
 
-function runHere({ job, result }: Task): void {
+async function runHere({ job, read, result }: Task): Promise<void> {
   try {
-    result.resolve(runJob(job))
+    result.resolve(runJob('file' in job ? { ...job, data: await read!() } : job))
   } catch (error) {
     result.reject(error)
   }
@@ -79,20 +84,23 @@ function dispatch(): void {
       worker.postMessage(tasks.at(-1)!.job)
     }
   }
-  if (waiting.length === 0 || scheduled) return
-  scheduled = true
-  setImmediate(() => {
-    scheduled = false
-    const task = waiting.shift()
-    if (!task) return
-    bytesHere += task.job.data.length
-    if (bytesHere > BYTES_PER_START) {
-      expectWork(bytesHere)
-      bytesHere = 0
-    }
-    runHere(task)
-    dispatch()
-  })
+  if (waiting.length === 0 || busyHere >= JOBS_HERE) return
+  busyHere++
+  setImmediate(() => void takeTurn())
+}
+
+async function takeTurn(): Promise<void> {
+  const task = waiting.shift()
+  bytesHere += task && 'data' in task.job ? task.job.data.length : 0
+  if (bytesHere > BYTES_PER_START) {
+    expectWork(bytesHere)
+    bytesHere = 0
+  }
+  const running = task && runHere(task)
+  if (task?.read) dispatch()
+  await running
+  busyHere--
+  dispatch()
 }
 
 /** Starts as many workers as `bytes` of hashing are worth. */
@@ -101,10 +109,8 @@ export function expectWork(bytes: number): void {
   while (!broken && lanes.length < wanted) startLane()
 }
 
-/** The data must stay as it is until this settles. Only shared memory goes to a worker. */
-export function hashJob(job: Job): Promise<Uint8Array> {
-  const task = { job, result: deferred<Uint8Array>() }
-  if (job.data.length < SMALL_JOB || !(job.data.buffer instanceof SharedArrayBuffer)) runHere(task)
+function submit(task: Task, isSmall: boolean): Promise<Uint8Array> {
+  if (isSmall) void runHere(task)
   else {
     idleTimer?.refresh()
     waiting.push(task)
@@ -112,3 +118,14 @@ export function hashJob(job: Job): Promise<Uint8Array> {
   }
   return task.result.promise
 }
+
+/** The data must stay as it is until this settles. Only shared memory goes to a worker. */
+export const hashJob = (job: Job): Promise<Uint8Array> =>
+  submit(
+    { job, result: deferred() },
+    job.data.length < SMALL_JOB || !(job.data.buffer instanceof SharedArrayBuffer),
+  )
+
+/** The file must stay open until this settles. */
+export const hashFileJob = (job: FileJob, read: () => Promise<Uint8Array>): Promise<Uint8Array> =>
+  submit({ job, read, result: deferred() }, job.file.length < SMALL_JOB)

@@ -12,6 +12,9 @@ const HEAD_BUFFER = BODY_BUFFER.subarray(0, 4 * KiB)
 /** Takes bytes that are valid only during the call. Returns nothing to get more, or how many of these it used. */
 export type Step = (bytes: Buffer) => number | undefined
 
+/** Lends the place for the next read. A wait that ends without that read closes the socket, so the loan ends with it. */
+export type Room = () => Uint8Array | undefined
+
 /** What ends a wait on the network. */
 export interface Watch {
   readonly signal?: AbortSignal
@@ -29,16 +32,16 @@ export class Connection {
   inBody = false
   #socket!: Socket
   readonly #backlog: Buffer[] = []
-  #reader: { step: Step; outcome: Deferred<boolean>; timer?: NodeJS.Timeout } | undefined
+  #reader: { step: Step; room?: Room; outcome: Deferred<boolean>; timer?: NodeJS.Timeout } | undefined
   #ended = false
   #failure: Error | undefined
   #watch: Watch = {}
 
   /** For `connect`. A socket that cannot take it, such as a tunnel, gives `data` events. */
   readonly onread: OnReadOpts = {
-    buffer: () => (this.inBody ? BODY_BUFFER : HEAD_BUFFER),
-    callback: (length) => {
-      this.#receive(BODY_BUFFER.subarray(0, length))
+    buffer: () => (this.inBody ? (this.#reader?.room?.() ?? BODY_BUFFER) : HEAD_BUFFER),
+    callback: (length, { buffer, byteOffset }) => {
+      this.#receive(Buffer.from(buffer, byteOffset, length))
       return true
     },
   }
@@ -85,9 +88,9 @@ export class Connection {
   }
 
   /** Feeds `step` until it has enough (true) or the other side has closed (false). */
-  consume(step: Step): Promise<boolean> {
+  consume(step: Step, room?: Room): Promise<boolean> {
     const outcome = deferred<boolean>()
-    this.#reader = { step, outcome }
+    this.#reader = { step, room, outcome }
     for (let bytes; this.#reader && (bytes = this.#backlog.shift());) {
       const rest = this.#feed(bytes)
       if (rest) this.#backlog.unshift(rest)

@@ -68,12 +68,16 @@ export class Extent {
       throwIfInterrupted(signal)
       const skipping = this.position < range.start
       let full = false
-      await this.reply.read((skipping ? Math.min(range.start, stop) : stop) - this.position, (chunk) => {
-        this.position += chunk.length
-        if (skipping) sink.alive()
-        else full = !sink.write(chunk)
-        return !full && !signal.aborted
-      })
+      await this.reply.read(
+        (skipping ? Math.min(range.start, stop) : stop) - this.position,
+        (chunk) => {
+          this.position += chunk.length
+          if (skipping) sink.alive()
+          else full = !sink.write(chunk)
+          return !full && !signal.aborted
+        },
+        skipping ? undefined : sink.room?.bind(sink),
+      )
       if (full && this.position < range.end) await unlessAborted(sink.drained(), signal)
     }
   }

@@ -1,7 +1,7 @@
 import { ignore } from '../../util/async.js'
 import { KiB } from '../../util/units.js'
 import { SourceFault } from '../source.js'
-import type { Connection, Watch } from './connection.js'
+import type { Connection, Room, Watch } from './connection.js'
 import { badReply } from './faults.js'
 import type { Head } from './head.js'
 import type { Lease } from './host.js'
@@ -76,7 +76,7 @@ export class Reply {
   }
 
   /** Gives `write` up to `limit` more bytes of the body. Rejects if the body is cut short. */
-  async read(limit: number, write: Write): Promise<void> {
+  async read(limit: number, write: Write, room?: Room): Promise<void> {
     if (this.#peeked) {
       const peeked = this.#peeked
       this.#peeked = limit < peeked.length ? peeked.subarray(limit) : undefined
@@ -86,26 +86,29 @@ export class Reply {
     if (this.#done) return
     const connection = this.#connection
     connection.inBody = true
-    const satisfied = await connection.consume((bytes) => {
-      let at = 0
-      while (at < bytes.length && !this.#done) {
-        if (this.#run === 0) at = this.#readFraming(bytes, at)
-        else if (limit === 0) break
-        else {
-          const length = Math.min(this.#run, limit, bytes.length - at)
-          this.#run -= length
-          this.#done = this.#run === 0 && !this.#chunked
-          limit -= length
-          if (!write(length === bytes.length ? bytes : bytes.subarray(at, at + length))) {
-            limit = 0
-            connection.pause()
+    const satisfied = await connection.consume(
+      (bytes) => {
+        let at = 0
+        while (at < bytes.length && !this.#done) {
+          if (this.#run === 0) at = this.#readFraming(bytes, at)
+          else if (limit === 0) break
+          else {
+            const length = Math.min(this.#run, limit, bytes.length - at)
+            this.#run -= length
+            this.#done = this.#run === 0 && !this.#chunked
+            limit -= length
+            if (!write(length === bytes.length ? bytes : bytes.subarray(at, at + length))) {
+              limit = 0
+              connection.pause()
+            }
+            at += length
           }
-          at += length
         }
-      }
-      connection.inBody = !this.#done
-      return this.#done || limit === 0 ? at : undefined
-    })
+        connection.inBody = !this.#done
+        return this.#done || limit === 0 ? at : undefined
+      },
+      this.#chunked ? undefined : room,
+    )
     if (satisfied) return
     if (this.#run !== Infinity && !this.#inTrailers)
       throw new SourceFault('network', 'the reply was cut short')
