@@ -108,7 +108,10 @@ const WORK: Record<string, () => Promise<Row[]>> = {
 
   async peer() {
     const { path, get, checked } = await prepare(1024 * MiB)
-    const [script, torrent] = [fileURLToPath(new URL('torrent-peer.py', import.meta.url)), join(www, 'torrent')]
+    const [script, torrent] = [
+      fileURLToPath(new URL('torrent-peer.py', import.meta.url)),
+      join(www, 'torrent'),
+    ]
     const port = await background('/usr/bin/python3', [script, 'seed', path, torrent], /^\d+$/)
     const libtorrent = checked(() => timed('/usr/bin/python3', [script, 'get', torrent, port, out]))
     const { ours, theirs, ratio } = await alternate(ROUNDS, get(await seed(path)), libtorrent)

@@ -14,11 +14,22 @@ const RARITY_SAMPLES = 8
 
 export type BlockAt = (offset: number) => ByteRange
 
+/**
+ * How many requests to keep a source at. `shared`: a swarm may be asking the same origin, and the less each
+ * node asks of a slow one at once, the sooner it has something to pass on.
+ */
+export function slotsFor(source: SourceRecord, shared: boolean): number {
+  const { slots } = source.state()
+  return shared
+    ? Math.min(slots, Math.max(1, Math.ceil(((source.speed ?? 0) * LEAD_MS) / FIRST_REQUEST)))
+    : slots
+}
+
 /** `msLeft` is how long all sources together need for what is not yet asked for. */
-export function requestSize(source: SourceRecord, slots: number, msLeft: number): number {
+export function requestSize(source: SourceRecord, slots: number, msLeft: number, shared: boolean): number {
   const { speed, latencyMs = 0 } = source
   if (source.state().sequential) return LARGEST_REQUEST
-  if (speed === undefined) return FIRST_REQUEST
+  if (speed === undefined) return shared ? SMALLEST_REQUEST : FIRST_REQUEST
   // A connection idles for one round trip in each request.
   const lead = Math.max(Math.min(LEAD_MS, msLeft / 2), 4 * latencyMs + 20)
   // A first burst says little, so requests grow with what has arrived.

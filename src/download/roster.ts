@@ -85,7 +85,9 @@ export class Roster {
         Object.assign(record, { givenUp: false, failures: 0, restUntil: 0 })
         if (!record.ready) void this.#describe(member)
       }
-      this.changed.notify()
+      if (!source.state.refusal) return this.changed.notify()
+      Object.assign(record, { fault: source.state.refusal, givenUp: true })
+      this.review()
     })
     this.review()
   }

@@ -4,10 +4,10 @@ import { ExitCode } from '../util/errors.js'
 import { RangeSet, type ByteRange, type ReadonlyRangeSet } from '../util/ranges.js'
 import { MiB } from '../util/units.js'
 import { pickRace } from './endgame.js'
-import { headOf, randomRun, rarestRun, requestSize, unspokenFor, type BlockAt } from './picker.js'
+import { headOf, randomRun, rarestRun, requestSize, slotsFor, unspokenFor, type BlockAt } from './picker.js'
 import type { SourceRecord } from './record.js'
 
-/** How long a mirror is left idle because peers have, or claim, all that is left. */
+/** How long an origin is left idle because peers have, or claim, all that is left. */
 const PEER_PATIENCE_MS = 3000
 /** A source that rests longer does not keep others waiting at the back of the line. */
 const SHORT_REST_MS = 10_000
@@ -140,6 +140,17 @@ export class Scheduler {
     return this.#orders.splice(0)
   }
 
+  /** What is being fetched from origins, which other nodes had better leave to this one. */
+  claims(): RangeSet {
+    const underway = [...this.requests].filter(({ source }) => this.#isOrigin(source))
+    return new RangeSet(underway.map(({ range }) => range))
+  }
+
+  /** A mirror or a full seed. It is spared what the nodes that are still downloading can give each other. */
+  #isOrigin(source: SourceRecord): boolean {
+    return source.kind === 'mirror' || source.state().holds!.bytes >= this.#options.size
+  }
+
   #review(request: Request, now: number): void {
     const { phase, source, position, range } = request
     if (phase === 'settling') return
@@ -162,7 +173,7 @@ export class Scheduler {
   }
 
   #assign(usable: SourceRecord[], now: number): void {
-    const { maxRequests, horizon } = this.#options
+    const { maxRequests, horizon, swarming } = this.#options
     const reachable = new RangeSet(this.missing.within({ start: 0, end: horizon?.() ?? Infinity }))
     const free = reachable.clone()
     for (const { phase, range, position } of this.requests) {
@@ -187,9 +198,10 @@ export class Scheduler {
       .sort((a, b) => (b.speed ?? 0) - (a.speed ?? 0))
     while (takers.length > 0) {
       takers = takers.filter((source) => {
-        const slots = source.failures >= 1 || isChoked ? 1 : Math.min(fairShare, source.state().slots)
+        const shared = swarming && this.#isOrigin(source)
+        const slots = source.failures >= 1 || isChoked ? 1 : Math.min(fairShare, slotsFor(source, shared))
         if (room <= 0 || source.active >= slots) return false
-        const size = requestSize(source, slots, msLeft)
+        const size = requestSize(source, slots, msLeft, shared)
         const range =
           this.#pick(source, size, free, able, now) ?? this.#race(source, size, reachable, able, now)
         if (!range) return false
@@ -238,12 +250,9 @@ export class Scheduler {
       if (run) return headOf(run, size, blockAt)
     }
     if (horizon) return headOf(first, Math.min(size, 2 * MiB), blockAt)
-    // A full seed is one more origin: leaving it the work would only waste a mirror.
-    const partial = able.filter(
-      (peer) => peer.kind === 'peer' && peer.state().holds!.bytes < this.#options.size,
-    )
+    const partial = able.filter((other) => !this.#isOrigin(other))
     if (!swarming && partial.length === 0) return headOf(first, size, blockAt)
-    if (source.kind === 'peer') return headOf(rarestRun(open, partial, source.cursor, random), size, blockAt)
+    if (!this.#isOrigin(source)) return headOf(rarestRun(open, partial, source.cursor, random), size, blockAt)
 
     let choice = unspokenFor(open, partial)
     if (choice.bytes > 0) this.#holdingBackSince = undefined
@@ -265,7 +274,7 @@ export class Scheduler {
     now: number,
   ): ByteRange | undefined {
     const holdingBack = now - (this.#holdingBackSince ?? -Infinity) < PEER_PATIENCE_MS
-    if (this.requests.size === 0 || source.failures >= 1 || (holdingBack && source.kind === 'mirror'))
+    if (this.requests.size === 0 || source.failures >= 1 || (holdingBack && this.#isOrigin(source)))
       return undefined
     const open = this.#openTo(source, missing, able)
     if (open.bytes === 0) return undefined

@@ -91,7 +91,7 @@ class Transfer {
       random: Math.random,
       sources: () => roster.members.filter((m) => plan.admits?.(m) ?? true).map(({ record }) => record),
       maxRequests: Math.min(buffered, target.maxConnections ?? Infinity),
-      swarming: served !== undefined && roster.options.discovers,
+      swarming: served !== undefined && (roster.options.discovers || work.options.seed === true),
       horizon: pipe && (() => pipe.horizon),
       urgent: () => [...urgent].reverse(),
     })
@@ -132,12 +132,7 @@ class Transfer {
       if (type === 'start') void this.#carryOut(request)
       else this.#running.get(request)?.abort()
     }
-    if (orders.length > 0) {
-      const fromMirrors = [...scheduler.requests].filter(
-        ({ source, phase }) => source.kind === 'mirror' && phase !== 'settling',
-      )
-      served?.update({ fetching: new RangeSet(fromMirrors.map(({ range }) => range)) })
-    }
+    if (orders.length > 0) served?.update({ fetching: scheduler.claims() })
     if (scheduler.done) return this.#outcome.resolve()
     const patient = roster.hopeful && !this.#plan.impatient
     if (!scheduler.starved || roster.starting > 0) return

@@ -76,9 +76,11 @@ export interface SourceState {
   readonly sequential: boolean
   /** What it says it has; nothing means the whole file. */
   readonly holds?: ReadonlyRangeSet
-  /** What a peer says it is fetching from mirrors. */
+  /** What a peer says it is fetching from mirrors and full seeds. */
   readonly fetching?: ReadonlyRangeSet
   readonly transport: Transport
+  /** It has done something, outside any request, that rules it out. */
+  readonly refusal?: SourceFault
 }
 
 /** What a source says about its file. All of it is a claim. */

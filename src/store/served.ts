@@ -17,7 +17,7 @@ export interface ServedFile {
   readonly size: number | undefined
   /** The verified bytes. It grows, and shrinks if the file is found damaged. */
   held(): ReadonlyRangeSet
-  /** What this node is fetching from mirrors now. */
+  /** What this node is fetching from mirrors and full seeds now. */
   fetching(): ReadonlyRangeSet
   /** Calls `listener` after any of the above, or the tree, has changed: often. Returns the function that unsubscribes. */
   subscribe(listener: () => void): () => void

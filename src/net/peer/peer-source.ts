@@ -172,7 +172,7 @@ export class PeerSource implements Source {
     void session.closed.then((fault) => {
       this.#useLane &&= !session.laneFailed
       // What it held stands, so that it is asked again and the failure is reported. Its claims lapse.
-      this.#update({ fetching: undefined })
+      this.#update({ fetching: undefined, refusal: fault.kind === 'refused' ? fault : undefined })
       this.#host.onDisconnected(this, fault)
     })
     this.#host.onConnected(this)

@@ -1,0 +1,166 @@
+// Peers that the test sets up to misbehave. Each costs an honest download nothing but a little time.
+import { expect, test } from 'vitest'
+import { StreamChannel } from '../../src/net/peer/channel.js'
+import { Reply, Request } from '../../src/net/peer/messages.generated.js'
+import { parseContacts } from '../../src/net/peer/network.js'
+import { keyOf, proofOf, SESSION_PROTOCOL } from '../../src/net/peer/protocol.js'
+import { RangeSet } from '../../src/util/ranges.js'
+import { parseUrn } from '../../src/verify/roots.js'
+import { damaged, randomData } from '../support/data.js'
+import { until } from '../support/process.js'
+import { begin, fetched, KiB, MiB, newClient, published, refused } from '../support/world.js'
+
+/** A real node that serves whatever `changes` makes it. */
+async function serving(file, changes) {
+  const client = newClient()
+  await client.listen()
+  const treeOf =
+    (tree) =>
+    async ({ start, end }) => ({ bytes: tree.subarray(start, end), total: tree.length })
+  client.shelf.add({
+    ...{ root: parseUrn(file.urn), name: 'f.bin', size: file.size, hasTree: true, subscribe: () => () => {} },
+    held: () => new RangeSet([{ start: 0, end: file.size }]),
+    fetching: () => new RangeSet(),
+    readTree: treeOf(changes.tree ?? file.tree),
+    send: ({ start, end }, write) => write((changes.data ?? file.data).subarray(start, end)),
+    ...changes,
+  })
+  return client.addresses()[0]
+}
+
+/** A node that greets properly, and then does `act`. */
+async function speaking(file, act) {
+  const network = await newClient().network()
+  await network.libp2p.unhandle(SESSION_PROTOCOL)
+  await network.libp2p.handle(SESSION_PROTOCOL, (stream, connection) => {
+    const channel = new StreamChannel(stream)
+    const parties = { downloader: connection.remotePeer.toString(), server: network.libp2p.peerId.toString() }
+    const say = (status, welcome?) =>
+      channel.sendMessage(Reply.encode({ welcome, status: { size: file.size, ...status } }))
+    const welcome = { proof: proofOf(file.urn, 'server', parties), ticket: randomData(32) }
+    const greet = () => void say({}, welcome).then(() => act({ say, stream, channel }))
+    channel.listen({ maxMessageBytes: MiB, message: (bytes) => Request.decode(bytes).hello && greet() })
+  })
+  return network.addresses()[0]
+}
+
+const BAD_PEERS = {
+  'wrong data': [(file) => serving(file, { data: randomData(file.size, 'lie') }), 'it sent bad bytes'],
+  'a wrong tree': [
+    (file) => serving(file, { tree: damaged(file.tree, file.tree.length - 1) }),
+    'does not match the root',
+  ],
+  'a claim to what it lacks': [
+    (file) => serving(file, { send: () => Promise.reject(new Error('no')) }),
+    'could not read',
+  ],
+  'too much data': [
+    (file) => serving(file, { send: ({ start, end }, write) => write(Buffer.alloc(end - start + 1)) }),
+    /not asked for|bad bytes/,
+  ],
+  silence: [(file) => serving(file, { send: () => new Promise(() => {}) }), 'no data for'],
+  'an oversized frame': [
+    (file) => speaking(file, ({ stream }) => stream.send(Buffer.from([0, 0, 0, 0, 0, 4, 0, 1]))),
+    'a frame of 262145 bytes',
+  ],
+  'a malformed message': [
+    (file) => speaking(file, ({ channel }) => channel.sendMessage(Buffer.alloc(9, 0xff))),
+    'malformed',
+  ],
+  'an impossible range': [
+    (file) => speaking(file, ({ say }) => say({ gained: [{ start: 9, end: 3 }] })),
+    'impossible range',
+  ],
+  'a flood': [
+    (file) =>
+      speaking(file, async ({ say, channel }) => {
+        const gained = Array.from({ length: 2000 }, (_, n) => ({ start: 2 * n, end: 2 * n + 1 }))
+        for (let count = 0; count < 5000 && channel.isOpen; count++) await say({ lost: gained })
+      }),
+    'a flood',
+  ],
+}
+
+test.each(Object.entries(BAD_PEERS))(
+  'a peer with %s is named, and the download goes on without it',
+  async (_, [start, reason]) => {
+    const file = await published(2 * MiB)
+    let open
+    const gate = new Promise((resolve) => (open = resolve))
+    const mirror = await file.mirror({
+      handler: (x) => (x.isTree || x.range.end === 2 ? x.serve({ delayMs: 0 }) : gate.then(() => x.serve())),
+    })
+    const client = newClient()
+    await client.listen()
+    const { download } = await begin([file.link, await start(file), mirror.file], {
+      client,
+      stallTimeoutMs: 1500,
+      maxTries: 0,
+    })
+    const peer = await until(() =>
+      download.status().sources.find((source) => source.kind === 'peer' && source.reason),
+    )
+    expect(peer.reason).toMatch(reason)
+    open()
+    expect((await download.done).verified).toBe('segments')
+  },
+)
+
+test('a lying peer alone gives exit code 32 and leaves nothing', async () => {
+  const file = await published(2 * MiB)
+  const { error, files } = await refused([
+    file.link,
+    await serving(file, { data: randomData(file.size, 'lie') }),
+  ])
+  expect([error.exitCode, files]).toEqual([32, []])
+})
+
+test('useless referrals never become sources', async () => {
+  const file = await published(2 * MiB)
+  const strangers = await Promise.all(
+    [1, 2, 3].map(async () => parseContacts((await newClient().network()).addresses(), 'peer')[0]),
+  )
+  const peers = strangers.flatMap(({ id, addresses }) => [
+    { id, addresses: [addresses[0].text] },
+    { id: 'junk', addresses: ['/ip4/127.0.0.1/tcp/1'] },
+  ])
+  const result = await fetched(file.data, [
+    file.link,
+    await speaking(file, ({ say }) => say({ peers })),
+    (await file.mirror({ rate: 2 * MiB })).file,
+  ])
+  expect(result.sources).toHaveLength(2)
+})
+
+test('a server tells nothing to a peer that knows only the key, and drops one that asks too much', async () => {
+  const file = await published(MiB)
+  const seeder = newClient()
+  await seeder.seed(file.path)
+  const network = await newClient().network()
+  const connection = await network.connect(
+    parseContacts(seeder.addresses(), 'peer')[0],
+    new AbortController().signal,
+  )
+  const greet = async (proof) => {
+    const channel = new StreamChannel(await connection.newStream(SESSION_PROTOCOL))
+    const replies = []
+    channel.listen({
+      maxMessageBytes: MiB,
+      message: (bytes) => replies.push(Reply.decode(bytes)),
+      payload() {},
+    })
+    await channel.sendMessage(Request.encode({ hello: { key: keyOf(file.urn), proof, addresses: [] } }))
+    return { channel, reply: await until(() => replies[0]) }
+  }
+  expect((await greet(randomData(32))).reply).toEqual({ done: { id: 0, outcome: 'NOT_FOUND' } })
+  const proof = proofOf(file.urn, 'downloader', {
+    downloader: network.libp2p.peerId.toString(),
+    server: connection.remotePeer.toString(),
+  })
+  const [greedy, wordy] = [await greet(proof), await greet(proof)]
+  for (let id = 1; id <= 5000; id++)
+    void greedy.channel.sendMessage(Request.encode({ id, range: { start: 0, end: 4 * KiB } }))
+  void wordy.channel.sendMessage(Buffer.alloc(8 * KiB + 1))
+  await Promise.all([greedy.channel.closed, wordy.channel.closed])
+  await fetched(file.data, [file.link, seeder.addresses()[0]])
+})

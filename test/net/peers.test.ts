@@ -1,0 +1,255 @@
+// Real libp2p nodes on loopback. The numbers are those of the field cases.
+import { once } from 'node:events'
+import { readdirSync, writeFileSync } from 'node:fs'
+import { connect, createServer } from 'node:net'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { expect, onTestFinished, test } from 'vitest'
+import { AddressPolicy } from '../../src/net/peer/addresses.js'
+import { startHub } from '../../src/net/peer/hub.js'
+import { parseContacts } from '../../src/net/peer/network.js'
+import { damaged } from '../support/data.js'
+import { startRootget, tempFolder } from '../support/fixtures.js'
+import { until } from '../support/process.js'
+import {
+  begin,
+  expectFile,
+  fetched,
+  KiB,
+  LOOPBACK,
+  MiB,
+  newClient,
+  published,
+  refused,
+} from '../support/world.js'
+
+async function seederOf(file, options?) {
+  const client = newClient(options)
+  return { client, seeding: await client.seed(file.path), address: client.addresses()[0] }
+}
+
+async function hubOf(options?) {
+  const hub = await startHub({ listen: [LOOPBACK], ...options })
+  onTestFinished(() => hub.stop())
+  return hub
+}
+
+async function listening(onConnection) {
+  const server = createServer(onConnection).listen(0, '127.0.0.1')
+  await once(server, 'listening')
+  onTestFinished(() => void server.close())
+  return server.address().port
+}
+
+test('29: mirrors never wait for discovery', async () => {
+  const file = await published(MiB)
+  const port = await listening((socket) => onTestFinished(() => void socket.on('error', () => {}).destroy()))
+  const client = newClient({ bootstrap: [`/ip4/127.0.0.1/tcp/${port}`] })
+  await fetched(file.data, [file.link, (await file.mirror()).file], { client, peerTimeoutMs: 600_000 })
+})
+
+test('30: three full seeds send at most 1.05 copies, and each is used', async () => {
+  const file = await published(48 * MiB)
+  const seeders = await Promise.all([1, 2, 3].map(() => seederOf(file, { uploadLimit: 20 * MiB })))
+  const { receivedBytes, sources } = await fetched(file.data, [
+    file.link,
+    ...seeders.map(({ address }) => address),
+  ])
+  expect(receivedBytes / file.size).toBeLessThanOrEqual(1.05)
+  expect(sources.map(({ bytes }) => bytes > 0)).toEqual([true, true, true])
+})
+
+test('31: a slow reader holds a peer back, and 200 requests share one connection', async () => {
+  const file = await published(64 * MiB)
+  const { seeding, address } = await seederOf(file)
+  const client = newClient()
+  const stream = client.stream((await client.resolve(seeding.link()))[0])
+  await until(() => stream.status().completedBytes > 15 * MiB)
+  await sleep(300)
+  expect(seeding.uploadedBytes).toBeLessThan(32 * MiB)
+  expect(Buffer.concat(await stream.readable.toArray()).equals(file.data)).toBe(true)
+
+  const network = await client.network()
+  const source = await new Promise((resolve) => network.join(file.urn, [address], resolve))
+  const answers = Array.from({ length: 200 }, async (_, n) => {
+    const chunks = []
+    const sink = {
+      write: (chunk) => chunks.push(Buffer.from(chunk)) > 0,
+      drained: async () => {},
+      alive() {},
+    }
+    await source.fetch({
+      range: { start: n * 999, end: (n + 1) * 999 },
+      sink,
+      signal: new AbortController().signal,
+    })
+    return Buffer.concat(chunks)
+  })
+  expect(Buffer.concat(await Promise.all(answers))).toEqual(file.data.subarray(0, 199_800))
+  expect(network.libp2p.getConnections()).toHaveLength(1)
+})
+
+test('31: twenty peers from one address all get the file', async () => {
+  const file = await published(300 * KiB)
+  const { seeding } = await seederOf(file)
+  await Promise.all(Array.from({ length: 20 }, () => fetched(file.data, [seeding.link()])))
+})
+
+test('32: a relay carries a whole download, and one with limits is called so and blamed for nothing', async () => {
+  const file = await published(6 * MiB)
+  const relayed = async (limits) => {
+    const { client } = await seederOf(file, { bootstrap: (await hubOf(limits)).addresses() })
+    return [
+      file.link,
+      await until(() => client.addresses().find((address) => address.includes('p2p-circuit'))),
+    ]
+  }
+  expect((await fetched(file.data, await relayed({}))).sources).toMatchObject([
+    { transport: 'relayed', bytes: file.size },
+  ])
+  const { download } = await begin(await relayed({ relayBytes: 128 * KiB }))
+  const source = await until(() =>
+    download.status().sources.find(({ reason }) => reason?.includes('relay-limited')),
+  )
+  expect([source.state === 'lied', source.badBytes]).toEqual([false, 0])
+})
+
+test('33: the status shows the transport, speed and bytes of a slow peer beside a mirror', async () => {
+  const file = await published(12 * MiB)
+  const { address } = await seederOf(file, { uploadLimit: 600 * KiB })
+  const { download } = await begin([file.link, address, (await file.mirror({ rate: 4 * MiB })).file])
+  const peer = await until(() =>
+    download.status().sources.find(({ kind, bytes, speed }) => kind === 'peer' && bytes > 0 && speed > 0),
+  )
+  expect(peer).toMatchObject({ transport: 'direct', state: 'active', badBytes: 0 })
+  const { sources } = await download.done
+  expect(sources.map(({ kind }) => kind)).toEqual(['mirror', 'peer'])
+  expect(sources[0].bytes).toBeGreaterThan(sources[1].bytes)
+})
+
+test('two peers that each hold a half, with no full source, complete each other', async () => {
+  const file = await published(4 * MiB)
+  const zeros = Buffer.alloc(2 * MiB)
+  const halves = [
+    [file.data.subarray(0, 2 * MiB), zeros],
+    [zeros, file.data.subarray(2 * MiB)],
+  ]
+  const clients = [newClient(), newClient()]
+  await Promise.all(clients.map((client) => client.listen()))
+  const downloads = await Promise.all(
+    halves.map((half, index) => {
+      const dir = tempFolder()
+      writeFileSync(`${dir}/f.bin.part`, Buffer.concat(half))
+      // Only one knows the tree, and only the other knows an address.
+      const knows =
+        index === 0
+          ? { trees: [file.treePath], peers: ['/ip4/127.0.0.1/tcp/1'] }
+          : { peers: clients[0].addresses() }
+      return begin([file.link], { dir, client: clients[index], seed: true, ...knows })
+    }),
+  )
+  for (const { download } of downloads) {
+    const { path, receivedBytes } = await download.done
+    expectFile(path, file.data)
+    expect(receivedBytes).toBe(2 * MiB)
+  }
+})
+
+test('a bare URN and a hub are enough, also when the seeder comes later', async () => {
+  const file = await published(MiB)
+  const bootstrap = (await hubOf()).addresses()
+  const early = fetched(file.data, [file.urn], { client: newClient({ bootstrap }) })
+  await sleep(500)
+  await seederOf(file, { bootstrap })
+  expect(readdirSync((await early).dir)).toEqual(['f.bin'])
+  const { error } = await refused([`urn:fuchsia:${'0'.repeat(64)}`], {
+    client: newClient({ bootstrap }),
+    peerTimeoutMs: 300,
+  })
+  expect([error.exitCode, error.message]).toEqual([3, 'cannot get the file: no peer was found'])
+})
+
+test('two hubs share one DHT', async () => {
+  const file = await published(MiB)
+  const first = (await hubOf()).addresses()
+  const second = (await hubOf({ bootstrap: first })).addresses()
+  await seederOf(file, { bootstrap: first })
+  await fetched(file.data, [file.link], { client: newClient({ bootstrap: second }) })
+})
+
+test('downloaders that know one peer find each other through it, and spare it', async () => {
+  const file = await published(16 * MiB)
+  const { seeding } = await seederOf(file, { uploadLimit: 4 * MiB })
+  await Promise.all([1, 2, 3, 4].map(() => fetched(file.data, [seeding.link()], { seed: true })))
+  expect(seeding.uploadedBytes / file.size).toBeLessThan(2.5)
+})
+
+test('the upload limit is shared evenly, however much each asks for', async () => {
+  const file = await published(64 * MiB)
+  const { client, seeding } = await seederOf(file, { uploadLimit: 4 * MiB })
+  const served = client.shelf.get(file.urn)
+  const stop = new AbortController()
+  const got = { greedy: 0, modest: 0 }
+  const send = (receiver) =>
+    served.send({ start: 0, end: file.size }, async (bytes) => void (got[receiver] += bytes.length), {
+      receiver,
+      signal: stop.signal,
+    })
+  const sends = Promise.allSettled([send('modest'), ...Array.from({ length: 8 }, () => send('greedy'))])
+  await until(() => seeding.uploadedBytes > 4 * MiB)
+  stop.abort()
+  await sends
+  expect(got.greedy / got.modest).toBeLessThan(2)
+})
+
+test('a file that changed on disk is not served as good', async () => {
+  const file = await published(4 * MiB)
+  const notes = []
+  const { seeding } = await seederOf(file, { onNote: (note) => notes.push(note) })
+  writeFileSync(file.path, damaged(file.data, MiB))
+  const { status } = await refused([seeding.link()], { peerTimeoutMs: 1500 })
+  expect([status.completedBytes, status.sources[0].badBytes]).toEqual([4 * MiB - 8192, 0])
+  expect(notes).toEqual([expect.stringContaining('has changed on disk')])
+})
+
+test('where the direct lane is blocked, data goes by the libp2p stream', async () => {
+  const file = await published(8 * MiB)
+  const { address } = await seederOf(file)
+  const port = Number(/tcp\/(\d+)/.exec(address)[1])
+  let blocked = 0
+  const filter = await listening((near) =>
+    near
+      .on('error', () => {})
+      .once('data', (first) => {
+        if (first[0] === 0x16) return void (blocked++, near.destroy())
+        const far = connect(port, '127.0.0.1').on('error', () => near.destroy())
+        far.write(first)
+        near.pipe(far).pipe(near)
+      }),
+  )
+  await fetched(file.data, [file.link, address.replace(`/${port}/`, `/${filter}/`)])
+  expect(blocked).toBe(1)
+})
+
+test('a public peer cannot refer to a private address, or to a name', () => {
+  const told = [
+    '/ip4/127.0.0.1/tcp/22',
+    '/ip4/192.168.1.1/tcp/80',
+    '/ip6/::ffff:10.0.0.1/tcp/1',
+    '/dns4/localhost/tcp/1',
+    '/ip4/11.0.0.1/tcp/1',
+    'junk',
+  ]
+  expect(new AddressPolicy().admit(told, false).map(({ host }) => host)).toEqual(['11.0.0.1'])
+  expect(new AddressPolicy().admit(told, true)).toHaveLength(5)
+})
+
+test('a hub keeps its identity under --state', async () => {
+  const state = tempFolder()
+  const ids = []
+  for (let run = 0; run < 2; run++) {
+    const hub = startRootget(['hub', '--listen', LOOPBACK, '--state', state])
+    ids.push(parseContacts([await hub.line(/^\/ip4/)], 'hub')[0].id)
+    expect((await hub.stop()).code).toBe(0)
+  }
+  expect(ids).toEqual([expect.stringMatching(/^12D3/), ids[0]])
+})

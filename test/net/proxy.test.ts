@@ -1,0 +1,73 @@
+// Field case 18, with recording proxies.
+import { once } from 'node:events'
+import { connect, createServer } from 'node:net'
+import { expect, onTestFinished, test } from 'vitest'
+import { proxyChooser } from '../../src/net/http/proxy.js'
+import { rootget, tempFolder } from '../support/fixtures.js'
+import { expectFile, mirrorOf, published } from '../support/world.js'
+
+/** It leads only to `port` on loopback, whatever it is asked for. */
+async function socksProxy(port) {
+  const asked = []
+  const server = createServer(async (socket) => {
+    socket.on('error', () => {})
+    await once(socket, 'data')
+    socket.write(Buffer.from([5, 0]))
+    const [request] = await once(socket, 'data')
+    asked.push(
+      request[3] === 3 ? request.toString('latin1', 5, 5 + request[4]) : request.subarray(4, 8).join('.'),
+    )
+    socket.write(Buffer.from([5, 0, 0, 1, 0, 0, 0, 0, 0, 0]))
+    socket.pipe(connect(port, '127.0.0.1').on('error', () => socket.destroy())).pipe(socket)
+  }).listen(0, '127.0.0.1')
+  await once(server, 'listening')
+  onTestFinished(() => void server.close())
+  return { asked, port: server.address().port }
+}
+
+test('18: the usual variables route through HTTP and SOCKS5 proxies, and NO_PROXY=* goes direct', async () => {
+  const file = await published(500_000)
+  const origin = await file.mirror()
+  const get = async (url, env) => {
+    const cwd = tempFolder()
+    const run = await rootget(['get', file.link, url], { cwd, env: { ...process.env, ...env } })
+    if (run.code === 0) expectFile(`${cwd}/f.bin`, file.data)
+    return run
+  }
+  const http = await mirrorOf({ files: origin.options.files })
+  const viaHttp = await get('http://origin.test/f.bin', { http_proxy: http.url.replace('//', '//me:hush@') })
+  expect([viaHttp.code, viaHttp.stderr.includes('hush')]).toEqual([0, false])
+  expect(http.requests[0]).toMatchObject({
+    url: expect.stringMatching(/^http:\/\/origin.test\//),
+    headers: { 'proxy-authorization': `Basic ${btoa('me:hush')}` },
+  })
+
+  const socks = await socksProxy(origin.port)
+  expect(
+    (await get('http://origin.test/f.bin', { ALL_PROXY: `socks5h://127.0.0.1:${socks.port}` })).code,
+  ).toBe(0)
+  expect(new Set(socks.asked.splice(0))).toEqual(new Set(['origin.test']))
+  expect(
+    (await get(origin.file, { ALL_PROXY: `socks5://127.0.0.1:${socks.port}`, NO_PROXY: '*' })).code,
+  ).toBe(0)
+  expect(socks.asked).toEqual([])
+
+  const before = origin.connections
+  expect(await get(origin.file, { http_proxy: 'ftp://127.0.0.1:1' })).toMatchObject({
+    code: 28,
+    stderr: expect.stringContaining('unsupported scheme'),
+  })
+  expect(origin.connections).toBe(before)
+})
+
+test.each([
+  ['.example.org', 'http://a.example.org/', true],
+  ['example.org', 'http://notexample.org/', false],
+  ['example.org:8080', 'http://example.org/', false],
+  ['10.0.0.0/8, x', 'http://10.1.2.3/', true],
+  ['[::1]', 'http://[::1]:99/', true],
+])('no_proxy=%s and %s', (entry, url, direct) => {
+  expect(
+    proxyChooser(undefined, { all_proxy: 'proxy.test:3128', no_proxy: entry })(new URL(url)) === undefined,
+  ).toBe(direct)
+})
