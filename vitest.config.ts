@@ -8,7 +8,15 @@ export default defineConfig({
     // Most tests wait on sockets and timers, so more workers than cores pays.
     maxWorkers: 3,
     projects: [
-      { test: { ...shared, name: 'unit', include: ['test/**/*.test.ts'], exclude: ['test/interop/**'] } },
+      {
+        test: {
+          ...shared,
+          name: 'unit',
+          include: ['test/**/*.test.ts'],
+          exclude: ['test/{interop,faults}/**'],
+        },
+      },
+      { test: { ...shared, name: 'faults', include: ['test/faults/*.test.ts'], testTimeout: 300_000 } },
       { test: { ...shared, name: 'interop', include: ['test/interop/**/*.test.ts'] } },
     ],
   },

@@ -96,9 +96,15 @@ export class LocalFile implements ServedFile {
     options: SendOptions,
   ): Promise<void> {
     let file: FileHandle | undefined
+    let withdraw: (() => void) | undefined
     try {
       for (let position = range.start, step = FIRST_READ; position < range.end;) {
-        if (options.owner) await this.#await({ start: position, end: range.end }, options.signal)
+        if (options.owner) {
+          withdraw?.()
+          withdraw = this.prefer?.({ start: position, end: range.end })
+          const next = { start: position, end: position + 1 }
+          await this.#changed.until(() => this.#held.covers(next) || !this.prefer, options.signal)
+        }
         const [run] = this.#held.within({ start: position, end: Math.min(range.end, position + step) })
         if (run?.start !== position) throw new NotFoundError('that range is not held')
         const { offset, bytes } = await this.#readChecked((file ??= await this.#open()), run, options.signal)
@@ -114,15 +120,9 @@ export class LocalFile implements ServedFile {
           performance.now() - started < QUICK_WRITE_MS ? Math.min(LARGEST_READ, 4 * step) : FIRST_READ / 2
       }
     } finally {
+      withdraw?.()
       await file?.close()
     }
-  }
-
-  async #await(range: ByteRange, signal: AbortSignal): Promise<void> {
-    const isHeld = (): boolean => this.#held.covers({ start: range.start, end: range.start + 1 })
-    if (isHeld()) return
-    const withdraw = this.prefer?.(range)
-    await this.#changed.until(() => isHeld() || !this.prefer, signal).finally(withdraw)
   }
 
   async #open(): Promise<FileHandle> {

@@ -1,7 +1,7 @@
 // A download in progress: NAME.part, with a checkpoint and a lock beside it. It gets its name last of all.
 import { hash } from 'node:crypto'
 import { constants, existsSync } from 'node:fs'
-import { lstat } from 'node:fs/promises'
+import { lstat, realpath } from 'node:fs/promises'
 import { basename, dirname, join } from 'node:path'
 import pLimit from 'p-limit'
 import { ignore } from '../util/async.js'
@@ -71,7 +71,9 @@ export class PartFile implements Output {
     await disk
       .makeFolder(folder)
       .catch((error: unknown) => Promise.reject(fileError(error, `make the folder ${folder}`)))
-    return new PartFile(finalPath, window, await takeLock(workingPaths(finalPath).lock, finalPath))
+    // One folder may go by several paths, and this process must know its own locks by any of them.
+    const { lock } = workingPaths(join(await realpath(folder), basename(finalPath)))
+    return new PartFile(finalPath, window, await takeLock(lock, finalPath))
   }
 
   /** Clears away what a crash just after the rename has left. */

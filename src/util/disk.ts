@@ -13,7 +13,6 @@ export const disk = {
   open: (path: string, flags: string | number, mode?: number): Promise<DiskFile> =>
     fs.open(path, flags, mode),
   rename: (from: string, to: string): Promise<void> => fs.rename(from, to),
-  link: (existing: string, added: string): Promise<void> => fs.link(existing, added),
   remove: (path: string): Promise<void> => fs.rm(path, { force: true }),
   makeFolder: async (path: string, mode?: number): Promise<void> =>
     void (await fs.mkdir(path, { recursive: true, mode })),

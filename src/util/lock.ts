@@ -1,4 +1,5 @@
 import { readFile, stat } from 'node:fs/promises'
+import { resolve } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { ignore } from './async.js'
 import { disk, writeFully } from './disk.js'
@@ -6,6 +7,9 @@ import { codeOf, ExitCode, fileError, RootgetError } from './errors.js'
 
 /** How long an empty lock file may be one that its owner is still writing. */
 const WRITING_MS = 200
+
+/** The locks that this process holds. One of its own that it could not remove must not block it. */
+const held = new Set<string>()
 
 /** Tells a process from a later one with the same id, where the system can say. Nothing if it has ended. */
 async function birthOf(pid: number): Promise<string | undefined> {
@@ -31,25 +35,43 @@ export async function lockHolder(path: string): Promise<number | undefined> {
  * If it is held, fails with exit code 11 and "`what` is in use by process N".
  */
 export async function takeLock(path: string, what: string): Promise<() => Promise<void>> {
+  if (held.has(resolve(path))) throw inUse(what, process.pid)
+  held.add(resolve(path))
+  try {
+    await claim(path, what)
+  } catch (error) {
+    held.delete(resolve(path))
+    throw error
+  }
+  return () =>
+    disk
+      .remove(path)
+      .catch(ignore)
+      .finally(() => held.delete(resolve(path)))
+}
+
+const inUse = (what: string, pid: number): Error =>
+  new RootgetError(`${what} is in use by process ${pid}`, ExitCode.busy)
+
+async function claim(path: string, what: string): Promise<void> {
   const mine = Buffer.from(`${process.pid} ${await birthOf(process.pid)}\n`)
-  const release = (): Promise<void> => disk.remove(path).catch(ignore)
   for (;;) {
     try {
       const file = await disk.open(path, 'wx')
       try {
         await writeFully(file, mine, 0).finally(() => file.close())
       } catch (error) {
-        await release()
+        await disk.remove(path).catch(ignore)
         throw error
       }
-      return release
+      return
     } catch (error) {
       if (codeOf(error) !== 'EEXIST') throw fileError(error, `write ${path}`)
     }
     const seen = await stat(path).catch(ignore)
     if (seen?.size === 0) await sleep(WRITING_MS)
     const holder = await lockHolder(path)
-    if (holder) throw new RootgetError(`${what} is in use by process ${holder}`, ExitCode.busy)
+    if (holder && holder !== process.pid) throw inUse(what, holder)
     // Another process may have replaced the stale lock meanwhile.
     const now = await stat(path).catch(ignore)
     if (now?.ctimeMs !== seen?.ctimeMs) continue

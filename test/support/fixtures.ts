@@ -4,7 +4,8 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { onTestFinished } from 'vitest'
-import { CLI, launch } from './process.js'
+import { launchDaemon } from './daemon.js'
+import { CLI, launch, until } from './process.js'
 
 /** Outside sample files. Only the interop tests read them. */
 export const SAMPLES = fileURLToPath(new URL('../../../shared/samples', import.meta.url))
@@ -29,3 +30,15 @@ export const startRootget = (args: string[], options?: Options) =>
 
 /** Runs the built command to its end. */
 export const rootget = (args: string[], options?: Options) => startRootget(args, options).exited
+
+export async function startDaemon({ state = tempFolder(), dir = tempFolder(), flags = [] } = {}) {
+  const daemon = await launchDaemon(state, dir, flags)
+  onTestFinished(async () => void (await daemon.stop('SIGKILL')))
+  const reaches = (gid: string, status: string) =>
+    until(async () => {
+      const view = await daemon.call('rootget.getDownload', gid)
+      if (view.status === 'error' && status !== 'error') throw new Error(view.error.message)
+      return view.status === status && view
+    }, `status ${status}`)
+  return { ...daemon, reaches, cli: (...args: string[]) => rootget([...args, '--state', state]) }
+}

@@ -114,6 +114,10 @@ export async function startNode(options: NodeOptions): Promise<PeerNode> {
     const reason = why ? reasons[why as keyof typeof reasons] : messageOf(error)
     throw new NetworkError(`cannot listen on ${listen.join(', ')}: ${reason}`, undefined, { cause: error })
   }
+  // libp2p keeps a public address to itself until AutoNAT has proven it. One that we listen on needs no proof.
+  const { addressManager, transportManager } = components!
+  for (const address of transportManager.getAddrs())
+    addressManager.confirmObservedAddr(address, { type: 'transport' })
   let relaying: Promise<Relaying> | undefined
   const node: PeerNode = {
     libp2p,

@@ -1,0 +1,272 @@
+// Feeds every parser mutations of good input. The outcome must be a value or a RootgetError. `npm run fuzz` tries far more.
+import { hash } from 'node:crypto'
+import { readFileSync } from 'node:fs'
+import { expect, test } from 'vitest'
+import { Contents, decodeRecord } from '../../src/collection/entries.js'
+import { formatCatalogLink, parseCatalogLink } from '../../src/collection/link.js'
+import * as index from '../../src/collection/messages.js'
+import { readOptions } from '../../src/daemon/queue/options.js'
+import { Dispatcher } from '../../src/daemon/rpc/dispatcher.js'
+import { count, method, strings, struct } from '../../src/daemon/rpc/method.js'
+import {
+  decodeProof,
+  encodeProof,
+  parseUrn,
+  publish,
+  RootgetError,
+  treeKey,
+  verifyProof,
+} from '../../src/index.js'
+import { findInList, parseChecksumList, parseChecksumOption } from '../../src/link/checksums.js'
+import { parseInputList } from '../../src/link/input-list.js'
+import { parseMagnet } from '../../src/link/magnet.js'
+import { parseMetalink } from '../../src/link/metalink.js'
+import { Connection } from '../../src/net/http/connection.js'
+import { Extent } from '../../src/net/http/extent.js'
+import { readHead } from '../../src/net/http/head.js'
+import { dispositionName, parseAvailableRanges, retryAfterMs } from '../../src/net/http/headers.js'
+import { Reply as HttpReply } from '../../src/net/http/reply.js'
+import { Channel } from '../../src/net/peer/channel.js'
+import { Reply, Request } from '../../src/net/peer/messages.generated.js'
+import { Requester } from '../../src/net/peer/requester.js'
+import { respond } from '../../src/net/peer/responder.js'
+import { parseCheckpoint } from '../../src/store/checkpoint.js'
+import { parseDescription } from '../../src/thex/description.js'
+import { openTree } from '../../src/verify/trees.js'
+import { numbered, treeOf } from '../holdings/support.js'
+import { referenceSwarmChunk } from '../reference/swarm-chunk.js'
+import { bytesOf } from '../reference/words.js'
+import { seeded } from '../simulation/world.js'
+import { randomData } from '../support/data.js'
+import { never, treeFile } from '../support/trees.js'
+import { MiB, published } from '../support/world.js'
+
+const RUNS = import.meta.env.MODE === 'long' ? 100_000 : 1000
+const SEED = Number(process.env.SEED ?? 1)
+const SPLINTERS = [
+  '\xff\xff\xff\xff',
+  '\0\0\0\0',
+  '\x7f\xff\xff\xff',
+  '9007199254740993',
+  '-1',
+  '%',
+  '%ff',
+  '&',
+  '<',
+  '"',
+  '\n',
+  '../',
+  '__proto__',
+  '[[',
+  'null',
+  '&#x110000;',
+]
+
+function mutated(good: Buffer, random: () => number) {
+  const below = (limit) => Math.floor(random() * limit)
+  let bytes = good
+  for (let edits = 1 + below(4); edits > 0; edits--) {
+    // Most structure is near the start.
+    const at = below(random() < 0.5 ? Math.min(64, bytes.length) : bytes.length)
+    const [cut, added] = [
+      [1, Buffer.from([below(256)])],
+      [below(20), Buffer.alloc(0)],
+      [Infinity, Buffer.alloc(0)],
+      [0, bytes.subarray(below(bytes.length)).subarray(0, below(200))],
+      [below(2) * 4, Buffer.from(SPLINTERS[below(SPLINTERS.length)], 'latin1')],
+    ][below(5)]
+    bytes = Buffer.concat([bytes.subarray(0, at), added, bytes.subarray(Math.min(bytes.length, at + cut))])
+  }
+  return bytes
+}
+
+function tree(scheme, { size = 300_000, change = (bytes) => bytes, sized = true } = {}) {
+  return async () => {
+    const file = await published(size, { scheme })
+    return [change(file.tree), (bytes) => useTree(parseUrn(file.urn), sized ? size : undefined, bytes)]
+  }
+}
+
+async function useTree(root, size, bytes) {
+  const offer = await openTree(root, size, treeFile(bytes), never)
+  await offer.createTree().load(offer, { start: 0, end: Math.min(offer.size, 16 * MiB) }, never)
+}
+
+class LoopChannel extends Channel {
+  frameBytes = MiB
+  async transmit() {}
+  setReading() {}
+  destroy() {}
+}
+
+const frame = (id, body) =>
+  Buffer.concat([Buffer.from([0, 0, 0, id, 0, 0, body.length >> 8, body.length & 255]), body])
+
+/** A channel turns whatever is wrong into its own end. */
+const channelOf = (listen) => async (bytes) => {
+  const channel = new LoopChannel()
+  listen(channel)
+  channel.receive(bytes)
+  channel.close()
+  expect(await channel.closed).toBeInstanceOf(RootgetError)
+}
+
+async function useReply(bytes) {
+  const handlers = {}
+  const socket = {
+    on: (event, handler) => ((handlers[event] = handler), socket),
+    pause() {},
+    resume() {},
+    destroy() {},
+    isPaused: () => false,
+  }
+  const connection = new Connection().attach(socket, '')
+  handlers.data(bytes)
+  handlers.end()
+  const reply = new HttpReply(await readHead(connection), new URL('http://h/'), { release() {} }, connection)
+  const { headers } = reply
+  await Extent.of(reply, { start: 0, end: 5 }, 9)
+  return [
+    dispositionName(headers['content-disposition']),
+    parseAvailableRanges(headers['x-available-ranges']),
+    retryAfterMs(headers),
+    await reply.bytes(MiB),
+  ]
+}
+
+const hex = 'ab'.repeat(32)
+const text = (good, parse) => async () => [good, (bytes) => parse(bytes.toString())]
+
+const PARSERS = {
+  DIME: tree('tiger'),
+  'DIME, size unknown': tree('thex-sha1', { sized: false }),
+  'bare THEX row': tree('tiger', { change: (bytes) => bytes.subarray(-5 * 24) }),
+  'THEX description': async () => {
+    const { tree } = await published(9, { scheme: 'tiger' })
+    return [tree.subarray(20, 20 + tree.readUInt32BE(8)), parseDescription]
+  },
+  'Fuchsia tree': tree('fuchsia'),
+  'Swarm tree': tree('swarm', { sized: false }),
+  'loose Swarm tree': async () => {
+    const leaves = [100, 200].map((span) => ({
+      span,
+      hash: referenceSwarmChunk(span, randomData(span), 'plain'),
+    }))
+    const root = parseUrn(
+      `urn:swarm:${referenceSwarmChunk(300, Buffer.concat(leaves.map(({ hash }) => hash)), 'plain').toString('hex')}`,
+    )
+    const records = leaves.flatMap(({ span, hash }) => [bytesOf(span), Buffer.alloc(1), hash])
+    return [
+      Buffer.concat([Buffer.from('SWTREE\x01\0'), bytesOf(300, 300), Buffer.from([2]), ...records]),
+      (bytes) => useTree(root, undefined, bytes),
+    ]
+  },
+  'Dmedia tree': tree('dmedia', { size: 9 * MiB }),
+  'Bao outboard': tree('blake3', { sized: false }),
+  link: text(
+    `magnet:?xt=urn:fuchsia:${hex}&xl=5&dn=a%20b&ws=http://h/&x.peer=/ip4/1&x.tree=http://h/t&xt.2=urn:sha1:${'A'.repeat(32)}`,
+    parseMagnet,
+  ),
+  URN: text(`urn:tree:tiger/4096:${'A'.repeat(39)}`, parseUrn),
+  'catalogue link': text(
+    formatCatalogLink({ publicKey: randomData(32), leafKey: randomData(32), peers: ['/ip4/1'] }),
+    parseCatalogLink,
+  ),
+  'Metalink 4': async () => [
+    readFileSync(
+      (await publish((await published(9)).path, { metalink: true, mirrors: ['http://h/'] })).metalinkPath,
+    ),
+    parseMetalink,
+  ],
+  'Metalink 3': async () => [
+    `<metalink xmlns="http://www.metalinker.org/"><files><file name="a"><size>9</size><verification><pieces type="sha256" length="9"><hash piece="0">${hex}</hash></pieces></verification><resources maxconnections="1"><url preference="9">http://h/</url></resources></file></files></metalink>`,
+    parseMetalink,
+  ],
+  'checksum list': async () => [
+    `${hex} *a\nSHA256 (b) = ${hex}\n\\${hex}  c\\nd\n`,
+    (bytes) => findInList(parseChecksumList(bytes, 'list'), ['b']),
+  ],
+  'checksum option': text(`sha-256=${hex}`, parseChecksumOption),
+  'download list': async () => [
+    'http://h/a\thttp://g/a\n  out=a\n# c\nhttp://h/b\n',
+    (bytes) => parseInputList(bytes, 'list'),
+  ],
+  'HTTP reply': async () => [
+    'HTTP/1.1 206 OK\r\nContent-Range: bytes 0-4/9\r\nTransfer-Encoding: chunked\r\nRetry-After: 1\r\nX-Available-Ranges: bytes 0-4,6-7\r\nContent-Disposition: a; filename="b"\r\n\r\n2\r\nab\r\n3;x\r\ncde\r\n0\r\n\r\n',
+    useReply,
+  ],
+  'peer request': async () => [
+    Buffer.concat([
+      frame(0, Request.encode({ id: 1, range: { start: 5, end: 900 } })),
+      frame(0, Request.encode({ id: 1, cancel: true })),
+    ]),
+    channelOf((channel) => respond(channel, 1, async () => {})),
+  ],
+  'peer reply': async () => [
+    Buffer.concat([
+      frame(
+        0,
+        Reply.encode({
+          status: { size: 9, gained: [{ start: 1, end: 5 }], peers: [{ id: 'x', addresses: ['y'] }] },
+        }),
+      ),
+      frame(1, randomData(9)),
+    ]),
+    channelOf((channel) => new Requester(channel)),
+  ],
+  'index request': async () => [
+    index.encodeRequest({ type: 'nodes', catalog: hex, refs: [{ prefix: '0110', hash: hex }] }),
+    index.decodeRequest,
+  ],
+  'index reply': async () => [
+    index.encodeNodesReply([randomData(70), undefined]),
+    (bytes) => index.decodeNodesReply(bytes, 2),
+  ],
+  'index record': async () => [
+    new Contents([{ urn: 'urn:x', size: 5, name: 'a' }]).record('urn:x'),
+    decodeRecord,
+  ],
+  proof: async () => {
+    const { tree } = await treeOf(numbered(20))
+    return [
+      encodeProof(await tree.prove(treeKey('3'))),
+      (bytes) => verifyProof(tree.root, treeKey('3'), decodeProof(bytes)),
+    ]
+  },
+  // The checksum is mended each time, or nothing behind it would be reached.
+  checkpoint: text(
+    '{"subject":"s","verified":[[0,5],[9,12]],"staged":[[20,30]],"versions":{"a":"b"}}',
+    (json) => parseCheckpoint(`rootget-checkpoint 1 ${hash('sha256', json)}\n${json}\n`),
+  ),
+  RPC: async () => {
+    const add = method([strings, struct, count], (_, options) => readOptions(options, 'add'))
+    const unexpected = []
+    const rpc = new Dispatcher({ add }, (secret) => secret === 's', {
+      error: ({ err }) => unexpected.push(err),
+    })
+    const call = {
+      methodName: 'add',
+      params: ['token:s', ['u'], { out: 'a', header: ['A: b'], 'max-tries': '5' }, 0],
+    }
+    return [
+      JSON.stringify([{ id: 1, method: 'system.multicall', params: [[call]] }]),
+      async (bytes) => (await rpc.answer(bytes.toString()), expect(unexpected).toEqual([])),
+    ]
+  },
+}
+
+test.each(Object.entries(PARSERS))('%s', { timeout: 60_000 + 5 * RUNS }, async (_, prepare) => {
+  const [good, parse] = await prepare()
+  const random = seeded(SEED)
+  await parse(Buffer.from(good))
+  for (let run = 0; run < RUNS; run++) {
+    const input = mutated(Buffer.from(good), random)
+    try {
+      await parse(input)
+    } catch (error) {
+      if (!(error instanceof RootgetError))
+        expect.unreachable(`seed ${SEED}, input ${input.toString('base64')}: ${error.stack}`)
+    }
+    if (run % 100 === 0) expect(process.memoryUsage().arrayBuffers).toBeLessThan(512 * MiB)
+  }
+})
