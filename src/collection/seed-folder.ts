@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs'
 import { realpath } from 'node:fs/promises'
 import { basename, relative, sep } from 'node:path'
 import type { Client } from '../client.js'
@@ -52,7 +53,7 @@ export async function seedFolder(
   const stopping = new AbortController()
   const signal = AbortSignal.any([options.signal, stopping.signal])
   const onNote = withoutRepeats(options.onNote ?? ignore)
-  const skip = (each: string): boolean => each === index?.state.folder || isUnfinished(basename(each))
+  const skip = (each: string): boolean => each === index?.state.folder || isUnfinished(each)
   const watch = new FolderWatch(folder, { skip, signal, onNote })
   const files = new FolderFiles(holdings, folder, { ...options, signal, onNote })
 
@@ -105,7 +106,10 @@ export async function seedFolder(
 }
 
 /** What rootget itself is still writing. */
-const isUnfinished = (name: string): boolean => name.startsWith(STAGING_PREFIX)
+const isUnfinished = (path: string): boolean =>
+  basename(path).startsWith(STAGING_PREFIX) ||
+  /\.part\.(lock|(state|tree)(\.tmp)?)$/.test(path) ||
+  (path.endsWith('.part') && ['lock', 'state'].some((suffix) => existsSync(`${path}.${suffix}`)))
 
 function withoutRepeats(onNote: (text: string) => void): (text: string) => void {
   const said = new Set<string>()

@@ -12,7 +12,7 @@ import type { Work } from './work.js'
 
 /** How long the others are waited for, once one source could serve the file without a good tree. */
 const GRACE_MS = 4000
-const POLL_MS = 100
+const POLL_MS = 300
 
 export interface Candidate {
   /** Tells candidates apart. */
@@ -85,11 +85,13 @@ export async function nextCandidate(
     const [best] = candidates(work, finder, tried)
     if (!finder || (best && isFine(target.root!, best.blockSize))) return best
     const now = performance.now()
-    const hasFallback = roster.members.some((member) => member.record.ready && !finder.searching.has(member))
+    const timedOut = now - startedAt > roster.options.peerTimeoutMs
+    const hasFallback = roster.members.some(
+      (member) => member.record.ready && (timedOut || !finder.searching.has(member)),
+    )
     const settles = best !== undefined || (hasFallback && !options.requireTree)
     if (settles && roster.starting === 0) graceFrom ??= now
     if (now - (graceFrom ?? now) > GRACE_MS) return best
-    const timedOut = now - startedAt > roster.options.peerTimeoutMs
     // A peer's search lasts until it has the tree, which may be never.
     const onlyPeers = [...finder.searching].every(
       (place) => 'source' in place && place.source.kind === 'peer',

@@ -59,7 +59,7 @@ async function trySize(work: FileWork, size: number): Promise<string | undefined
   const asked = new Set<Member>()
   while (mismatch) {
     const others = roster.members.filter(
-      (member) => fits(member) && !member.record.givenUp && !asked.has(member),
+      (member) => member.engaged && fits(member) && !member.record.givenUp && !asked.has(member),
     )
     const [next] = others
       .filter(({ record }) => record.ready)

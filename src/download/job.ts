@@ -30,7 +30,7 @@ import { localTree, Sources, type Reach } from './sources.js'
 import type { Download, DownloadOptions, DownloadResult, DownloadStatus, MapEntry, Seeding } from './types.js'
 import { mismatchOf } from './whole-check.js'
 
-const PROGRESS_MS = 200
+const PROGRESS_MS = 500
 /** How much is fetched first, from where the owner is reading. */
 const READ_AHEAD = 16 * MiB
 
@@ -170,9 +170,15 @@ export class Job implements Download {
     return root !== undefined && (peers.length > 0 || this.#host.discovers || this.#options.seed === true)
   }
 
-  #startSources(): void {
+  /** `mayBeCalled`: it has a part to offer, so peers may come to it. */
+  #startSources(mayBeCalled = false): void {
     const { mirrors, peers, root, size } = this.#target
-    if (mirrors.length === 0 && !(root && (peers.length > 0 || this.#host.discovers)) && size !== 0) {
+    if (
+      mirrors.length === 0 &&
+      !(root && (peers.length > 0 || this.#host.discovers)) &&
+      size !== 0 &&
+      !mayBeCalled
+    ) {
       throw peers.length > 0
         ? new UsageError('peers can only be asked for a root: give the link or URN too')
         : new NotFoundError(
@@ -275,7 +281,7 @@ export class Job implements Download {
       existing = undefined
       return true
     }
-    this.#startSources()
+    this.#startSources(options.seed === true && target.root !== undefined && existsSync(part!.paths.data))
     for (const path of part && finder
       ? [part.paths.tree, part.finalPath + sidecarSuffix(target.root!)]
       : []) {
@@ -327,6 +333,7 @@ export class Job implements Download {
         throw new VerificationError(`the trusted hashes disagree: every segment passed, but ${mismatch}`)
     }
     await ledger.stop()
+    throwIfInterrupted(signal)
     await part.finish(existing !== undefined)
     const { tree } = acquisition
     if (

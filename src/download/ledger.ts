@@ -74,7 +74,15 @@ export class Ledger {
     this.#dirty = false
     const { staged, versions } = this
     const checkpoint = { subject: this.#subject, verified: this.have.subtract(staged), staged, versions }
-    await (this.#saving = this.#part.save(checkpoint).finally(() => (this.#saving = undefined)))
+    try {
+      await (this.#saving = this.#part.save(checkpoint))
+    } catch (error) {
+      // After a failed sync, a second one may report success for data that is lost.
+      this.#part = undefined
+      throw error
+    } finally {
+      this.#saving = undefined
+    }
   }
 
   /** Writes no more checkpoints, and waits for one that is being written. */

@@ -14,7 +14,7 @@ import type { Roster } from './roster.js'
 import type { DownloadOptions } from './types.js'
 import { mismatchOf, trustOf } from './whole-check.js'
 
-const POLL_MS = 100
+const POLL_MS = 300
 
 /** The name that the first source to answer suggests, else the end of the first URL, else the root. */
 export async function nameFromSources(

@@ -103,7 +103,9 @@ export class SourceRecord {
       this.failures += retryAfterMs > 0 ? 1 / PATIENCE_WITH_BUSY : 1
       this.#failedAt = now
     }
-    const backoff = Math.min(LAST_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** (this.failures - 1))
+    // One that has served, or is only busy, is likely to be back, so its tries are spread over a longer time.
+    const growth = this.keptBytes > 0 || kind === 'busy' ? 4 : 2
+    const backoff = Math.min(LAST_BACKOFF_MS, FIRST_BACKOFF_MS * growth ** (this.failures - 1))
     this.restUntil = Math.max(this.restUntil, now + Math.max(backoff, retryAfterMs))
     // One server of several behind a name may lack the file, so a source that has served is tried again.
     const final = kind === 'refused' || kind === 'not-found'

@@ -79,6 +79,14 @@ export class Scheduler {
     return this.missing.bytes === 0 && this.requests.size === 0
   }
 
+  /** For how long another step would change nothing, unless an event comes. */
+  get quietMs(): number {
+    const now = this.#options.now()
+    if (this.requests.size > 0 || now - this.#startedAt < FIRST_ANSWER_MS) return 0
+    const rests = this.#options.sources().filter(({ givenUp, restUntil }) => !givenUp && restUntil > now)
+    return Math.min(...rests.map(({ restUntil }) => restUntil - now))
+  }
+
   // Events
 
   sent(request: Request): void {

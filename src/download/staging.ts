@@ -13,7 +13,7 @@ import type { Work } from './work.js'
 export const STAGED_BLOCK = 16 * KiB
 /** How long a mirror that is listed earlier may take to answer, before a later one's size is used. */
 const ORDER_WAIT_MS = 300
-const POLL_MS = 100
+const POLL_MS = 300
 const UNWRITTEN_BYTES = 4 * MiB
 
 /** The next size that a source claims; Infinity for one that does not know. Nothing once no other can come. */

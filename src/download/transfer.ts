@@ -22,7 +22,9 @@ export const LARGEST_BUFFERED_BLOCK = 16 * MiB
 /** The buffers of the requests under way. Those being checked and written get a few more. */
 const RECEIVING_BYTES = 24 * MiB
 const SETTLING_BYTES = 6 * MiB
+/** How often the scheduler looks at requests that are under way; and at most how seldom, when there are none. */
 const TICK_MS = 25
+const IDLE_TICK_MS = 1000
 /** A request that fails in the middle of a block waits this long, at most, to go on with it. */
 const RESUME_WAIT_MS = 5000
 
@@ -69,6 +71,8 @@ class Transfer {
   #failure: Error | undefined
   #progressAt = performance.now()
   #stepping = false
+  #ended = false
+  #timer: NodeJS.Timeout | undefined
 
   constructor(work: Work, plan: Plan) {
     this.#work = work
@@ -99,7 +103,6 @@ class Transfer {
 
   async run(): Promise<void> {
     const { roster, pipe, signal } = this.#work
-    const timer = setInterval(this.#step, TICK_MS)
     const interrupt = (): void => this.#fail(new InterruptedError('interrupted', { cause: signal.reason }))
     const undo = [roster.changed.subscribe(this.#wake), pipe?.moved.subscribe(this.#wake)]
     signal.addEventListener('abort', interrupt)
@@ -108,7 +111,8 @@ class Transfer {
     try {
       await this.#outcome.promise
     } finally {
-      clearInterval(timer)
+      this.#ended = true
+      clearTimeout(this.#timer)
       signal.removeEventListener('abort', interrupt)
       for (const unsubscribe of undo) unsubscribe?.()
     }
@@ -124,8 +128,9 @@ class Transfer {
   }
 
   readonly #step = (): void => {
-    const { roster, served } = this.#work
+    const { roster, served, options } = this.#work
     const scheduler = this.#scheduler
+    if (this.#ended) return
     if (this.#failure) return this.#running.size === 0 ? this.#outcome.reject(this.#failure) : undefined
     const orders = scheduler.step()
     for (const { type, request } of orders) {
@@ -134,7 +139,11 @@ class Transfer {
     }
     if (orders.length > 0) served?.update({ fetching: scheduler.claims() })
     if (scheduler.done) return this.#outcome.resolve()
-    const patient = roster.hopeful && !this.#plan.impatient
+    clearTimeout(this.#timer)
+    this.#timer = setTimeout(this.#step, Math.max(TICK_MS, Math.min(IDLE_TICK_MS, scheduler.quietMs)))
+    // A node that has something to offer may be called by a peer that has the rest.
+    const mayBeCalled = served !== undefined && options.seed === true && served.held().bytes > 0
+    const patient = (roster.hopeful || mayBeCalled) && !this.#plan.impatient
     if (!scheduler.starved || roster.starting > 0) return
     if (patient && performance.now() - this.#progressAt < roster.options.peerTimeoutMs) return
     const { bytes } = scheduler.missing

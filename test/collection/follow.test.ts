@@ -148,7 +148,7 @@ test('an older root is refused, and a link inside the folder is not followed', a
 })
 
 test('holds proves either answer, and a restart serves under the same identity', async () => {
-  const folder = folderOf({ a: 'held', copy: 'held' })
+  const folder = folderOf({ a: 'held', copy: 'held', 'b.part': 'half', 'b.part.state': '' })
   const first = await publisher(folder)
   const { urn } = (await hashFile(join(folder, 'a'))).root
   const holds = async (link, what) => (await rootget(['holds', peerIn(link), what])).code

@@ -15,8 +15,8 @@ import { expect, test } from 'vitest'
 import { formatCheckpoint } from '../../src/store/checkpoint.js'
 import { RangeSet } from '../../src/util/ranges.js'
 import { damaged, randomData, sha256 } from '../support/data.js'
-import { rootget, startRootget, tempFolder } from '../support/fixtures.js'
-import { until } from '../support/process.js'
+import { rootget, start, startRootget, tempFolder } from '../support/fixtures.js'
+import { CLI, until } from '../support/process.js'
 import { expectFile, fetched, LOOPBACK, MiB, mirrorOf, published } from '../support/world.js'
 
 const sizeOf = (path) => statSync(path, { throwIfNoEntry: false })?.size ?? 0
@@ -233,6 +233,14 @@ test('hash, --check, publish and inspect agree', async () => {
     stdout: expect.stringMatching(/^a b: FAILED.*\nc.*: OK/),
   })
   expect((await run(['verify', 'a b', link.replace(/&ws.*/, '')])).stdout).toBe('98304-199999\n')
+})
+
+test('hashing a small file starts no worker, and a large one does', async () => {
+  const spy = 'data:text/javascript,process.on("worker",()=>console.error("a worker"))'
+  const hash = async (size) =>
+    (await start(process.execPath, ['--import', spy, CLI, 'hash', (await published(size)).path]).exited)
+      .stderr
+  expect([await hash(4 * MiB), await hash(64 * MiB)]).toEqual(['', expect.stringContaining('a worker')])
 })
 
 test.each([

@@ -146,5 +146,11 @@ test('requests are refused just past their limits', async () => {
   await expect(
     call('aria2.addUri', ['http://127.0.0.1:1/'], { referer: 'x'.repeat(65_537) }),
   ).rejects.toThrow('longer than 65536')
+  const files = Array.from(
+    { length: 10_001 },
+    (_, n) => `<file name="${n}"><url>http://127.0.0.1:1/</url></file>`,
+  )
+  const metalink = btoa(`<metalink xmlns="urn:ietf:params:xml:ns:metalink">${files.join('')}</metalink>`)
+  await expect(call('aria2.addMetalink', metalink)).rejects.toThrow('at most 10000 unfinished')
   await expect(call('rootget.listHoldings', 0, 1001)).rejects.toThrow('at most 1000')
 })

@@ -63,6 +63,21 @@ const BAD_PEERS = {
     (file) => speaking(file, ({ stream }) => stream.send(Buffer.from([0, 0, 0, 0, 0, 4, 0, 1]))),
     'a frame of 262145 bytes',
   ],
+  'an oversized frame of data': [
+    (file) => speaking(file, ({ stream }) => stream.send(Buffer.from([0, 0, 0, 1, 0, 16, 0, 1]))),
+    'a frame of 1048577 bytes',
+  ],
+  'too many separate ranges': [
+    (file) =>
+      speaking(file, async ({ say }) => {
+        const ranges = Array.from({ length: 32_769 }, (_, n) => ({
+          start: 2 ** 22 + 2 * n,
+          end: 2 ** 22 + 2 * n + 1,
+        }))
+        while (ranges.length > 0) await say({ gained: ranges.splice(0, 2048) })
+      }),
+    'too many separate ranges',
+  ],
   'a malformed message': [
     (file) => speaking(file, ({ channel }) => channel.sendMessage(Buffer.alloc(9, 0xff))),
     'malformed',

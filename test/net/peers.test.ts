@@ -140,10 +140,7 @@ test('two peers that each hold a half, with no full source, complete each other'
       const dir = tempFolder()
       writeFileSync(`${dir}/f.bin.part`, Buffer.concat(half))
       // Only one knows the tree, and only the other knows an address.
-      const knows =
-        index === 0
-          ? { trees: [file.treePath], peers: ['/ip4/127.0.0.1/tcp/1'] }
-          : { peers: clients[0].addresses() }
+      const knows = index === 0 ? { trees: [file.treePath] } : { peers: clients[0].addresses() }
       return begin([file.link], { dir, client: clients[index], seed: true, ...knows })
     }),
   )

@@ -19,6 +19,9 @@ import { loadTarget, type JobRecord } from './record.js'
 /** As in aria2. */
 const MAX_RENAMES = 9999
 
+/** A download that had begun gets this many times its tries. */
+const RESUMED_PATIENCE = 3
+
 export interface TransferParts {
   readonly client: Client
   readonly holdings: Holdings
@@ -121,6 +124,8 @@ class Transfer {
     const settings = engineOptions(job.record.options)
     job.download = this.#parts.client.download(target, {
       ...settings,
+      // After a reboot, the network may come up later than the daemon.
+      ...(job.record.progress.path && { maxTries: settings.maxTries! * RESUMED_PATIENCE }),
       // These write into a file that exists, which must have been checked above.
       ...(!path && { repair: false, continue: false }),
       dir: options.dir,

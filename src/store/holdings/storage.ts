@@ -42,6 +42,9 @@ const SWEEP_BATCH = 1024
  */
 const PREFIXES_PER_ROUND = 12
 
+/** A prefix has older nodes too, until they are deleted. One past this many is read by its own key. */
+const VERSIONS_PER_PREFIX = 8
+
 /** Seven bits to a byte, then a byte with the top bit set that counts the bits in the last group. */
 export function encodePrefix(prefix: Bits): Buffer {
   const used = prefix === '' ? 0 : ((prefix.length - 1) % 7) + 1
@@ -192,14 +195,16 @@ export class NodeStorage {
     return count
   }
 
-  /** Reads, all at once, every node stored at the next few prefixes of `bits`, whatever its hash. */
+  /** Reads, all at once, the nodes stored at the next few prefixes of `bits`, whatever their hashes. */
   async #readPrefixes(bits: Bits, from: number): Promise<Map<string, Uint8Array>> {
     const found = new Map<string, Uint8Array>()
     const count = Math.min(PREFIXES_PER_ROUND, KEY_BITS - from)
     const reads = Array.from({ length: count }, async (_, i) => {
       const gte = encodePrefix(bits.slice(0, from + i))
       const lt = Buffer.concat([gte.subarray(0, -1), Buffer.of(gte.at(-1)! + 1)])
-      const entries = await this.#database.iterator<Uint8Array, Uint8Array>({ ...BINARY, gte, lt }).all()
+      const iterator = this.#database.iterator<Uint8Array, Uint8Array>({ ...BINARY, gte, lt })
+      // `all` would make classic-level reserve room for 1,000 entries, and keep it until the next collection.
+      const entries = await iterator.nextv(VERSIONS_PER_PREFIX).finally(() => iterator.close())
       for (const [key, bytes] of entries)
         found.set(Buffer.from(key.subarray(gte.length)).toString('hex'), bytes)
     })
