@@ -11,7 +11,7 @@ import {
   verifyProof,
 } from '../src/store/holdings/index.js'
 
-const SAMPLES = 5000
+const SAMPLES = 3000
 const BATCH = 5000
 
 const [mode, entries, folder] = [process.argv[2], Number(process.argv[3]), process.argv[4]!]
@@ -43,7 +43,8 @@ if (mode === 'build') {
   }
   await each(prove, 0)
   const proofMs = await each(prove, SAMPLES)
-  const insertMs = await each((n) => tree.put(treeKey(`new ${n}`), record), 0)
+  const insertMs = await each((n) => tree.put(treeKey(`new ${process.pid} ${n}`), record), 0)
+  writeFileSync(rootPath, JSON.stringify(tree.root))
   // LevelDB maps its tables, and those pages are the system's cache, not memory that the process needs.
   const anonymous = Number(/RssAnon:\s+(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))![1]) / 1024
   console.log(

@@ -1,21 +1,26 @@
 // The Merkle-radix index in LevelDB at two sizes, and a follower's traffic after one change.
 import { fileURLToPath } from 'node:url'
 import { catchUp } from '../test/support/catch-up.js'
-import { printTable, scratchFolder, timed } from './measure.js'
+import { median, printTable, scratchFolder, timed } from './measure.js'
 
 const script = fileURLToPath(new URL('index-size.ts', import.meta.url))
 
 export async function run(): Promise<void> {
-  const results = []
-  for (const entries of [100_000, 1_000_000]) {
+  const sizes = [100_000, 1_000_000].map((entries) => {
     const folder = scratchFolder()
     const step = (mode: string) =>
       timed(process.execPath, ['--import', 'tsx', script, mode, String(entries), folder])
-    await step('build')
-    results.push(JSON.parse((await step('measure')).stdout) as Record<string, number>)
+    return { step, rounds: [] as Record<string, number>[] }
+  })
+  for (const { step } of sizes) await step('build')
+  for (let round = 0; round < 3; round++) {
+    for (const { step, rounds } of sizes) rounds.push(JSON.parse((await step('measure')).stdout))
   }
   const row = (What: string, key: string, unit: string, digits: number) => {
-    const [small, large] = results.map((result) => result[key]!) as [number, number]
+    const [small, large] = sizes.map(({ rounds }) => median(rounds.map((each) => each[key]!))) as [
+      number,
+      number,
+    ]
     return {
       What,
       '100,000 entries': `${small.toFixed(digits)} ${unit}`,

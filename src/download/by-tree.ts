@@ -93,9 +93,7 @@ export async function nextCandidate(
     if (settles && roster.starting === 0) graceFrom ??= now
     if (now - (graceFrom ?? now) > GRACE_MS) return best
     // A peer's search lasts until it has the tree, which may be never.
-    const onlyPeers = [...finder.searching].every(
-      (place) => 'source' in place && place.source.kind === 'peer',
-    )
+    const onlyPeers = finder.live.every((place) => 'source' in place && place.source.kind === 'peer')
     const searching = roster.pending || (finder.pending && !(timedOut && onlyPeers))
     if (!searching && (settles || timedOut || !roster.options.discovers)) return best
     await roster.changed.next(signal, POLL_MS)

@@ -51,10 +51,16 @@ export class TreeFinder {
 
   /** Somebody may yet offer a tree. */
   get pending(): boolean {
-    // A host that lacks the file may still have its tree.
-    const isLive = (place: Member | TreeSource): boolean =>
-      !('record' in place && place.record.givenUp && place.record.fault?.kind === 'network')
-    return this.#sizing > 0 || [...this.searching].some(isLive)
+    return this.#sizing > 0 || this.live.length > 0
+  }
+
+  /** The searches that may come to something. Of the sources given up, only a host that lacks the file may have its tree. */
+  get live(): (Member | TreeSource)[] {
+    return [...this.searching].filter(
+      (place) =>
+        !('record' in place && place.record.givenUp) ||
+        ['not-found', 'refused'].includes(place.record.fault?.kind ?? ''),
+    )
   }
 
   /** `named`: the user or the link gave this place, so finding nothing there is worth a note. */

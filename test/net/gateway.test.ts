@@ -1,6 +1,8 @@
 import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { damaged } from '../support/data.js'
+import { tempFolder } from '../support/fixtures.js'
 import { until } from '../support/process.js'
 import { begin, fetched, MiB, newClient, published } from '../support/world.js'
 
@@ -84,13 +86,14 @@ test('a partial file says what it has, and another rootget follows it to the end
   const file = await published(4 * MiB)
   let open
   const gate = new Promise((resolve) => (open = resolve))
-  const half = (x) => x.serve({ range: { start: x.range.start, end: Math.min(x.range.end, 256 * 1024) } })
   const origin = await file.mirror({
-    handler: (x) =>
-      x.isTree ? x.serve() : x.range.start < 256 * 1024 ? half(x) : gate.then(() => x.serve()),
+    handler: (x) => (x.isTree || x.range.end <= 2 ? x.serve() : gate.then(() => x.serve())),
   })
+  const dir = tempFolder()
+  writeFileSync(join(dir, 'f.bin.part'), file.data.subarray(0, 256 * 1024))
   const { download, client } = await begin([file.link, origin.file], {
     client: newClient({ http: '127.0.0.1:0' }),
+    dir,
     seed: true,
     stallTimeoutMs: 600_000,
   })

@@ -176,6 +176,22 @@ test('12: a wait of a day is reported, and another mirror carries on', async () 
   await fetched(file.data, [file.link, a.urlOf(file.name), (await file.mirror()).file])
 })
 
+test.each([400, 403, 404, 429, 500, 503, 'garbage', 'reset'])(
+  'a mirror that answers everything with %s ends the download, with or without a root',
+  async (answer) => {
+    const file = await published(1000)
+    const handler = (x) =>
+      typeof answer === 'number'
+        ? x.reply(answer)
+        : x.response.socket.end(answer === 'garbage' ? 'what?\r\n\r\n' : '')
+    const url = (await mirrorOf({ handler })).urlOf(file.name)
+    const outcomes = await Promise.all(
+      [[file.link, url], [file.urn, url], [url]].map((inputs) => refused(inputs, { maxTries: 2 })),
+    )
+    for (const { error } of outcomes) expect(error.message).toContain(url)
+  },
+)
+
 test('13: downloads share one budget of connections, which shrinks on refusal', async () => {
   const file = await published(SIZE)
   let refusals = 0
