@@ -16,6 +16,7 @@ import { ignore, sharedAbort } from './util/async.js'
 import { InterruptedError, throwIfInterrupted } from './util/errors.js'
 import { RateLimiter, SpeedMeter, type Flow } from './util/rate.js'
 import { printable } from './util/text.js'
+import { keepThreadPoolAwake } from './util/thread-pool.js'
 import { buildTree, type HashOptions } from './verify/hashing.js'
 import type { Root, VerifiedTree } from './verify/types.js'
 
@@ -75,6 +76,7 @@ export class Client {
   #closing: Promise<void> | undefined
 
   constructor(options: ClientOptions = {}) {
+    keepThreadPoolAwake()
     this.#options = options
     this.#limits = {
       download: new RateLimiter(options.downloadLimit),

@@ -214,7 +214,8 @@ export function untilSeeded(
       signal.removeEventListener('abort', check)
       resolve()
     }
-    const timer = setInterval(check, SEED_POLL_MS)
+    // With no end to watch for, the timer only keeps the process alive.
+    const timer = setInterval(check, seedTime === Infinity && seedRatio === 0 ? 3_600_000 : SEED_POLL_MS)
     signal.addEventListener('abort', check)
     check()
   })

@@ -12,7 +12,6 @@ import type { Work } from './work.js'
 
 /** How long the others are waited for, once one source could serve the file without a good tree. */
 const GRACE_MS = 4000
-const POLL_MS = 300
 
 export interface Candidate {
   /** Tells candidates apart. */
@@ -96,7 +95,7 @@ export async function nextCandidate(
     const onlyPeers = finder.live.every((place) => 'source' in place && place.source.kind === 'peer')
     const searching = roster.pending || (finder.pending && !(timedOut && onlyPeers))
     if (!searching && (settles || timedOut || !roster.options.discovers)) return best
-    await roster.changed.next(signal, POLL_MS)
+    await roster.nextChange(startedAt, signal)
   }
 }
 

@@ -26,11 +26,11 @@ import { Acquisition } from './acquire.js'
 import { isFine } from './by-tree.js'
 import { Ledger } from './ledger.js'
 import { examineExisting, nameFromSources, pathFor, type Existing } from './placement.js'
+import { reportProgress } from './progress.js'
 import { localTree, Sources, type Reach } from './sources.js'
 import type { Download, DownloadOptions, DownloadResult, DownloadStatus, MapEntry, Seeding } from './types.js'
 import { mismatchOf } from './whole-check.js'
 
-const PROGRESS_MS = 500
 /** How much is fetched first, from where the owner is reading. */
 const READ_AHEAD = 16 * MiB
 
@@ -127,7 +127,7 @@ export class Job implements Download {
   async #supervise(): Promise<DownloadResult> {
     const { onProgress, signal } = this.#options
     const report = (): void => onProgress?.(this.status())
-    const timer = onProgress && setInterval(report, PROGRESS_MS)
+    const stopReports = onProgress && reportProgress(this.#sources.roster, report)
     for (const each of [signal, this.#host.signal]) {
       const interrupt = (): void => this.fail(new InterruptedError('interrupted', { cause: each?.reason }))
       if (each?.aborted) interrupt()
@@ -157,7 +157,7 @@ export class Job implements Download {
       await this.#ledger.save().catch(ignore)
       throw this.#failure
     } finally {
-      clearInterval(timer)
+      stopReports?.()
       this.#stop.abort()
       await this.#ledger.stop().catch(ignore)
       for (const undo of this.#undo.reverse()) await undo()

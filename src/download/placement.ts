@@ -14,8 +14,6 @@ import type { Roster } from './roster.js'
 import type { DownloadOptions } from './types.js'
 import { mismatchOf, trustOf } from './whole-check.js'
 
-const POLL_MS = 300
-
 /** The name that the first source to answer suggests, else the end of the first URL, else the root. */
 export async function nameFromSources(
   { mirrors, root }: Target,
@@ -26,7 +24,7 @@ export async function nameFromSources(
   const answered = (): Roster['members'] => roster.members.filter(({ record }) => record.ready)
   const patient = (): boolean =>
     roster.options.discovers && performance.now() - startedAt < roster.options.peerTimeoutMs
-  while (answered().length === 0 && (roster.pending || patient())) await roster.changed.next(signal, POLL_MS)
+  while (answered().length === 0 && (roster.pending || patient())) await roster.nextChange(startedAt, signal)
   const names = [
     ...answered().map(({ description }) => safeFileName(description?.name ?? '')),
     ...mirrors.map(({ url }) => nameFromUrl(url)),

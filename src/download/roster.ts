@@ -20,6 +20,8 @@ const MAX_REVIVALS = 20
 const REASONS_SHOWN = 5
 /** A shorter rest is not worth a note. */
 const NOTED_REST_MS = 5000
+const FIRST_POLL_MS = 100
+const LAST_POLL_MS = 5000
 
 export interface Member {
   readonly source: Source
@@ -66,6 +68,12 @@ export class Roster {
       record.standing === 'good' &&
       record.fault?.kind !== 'refused'
     return this.options.discovers || this.members.some(mayGrow)
+  }
+
+  /** Waits for a change, or a while. The longer a wait has lasted, the less often it looks at the clock. */
+  nextChange(waitingSince: number, signal: AbortSignal): Promise<void> {
+    const waited = performance.now() - waitingSince
+    return this.changed.next(signal, Math.min(LAST_POLL_MS, Math.max(FIRST_POLL_MS, waited / 8)))
   }
 
   add(source: Source): void {

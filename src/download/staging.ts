@@ -13,7 +13,6 @@ import type { Work } from './work.js'
 export const STAGED_BLOCK = 16 * KiB
 /** How long a mirror that is listed earlier may take to answer, before a later one's size is used. */
 const ORDER_WAIT_MS = 300
-const POLL_MS = 300
 const UNWRITTEN_BYTES = 4 * MiB
 
 /** The next size that a source claims; Infinity for one that does not know. Nothing once no other can come. */
@@ -39,7 +38,7 @@ export async function nextSize(
     if (settled && claims.includes(Infinity)) return Infinity
     const patient = tried.size === 0 && roster.hopeful && waited < roster.options.peerTimeoutMs
     if (!roster.pending && !patient) return undefined
-    await roster.changed.next(signal, POLL_MS)
+    await roster.nextChange(startedAt, signal)
   }
 }
 

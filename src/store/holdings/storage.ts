@@ -3,6 +3,7 @@ import { LRUCache } from 'lru-cache'
 import pLimit from 'p-limit'
 import { ignore } from '../../util/async.js'
 import { codeOf, ExitCode, fileError, messageOf, DiskError, VerificationError } from '../../util/errors.js'
+import { keepThreadPoolAwake } from '../../util/thread-pool.js'
 import { MiB } from '../../util/units.js'
 import { fromHex } from './bytes.js'
 import { type Bits, bitsOf, KEY_BITS, packBits, type TreeKey } from './keys.js'
@@ -101,6 +102,7 @@ export class NodeStorage {
     database: NodeDatabase,
     { cacheBytes = 8 * MiB, deleteDelayMs = 5000 }: NodeStorageOptions = {},
   ) {
+    keepThreadPoolAwake()
     this.#database = database
     this.#deleteDelayMs = deleteDelayMs
     this.#cache = new LRUCache({
