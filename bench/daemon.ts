@@ -8,7 +8,7 @@ import { until } from '../test/support/process.js'
 import { usageOf } from '../test/support/usage.js'
 import { median, printTable, scratchFolder } from './measure.js'
 
-const [HOLDINGS, QUEUED, REST_SECONDS] = [10_000, 100, 30]
+const [HOLDINGS, QUEUED, REST_SECONDS] = [10_000, 100, 90]
 
 export async function run(): Promise<void> {
   const [state, dir] = [scratchFolder(), scratchFolder()]

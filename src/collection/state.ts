@@ -16,7 +16,7 @@ const SECRET_FORM = /^rootget-index-key 1 ([\da-f]{64})\n$/
 export async function openDatabase(path: string): Promise<NodeDatabase> {
   const { ClassicLevel } = await import('classic-level')
   // Hashes and ciphertext do not compress. LevelDB maps the tables that it has open, so few are kept open.
-  const database = new ClassicLevel(path, { compression: false, maxOpenFiles: 74, maxFileSize: 8 * 2 ** 20 })
+  const database = new ClassicLevel(path, { compression: false, maxOpenFiles: 74 })
   await database.open().catch((error: unknown) => Promise.reject(databaseError(error)))
   return database
 }

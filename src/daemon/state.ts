@@ -33,7 +33,7 @@ export function daemonFiles(state: string): DaemonFiles {
 }
 
 /** The text of a file, or nothing if there is no such file. */
-export async function readIfPresent(path: string): Promise<string | undefined> {
+async function readIfPresent(path: string): Promise<string | undefined> {
   try {
     return await readFile(path, 'utf8')
   } catch (error) {

@@ -19,7 +19,8 @@ test('start detaches, a second start is refused, and the commands say how to sta
   })
   writeFileSync(
     join(state, 'daemon.conf'),
-    `\ufeff# mine\r\ndir = ${dir}\r\nrpc-port=0\r\nlisten=${LOOPBACK}\r\nlog-size=4K\r\n`,
+    `\ufeff# mine\r\ndir = "${dir}"\r\nrpc-port=0\rlisten=${LOOPBACK}\r\nlog-size=4K\r\n`,
+    'utf16le',
   )
   expect((await run('daemon', 'start')).code).toBe(0)
   expect((await run('daemon', 'start')).code).toBe(11)

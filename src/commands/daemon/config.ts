@@ -1,12 +1,13 @@
 // A daemon's settings: its flags, over the lines of its config file.
 import { homedir } from 'node:os'
 import { dirname, join, resolve } from 'node:path'
-import { stat } from 'node:fs/promises'
+import { readFile, stat } from 'node:fs/promises'
 import type { Command } from 'commander'
 import type { DaemonSettings } from '../../daemon/settings.js'
-import { daemonFiles, readIfPresent } from '../../daemon/state.js'
+import { daemonFiles } from '../../daemon/state.js'
+import { decodeText, linesOf, requireDecoded } from '../../link/text.js'
 import { ignore } from '../../util/async.js'
-import { messageOf, NotFoundError, UsageError } from '../../util/errors.js'
+import { ExitCode, fileError, messageOf, NotFoundError, UsageError } from '../../util/errors.js'
 import { quoted } from '../../util/text.js'
 import { KiB, MiB } from '../../util/units.js'
 import { clientOptions } from '../common.js'
@@ -20,7 +21,7 @@ const COMMAND_LINE_ONLY = ['foreground', 'config', 'state', 'json']
 const PATHS = ['dir', 'seed', 'catalog', 'ca-file']
 
 function applyLine(command: Command, line: string, folder: string): void {
-  const [, name = '', text = ''] = /^([\w-]+)\s*=\s*(.*)$/.exec(line) ?? []
+  const [, name = '', , text = ''] = /^([\w-]+)\s*=\s*(["']?)(.*)\2$/.exec(line) ?? []
   // The line may hold the secret, so it is not quoted.
   if (!name) throw new UsageError('a line must read "name=value"')
   const option = command.options.find(({ long }) => long === `--${name}`)
@@ -35,16 +36,21 @@ function applyLine(command: Command, line: string, folder: string): void {
 }
 
 async function applyConfig(command: Command, path: string, required: boolean): Promise<void> {
-  if (((await stat(path).catch(ignore))?.size ?? 0) > MAX_CONFIG_BYTES) {
+  const stats = await stat(path).catch(ignore)
+  if (!stats && required) throw new NotFoundError(`there is no config file ${path}`)
+  if (!stats) return
+  if (stats.size > MAX_CONFIG_BYTES) {
     throw new UsageError(`${path} is larger than ${MAX_CONFIG_BYTES} bytes, so it is no config file`)
   }
-  const text = await readIfPresent(path)
-  if (text === undefined && required) throw new NotFoundError(`there is no config file ${path}`)
-  for (const [index, line] of (text ?? '').split('\n').entries()) {
+  const bytes = await readFile(path).catch((error: unknown) =>
+    Promise.reject(fileError(error, `read ${path}`)),
+  )
+  for (const [line, number] of linesOf(decodeText(bytes, path, ExitCode.usage))) {
+    requireDecoded(line, `${path}, line ${number}`, ExitCode.usage)
     try {
-      if (!/^(#|$)/.test(line.trim())) applyLine(command, line.trim(), dirname(path))
+      applyLine(command, line.trim(), dirname(path))
     } catch (error) {
-      throw new UsageError(`${path}, line ${index + 1}: ${messageOf(error)}`)
+      throw new UsageError(`${path}, line ${number}: ${messageOf(error)}`)
     }
   }
 }

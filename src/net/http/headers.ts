@@ -61,13 +61,13 @@ export function retryAfterMs(headers: Head['headers']): number {
 }
 
 /** Header text is UTF-8 where it can be, and Latin-1 otherwise. */
-export function decodeText(latin1: string): string {
+export function decodeHeader(latin1: string): string {
   const bytes = Buffer.from(latin1, 'latin1')
   return isUtf8(bytes) ? bytes.toString() : latin1
 }
 
 export const decodeEscapes = (text: string): string =>
-  decodeText(text.replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16))))
+  decodeHeader(text.replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16))))
 
 /** The name in a `Content-Disposition`, decoded and not yet made safe. */
 export function dispositionName(value = ''): string | undefined {

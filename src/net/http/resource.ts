@@ -7,7 +7,7 @@ import type { Agent } from './agent.js'
 import type { Watch } from './connection.js'
 import { isFault } from './faults.js'
 import type { Headers } from './head.js'
-import { checkHeaders, decodeText, formatRange } from './headers.js'
+import { checkHeaders, decodeHeader, formatRange } from './headers.js'
 import type { Claim, Share } from './host.js'
 import { basicAuth } from './proxy.js'
 import type { Reply } from './reply.js'
@@ -175,7 +175,7 @@ export class Resource {
   }
 
   async #next(from: Hop, reply: Reply, reference: string): Promise<Hop> {
-    const url = httpUrl(decodeText(reference), from.url)
+    const url = httpUrl(decodeHeader(reference), from.url)
     if (!url) {
       throw new SourceFault('refused', 'it refers to something other than an http or https URL', {
         exitCode: ExitCode.badReply,

@@ -65,9 +65,3 @@ export const stepKey = (key: TreeKey, step: 1 | -1): TreeKey => keyAt(BigInt(`0x
 export const inRange = (key: TreeKey, range: KeyRange): boolean => key >= range.start && key <= range.end
 
 export const sameRange = (a: KeyRange, b: KeyRange): boolean => a.start === b.start && a.end === b.end
-
-export function commonKeys(a: KeyRange, b: KeyRange): KeyRange | undefined {
-  const start = a.start > b.start ? a.start : b.start
-  const end = a.end < b.end ? a.end : b.end
-  return start <= end ? { start, end } : undefined
-}

@@ -39,9 +39,9 @@ const NODE_WEIGHT = 512
 const SWEEP_BATCH = 1024
 /**
  * The paper reads all 257 prefixes of a key at once. Nearly all are empty, and each costs LevelDB an
- * iterator, so they are read this many at a time: enough to get from the cache to a leaf in one round.
+ * iterator, so this many are read, from where the cache ends. The few nodes below those are read by their own keys.
  */
-const PREFIXES_PER_ROUND = 12
+const PREFIXES_AT_ONCE = 12
 
 /** A prefix has older nodes too, until they are deleted. One past this many is read by its own key. */
 const VERSIONS_PER_PREFIX = 8
@@ -135,12 +135,12 @@ export class NodeStorage {
   async prove(root: TreeRoot, key: TreeKey): Promise<Proof> {
     const bits = bitsOf(key)
     const nodes: Interior[] = []
-    let nearby = new Map<string, Uint8Array>()
+    let nearby: Map<string, Uint8Array> | undefined
     for (let ref: NodeRef | undefined = topOf(root); ref;) {
       let node = this.#cache.get(ref.hash)
       if (!node) {
-        if (!isLeaf(ref) && !nearby.has(ref.hash)) nearby = await this.#readPrefixes(bits, ref.prefix.length)
-        const bytes = nearby.get(ref.hash)
+        if (!isLeaf(ref)) nearby ??= await this.#readPrefixes(bits, ref.prefix.length)
+        const bytes = nearby?.get(ref.hash)
         node = bytes ? decodeNode(ref, bytes) : (await this.read([ref]))[0]
         if (!node) throw new MissingNodeError(ref)
         this.#cache.set(ref.hash, node)
@@ -200,7 +200,7 @@ export class NodeStorage {
   /** Reads, all at once, the nodes stored at the next few prefixes of `bits`, whatever their hashes. */
   async #readPrefixes(bits: Bits, from: number): Promise<Map<string, Uint8Array>> {
     const found = new Map<string, Uint8Array>()
-    const count = Math.min(PREFIXES_PER_ROUND, KEY_BITS - from)
+    const count = Math.min(PREFIXES_AT_ONCE, KEY_BITS - from)
     const reads = Array.from({ length: count }, async (_, i) => {
       const gte = encodePrefix(bits.slice(0, from + i))
       const lt = Buffer.concat([gte.subarray(0, -1), Buffer.of(gte.at(-1)! + 1)])
