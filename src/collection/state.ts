@@ -2,7 +2,8 @@
 import { hkdfSync, randomBytes } from 'node:crypto'
 import { readdir, readFile, realpath, rm } from 'node:fs/promises'
 import { join } from 'node:path'
-import { type NodeDatabase, databaseError, NodeStorage } from '../store/holdings/storage.js'
+import type { ClassicLevel } from 'classic-level'
+import { databaseError, NodeStorage } from '../store/holdings/storage.js'
 import { ignore } from '../util/async.js'
 import { disk, replaceFile } from '../util/disk.js'
 import { codeOf, fileError, UsageError, VerificationError } from '../util/errors.js'
@@ -13,7 +14,7 @@ import { type Head, readHead, writeHead } from './heads.js'
 const DELETE_DELAY_MS = 60_000
 const SECRET_FORM = /^rootget-index-key 1 ([\da-f]{64})\n$/
 
-export async function openDatabase(path: string): Promise<NodeDatabase> {
+export async function openDatabase(path: string): Promise<ClassicLevel> {
   const { ClassicLevel } = await import('classic-level')
   // Hashes and ciphertext do not compress. LevelDB maps the tables that it has open, so few are kept open.
   const database = new ClassicLevel(path, { compression: false, maxOpenFiles: 74 })
@@ -52,7 +53,7 @@ export class IndexState {
   readonly #secret: Buffer
   readonly #unlock: () => Promise<void>
   readonly #inUse = new Set<string>()
-  #database?: NodeDatabase
+  #database?: ClassicLevel
 
   private constructor(folder: string, secret: Buffer, unlock: () => Promise<void>) {
     this.folder = folder

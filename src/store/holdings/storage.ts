@@ -1,4 +1,5 @@
 // Untrusted storage for nodes (section 7 of the paper). It needs neither transactions nor snapshots.
+import type { AbstractLevel } from 'abstract-level'
 import { LRUCache } from 'lru-cache'
 import pLimit from 'p-limit'
 import { ignore } from '../../util/async.js'
@@ -20,11 +21,12 @@ import {
   type TreeRoot,
 } from './nodes.js'
 import type { Proof } from './proof.js'
-import type { AbstractLevel } from 'abstract-level'
 
-/** Any `abstract-level` database or sublevel that holds nothing but nodes. */
-// eslint-disable-next-line @typescript-eslint/no-explicit-any
-export type NodeDatabase = AbstractLevel<any, any, any>
+/**
+ * Any `abstract-level` database or sublevel that holds nothing but nodes.
+ * Only its methods are named, since TypeScript does not always take a subclass for an `AbstractLevel`.
+ */
+export type NodeDatabase = Record<'batch' | 'getMany' | 'iterator' | 'keys', (...args: never[]) => unknown>
 
 export interface NodeStorageOptions {
   /** The size of the cache of nodes. Default: 8 MiB. */
@@ -88,7 +90,7 @@ const failed = (error: unknown): Promise<never> => Promise.reject(databaseError(
 
 /** The nodes of any number of trees in one database, with a cache. Nothing that it returns is trusted. */
 export class NodeStorage {
-  readonly #database: NodeDatabase
+  readonly #database: AbstractLevel<Uint8Array>
   // A hash commits to the keys below a node, and so to its prefix: it names a node as well as a store key does.
   readonly #cache: LRUCache<string, TreeNode>
   readonly #deleteDelayMs: number
@@ -103,7 +105,7 @@ export class NodeStorage {
     { cacheBytes = 8 * MiB, deleteDelayMs = 5000 }: NodeStorageOptions = {},
   ) {
     keepThreadPoolAwake()
-    this.#database = database
+    this.#database = database as AbstractLevel<Uint8Array>
     this.#deleteDelayMs = deleteDelayMs
     this.#cache = new LRUCache({
       maxSize: Math.max(1, cacheBytes),
