@@ -41,7 +41,7 @@ import { randomData } from '../support/data.js'
 import { never, treeFile } from '../support/trees.js'
 import { MiB, published } from '../support/world.js'
 
-const RUNS = import.meta.env.MODE === 'long' ? 100_000 : 1000
+const RUNS = Number(process.env.FUZZ_RUNS ?? 1000)
 const SEED = Number(process.env.SEED ?? 1)
 const SPLINTERS = [
   '\xff\xff\xff\xff',
@@ -269,4 +269,5 @@ test.each(Object.entries(PARSERS))('%s', { timeout: 60_000 + 5 * RUNS }, async (
     }
     if (run % 100 === 0) expect(process.memoryUsage().arrayBuffers).toBeLessThan(512 * MiB)
   }
+  if (process.env.FUZZ_RUNS) console.log(`tried ${RUNS} inputs`)
 })
