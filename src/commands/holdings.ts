@@ -29,7 +29,8 @@ async function stateOf(flags: Flags): Promise<string> {
 async function list(flags: Flags): Promise<void> {
   const { Journal } = await import('../collection/journal.js')
   const journal = await Journal.read(await stateOf(flags))
-  for (const { urn, size, name, path, state } of journal.holdings.values()) {
+  const holdings = [...journal.holdings.values()].sort((a, b) => (a.path < b.path ? -1 : 1))
+  for (const { urn, size, name, path, state } of holdings) {
     if (flags.json) printJson({ urn, size, name, path, state })
     else print(printable(`${urn}  ${size}  ${state}  ${name}`))
   }
