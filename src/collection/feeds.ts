@@ -3,7 +3,7 @@ import type { Contact } from '../net/peer/addresses.js'
 import { parseContacts, type PeerNetwork } from '../net/peer/network.js'
 import { keysUnder, type TreeKey } from '../store/holdings/keys.js'
 import type { NodeRef, PlacedNode } from '../store/holdings/nodes.js'
-import { ignore, Notifier } from '../util/async.js'
+import { ignore, Notifier, pause } from '../util/async.js'
 import {
   messageOf,
   NetworkError,
@@ -126,7 +126,6 @@ export class Feeds {
   }
 
   async #listen(feed: Feed, tries: number): Promise<void> {
-    const pause = new Notifier()
     for (let failures = 0; failures < tries;) {
       try {
         const before = feed.offer
@@ -148,7 +147,7 @@ export class Feeds {
         this.#failed(feed, error)
         failures++
       }
-      await pause.next(
+      await pause(
         this.#signal,
         failures ? Math.min(LAST_RETRY_MS, FIRST_RETRY_MS * 2 ** failures) : POLL_GAP_MS,
       )

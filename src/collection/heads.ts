@@ -1,12 +1,11 @@
 // A head is the trusted part of a stored tree. It lives in a file of its own, outside the database.
-import { readFile } from 'node:fs/promises'
 import { fromHex } from '../store/holdings/bytes.js'
 import { cutTree } from '../store/holdings/reshape.js'
 import { BLAKE2S, type PlacedNode, type TreeRoot } from '../store/holdings/nodes.js'
 import { decodeProof, encodeProof, type Proof, trailFrom } from '../store/holdings/proof.js'
 import { type SignedRoot, verifySignedRoot } from '../store/holdings/signed-root.js'
-import { replaceFile } from '../util/disk.js'
-import { codeOf, fileError, FormatError, messageOf, VerificationError } from '../util/errors.js'
+import { readIfPresent, replaceFile } from '../util/disk.js'
+import { fileError, FormatError, messageOf, VerificationError } from '../util/errors.js'
 
 const VERSION = 1
 
@@ -67,9 +66,7 @@ export async function writeHead(path: string, { publicKey, sequence, snapshot }:
 
 /** A damaged file is a VerificationError. */
 export async function readHead(path: string): Promise<Head | undefined> {
-  const text = await readFile(path, 'utf8').catch((error: unknown) => {
-    if (codeOf(error) !== 'ENOENT') throw fileError(error, `read ${path}`)
-  })
+  const text = (await readIfPresent(path))?.toString()
   if (text === undefined) return undefined
   try {
     const file = JSON.parse(text) as HeadFile

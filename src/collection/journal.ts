@@ -1,9 +1,8 @@
 // Where each holding is on this machine. It is kept apart from the database, which is rebuilt from it.
-import { readFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { crc32 } from 'node:zlib'
-import { disk, replaceFile, writeFully } from '../util/disk.js'
-import { codeOf, fileError, FormatError } from '../util/errors.js'
+import { disk, readIfPresent, replaceFile, writeFully } from '../util/disk.js'
+import { fileError, FormatError } from '../util/errors.js'
 import type { Entry } from './entries.js'
 import { sharedRuns } from './turns.js'
 
@@ -62,9 +61,7 @@ export class Journal {
   static async read(stateFolder: string): Promise<Journal> {
     const journal = new Journal(stateFolder)
     const path = journal.#path!
-    const bytes = await readFile(path).catch((error: unknown) => {
-      if (codeOf(error) !== 'ENOENT') throw fileError(error, `read ${path}`)
-    })
+    const bytes = await readIfPresent(path)
     if (!bytes) return journal
     const [header, ...lines] = bytes.toString().split('\n')
     if (Number(/^rootget-files (\d+)$/.exec(header!)?.[1]) > VERSION) {

@@ -1,4 +1,4 @@
-// The index protocol, as docs/holdings.md describes it. A stream carries one request and its reply.
+// The index protocol, as docs/protocol.md describes it. A stream carries one request and its reply.
 import { ByteReader, countedBits, fromHex, sized, uint } from '../store/holdings/bytes.js'
 import { KEY_BYTES, type KeyRange, type TreeKey } from '../store/holdings/keys.js'
 import { BLAKE2S, MAX_LEAF_BYTES, type NodeRef } from '../store/holdings/nodes.js'

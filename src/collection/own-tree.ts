@@ -50,7 +50,7 @@ export async function* mismatches(tree: MerkleRadixTree, contents: Contents): As
   yield* unseen
 }
 
-export const markOf = (root: TreeRoot, contents: Contents): string => `${root.hash} ${contents.digest()}`
+const markOf = (root: TreeRoot, contents: Contents): string => `${root.hash} ${contents.digest()}`
 
 /** A tree that this node signs. It lists a set of files, and is built again from them if it is found damaged. */
 export class OwnTree {

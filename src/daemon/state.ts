@@ -1,9 +1,8 @@
 // The daemon's files in a state folder. Commands load this to find the daemon, so it stays light.
 import { randomBytes } from 'node:crypto'
-import { readFile } from 'node:fs/promises'
 import { join } from 'node:path'
-import { replaceFile } from '../util/disk.js'
-import { codeOf, fileError, FormatError } from '../util/errors.js'
+import { readIfPresent, replaceFile } from '../util/disk.js'
+import { fileError, FormatError } from '../util/errors.js'
 import { lockHolder } from '../util/lock.js'
 
 const STATE_VERSION = 1
@@ -32,16 +31,6 @@ export function daemonFiles(state: string): DaemonFiles {
   }
 }
 
-/** The text of a file, or nothing if there is no such file. */
-async function readIfPresent(path: string): Promise<string | undefined> {
-  try {
-    return await readFile(path, 'utf8')
-  } catch (error) {
-    if (codeOf(error) === 'ENOENT') return undefined
-    throw fileError(error, `read ${path}`)
-  }
-}
-
 async function writePrivate(path: string, text: string): Promise<void> {
   try {
     await replaceFile(path, text, PRIVATE_FILE)
@@ -59,7 +48,7 @@ export class NewerStateError extends FormatError {}
 
 /** What `writeRecord` wrote, or nothing if there is no such file. `check` throws if the shape is wrong. */
 export async function readRecord<T>(path: string, check: (record: unknown) => T): Promise<T | undefined> {
-  const text = await readIfPresent(path)
+  const text = (await readIfPresent(path))?.toString()
   if (text === undefined) return undefined
   let version: unknown
   try {
@@ -79,7 +68,7 @@ export async function readRecord<T>(path: string, check: (record: unknown) => T)
 
 /** The generated secret, made on first use. */
 export async function storedSecret(files: DaemonFiles): Promise<string> {
-  const kept = (await readIfPresent(files.secret))?.trim()
+  const kept = (await readIfPresent(files.secret))?.toString().trim()
   if (kept) return kept
   const secret = randomBytes(24).toString('hex')
   await writePrivate(files.secret, `${secret}\n`)

@@ -45,7 +45,6 @@ export function candidates(
     .map((size) => ({
       size,
       blockSize: size,
-      layout: '',
       provisional: false,
       createTree: () => rootOnlyTree(root, size),
     }))

@@ -1,5 +1,5 @@
 import { SourceFault, type Description, type Source } from '../net/source.js'
-import { ignore, Notifier } from '../util/async.js'
+import { ignore, Notifier, pause } from '../util/async.js'
 import {
   ExitCode,
   messageOf,
@@ -181,7 +181,6 @@ export class Roster {
   async #describe(member: Member): Promise<void> {
     const { source, record } = member
     const { signal, stallMs, maxTries } = this.options
-    const pause = new Notifier()
     while (!record.ready && !record.givenUp && !signal.aborted) {
       const startedAt = performance.now()
       const attempt = new AbortController()
@@ -206,7 +205,7 @@ export class Roster {
       }
       this.review()
       if (!record.ready && !record.givenUp)
-        await pause.next(signal, record.restUntil - performance.now()).catch(ignore)
+        await pause(signal, record.restUntil - performance.now()).catch(ignore)
     }
   }
 }

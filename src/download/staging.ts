@@ -1,6 +1,6 @@
 // Fetches bytes that no hash covers yet: for the check of a whole file, or for a download with no hash at all.
 import { SourceFault, type Sink } from '../net/source.js'
-import { ignore, Notifier } from '../util/async.js'
+import { ignore, pause } from '../util/async.js'
 import { throwIfInterrupted } from '../util/errors.js'
 import type { RangeSet, ByteRange } from '../util/ranges.js'
 import { KiB, MiB } from '../util/units.js'
@@ -90,7 +90,6 @@ async function readOnce(
   const { stallMs } = roster.options
   const stop = new AbortController()
   const abort = (): void => stop.abort()
-  const pause = new Notifier()
   let end = start
   let written = start
   let delay = 0
@@ -118,7 +117,7 @@ async function readOnce(
       return !(blocked = delay > 0 || end - written > UNWRITTEN_BYTES)
     },
     async drained() {
-      await Promise.all([writing, pause.next(stop.signal, delay).catch(ignore)])
+      await Promise.all([writing, pause(stop.signal, delay).catch(ignore)])
       blocked = false
       watchdog.refresh()
     },
@@ -151,7 +150,6 @@ export async function stageStream(work: Work, member: Member, pinned: boolean): 
   const { roster, ledger, pipe, signal } = work
   const { record } = member
   const version = pinned ? member.description?.version : undefined
-  const pause = new Notifier()
   ledger.phase = 'downloading'
   for (let start = 0, furthest = 0, fruitless = 0; !record.givenUp;) {
     const startedAt = performance.now()
@@ -167,7 +165,7 @@ export async function stageStream(work: Work, member: Member, pinned: boolean): 
     if (start < end && pipe) record.givenUp = true
     ledger.have.delete({ start, end })
     roster.review()
-    if (!record.givenUp) await pause.next(signal, record.restUntil - performance.now())
+    if (!record.givenUp) await pause(signal, record.restUntil - performance.now())
   }
   throw new Starved(roster.failure('the file'))
 }

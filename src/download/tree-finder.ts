@@ -1,5 +1,5 @@
 import { SourceFault, type TreeSource } from '../net/source.js'
-import { ignore, Notifier } from '../util/async.js'
+import { ignore, pause } from '../util/async.js'
 import { FormatError, messageOf, RootgetError, VerificationError } from '../util/errors.js'
 import { MiB } from '../util/units.js'
 import { schemeOf } from '../verify/roots.js'
@@ -173,7 +173,6 @@ export class TreeFinder {
     signal = this.#roster.options.signal,
     triesFor: (fault: SourceFault) => number = () => TRIES,
   ): Promise<T> {
-    const pause = new Notifier()
     for (let tries = 1; ; tries++) {
       try {
         return await attempt()
@@ -182,7 +181,7 @@ export class TreeFinder {
           throw error
         const wait = Math.max(FIRST_RETRY_MS * 2 ** (tries - 1), error.retryAfterMs ?? 0)
         if (tries >= triesFor(error) || wait > LONGEST_RETRY_MS) throw error
-        await pause.next(signal, wait)
+        await pause(signal, wait)
       }
     }
   }

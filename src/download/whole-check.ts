@@ -21,12 +21,12 @@ export async function mismatchOf(
 ): Promise<string | undefined> {
   if (root && size === 0 && schemeOf(root).isList) return 'it is empty'
   const checksum = strongest(checksums)
-  const [hashed, [summed] = []] = await Promise.all([
+  const [hashed, summed] = await Promise.all([
     root && hashFile(path, { ...root, signal }),
-    checksum && checksumFile(path, [checksum.algorithm], { signal }),
+    checksum && checksumFile(path, checksum.algorithm, signal),
   ])
   if (hashed?.root.urn !== root?.urn) return `its root is ${hashed!.root.urn}, not ${root!.urn}`
-  return summed?.hex === checksum?.hex
+  return summed === checksum?.hex
     ? undefined
-    : `its ${checksum!.algorithm} is ${summed!.hex}, not ${checksum!.hex}`
+    : `its ${checksum!.algorithm} is ${summed}, not ${checksum!.hex}`
 }

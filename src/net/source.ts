@@ -1,3 +1,4 @@
+import { ignore } from '../util/async.js'
 import { ExitCode, RootgetError } from '../util/errors.js'
 import type { ByteRange, ReadonlyRangeSet } from '../util/ranges.js'
 import type { Root, TreeFile } from '../verify/types.js'
@@ -53,6 +54,16 @@ export interface Sink {
   /** The fetch is getting on without bytes to show: it is skipping to its range, or waits its turn behind others of ours. */
   alive(): void
 }
+
+/** A sink that never asks its source to wait. The chunk is valid only during the call. */
+export const sinkOf = (take: (chunk: Uint8Array) => void): Sink => ({
+  write(chunk) {
+    take(chunk)
+    return true
+  },
+  drained: () => Promise.resolve(),
+  alive: ignore,
+})
 
 export interface FetchRequest {
   /** An `end` of Infinity reads to the end of a file whose length is unknown. */

@@ -60,6 +60,9 @@ export class Notifier {
   }
 }
 
+/** Resolves after `ms`, or rejects with an InterruptedError as soon as `signal` aborts. */
+export const pause = (signal: AbortSignal, ms: number): Promise<void> => new Notifier().next(signal, ms)
+
 /** An AbortController that any number of tasks may listen to, without Node's warning of a leak. */
 export function sharedAbort(): AbortController {
   const controller = new AbortController()

@@ -1,7 +1,7 @@
 import * as fs from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { ignore } from './async.js'
-import { codeOf } from './errors.js'
+import { codeOf, fileError } from './errors.js'
 
 export type DiskFile = Pick<fs.FileHandle, 'read' | 'write' | 'truncate' | 'sync' | 'stat' | 'close'>
 
@@ -78,4 +78,14 @@ export async function replaceFile(
     throw error
   }
   await syncFolder(dirname(path))
+}
+
+/** The bytes of a file, or nothing if there is no such file. */
+export async function readIfPresent(path: string): Promise<Buffer | undefined> {
+  try {
+    return await fs.readFile(path)
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return undefined
+    throw fileError(error, `read ${path}`)
+  }
 }

@@ -14,7 +14,7 @@ import { expectWork, hashFileJob, hashJob } from './pool.js'
 import { DEFAULT_SCHEME, makeRoot, schemeOf } from './roots.js'
 import { Shape } from './shape.js'
 import { LevelTree, storeNodes } from './tree.js'
-import type { Checksum, ChecksumAlgorithm, Root, SchemeName, VerifiedTree } from './types.js'
+import type { ChecksumAlgorithm, Root, SchemeName, VerifiedTree } from './types.js'
 
 export interface HashOptions {
   /** Default: `fuchsia`. */
@@ -224,14 +224,14 @@ export async function buildTree(
   })
 }
 
-/** Plain hashes of a whole file, in one pass. */
+/** The plain hash of a whole file, in hex. */
 export function checksumFile(
   path: string,
-  algorithms: readonly ChecksumAlgorithm[],
-  { signal, onProgress }: Pick<HashOptions, 'signal' | 'onProgress'> = {},
-): Promise<Checksum[]> {
+  algorithm: ChecksumAlgorithm,
+  signal?: AbortSignal,
+): Promise<string> {
   return withFile(path, async (file) => {
-    const hashes = algorithms.map((algorithm) => createHash(cryptoName(algorithm)))
+    const hash = createHash(cryptoName(algorithm))
     // One buffer is read while the other is hashed.
     let [current, next] = [Buffer.allocUnsafeSlow(MiB), Buffer.allocUnsafeSlow(MiB)]
     for (
@@ -241,10 +241,9 @@ export function checksumFile(
     ) {
       throwIfInterrupted(signal)
       const reading = readFully(file, next, (position += length))
-      for (const hash of hashes) hash.update(current.subarray(0, length))
+      hash.update(current.subarray(0, length))
       length = await reading
-      onProgress?.(position)
     }
-    return algorithms.map((algorithm, index) => ({ algorithm, hex: hashes[index]!.digest('hex') }))
+    return hash.digest('hex')
   })
 }

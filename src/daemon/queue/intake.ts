@@ -1,6 +1,7 @@
 // Turns what callers ask for into checked records. Nothing here uses the network.
 import { join } from 'node:path'
 import { formatMagnet } from '../../link/magnet.js'
+import { strongest } from '../../download/whole-check.js'
 import { resolveTargets } from '../../link/resolve.js'
 import type { Target } from '../../link/target.js'
 import { UsageError } from '../../util/errors.js'
@@ -66,12 +67,12 @@ export class Intake {
       const { root, size, name, mirrors, peers, pieces, checksums } = target
       const link = root ? [formatMagnet({ urn: root.urn, size, name, peers })] : []
       // These keep a retry verified, even one that comes after this download has left the list.
-      const strongest = checksums.toSorted((a, b) => b.hex.length - a.hex.length)[0]
+      const best = strongest(checksums)
       const options = {
         ...shared,
         ...(targets.length === 1 && { gid: gid ?? '', out: out ?? '', checksum: checksum ?? '' }),
-        ...(strongest && !checksum && { checksum: `${strongest.algorithm}=${strongest.hex}` }),
-        ...(pieces && !root && !strongest && { 'require-tree': 'true' }),
+        ...(best && !checksum && { checksum: `${best.algorithm}=${best.hex}` }),
+        ...(pieces && !root && !best && { 'require-tree': 'true' }),
       }
       const uris = [...link, ...mirrors.map(({ url }) => url)]
       const job = await this.#newJob(target, uris, options, parent?.base ?? this.#base)

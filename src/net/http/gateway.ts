@@ -151,12 +151,12 @@ export async function serveShelf(
   shelf: Shelf,
   request: IncomingMessage,
   response: ServerResponse,
-  { owner = false, path = request.url ?? '' }: { owner?: boolean; path?: string } = {},
+  { owner = false }: { owner?: boolean },
 ): Promise<void> {
   if (request.method !== 'GET' && request.method !== 'HEAD') {
     return refuse(response, 405, 'only GET and HEAD', { Allow: 'GET, HEAD' })
   }
-  const found = route(shelf, path)
+  const found = route(shelf, request.url ?? '')
   if (!found) return refuse(response, 404, 'no such file')
   try {
     await answer(found, request, response, owner)

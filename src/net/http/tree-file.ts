@@ -1,8 +1,8 @@
-import { ignore, unlessAborted } from '../../util/async.js'
+import { unlessAborted } from '../../util/async.js'
 import type { ByteRange } from '../../util/ranges.js'
 import { NodeStore } from '../../verify/node-store.js'
 import type { TreeFile } from '../../verify/types.js'
-import { SourceFault, type Sink } from '../source.js'
+import { sinkOf, SourceFault } from '../source.js'
 import { Extent } from './extent.js'
 import { badReply, isFault, notHeld, PATIENCE_MS, RANGE_REFUSALS, statusFault } from './faults.js'
 import { parseContentRange } from './headers.js'
@@ -10,15 +10,6 @@ import { isHtml } from './pages.js'
 import type { Resource } from './resource.js'
 
 type Part = Awaited<ReturnType<TreeFile['read']>>
-
-const sinkOf = (take: (chunk: Uint8Array) => void): Sink => ({
-  write(chunk) {
-    take(chunk)
-    return true
-  },
-  drained: () => Promise.resolve(),
-  alive: ignore,
-})
 
 /** A tree file at a URL. It is read by range, or once and whole from a server that has no ranges. */
 export class HttpTreeFile implements TreeFile {

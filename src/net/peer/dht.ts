@@ -6,7 +6,7 @@ import type { Libp2pOptions } from 'libp2p'
 import { CID } from 'multiformats/cid'
 import { create as digestOf } from 'multiformats/hashes/digest'
 import type { Shelf } from '../../store/served.js'
-import { ignore, Notifier, sharedAbort } from '../../util/async.js'
+import { ignore, pause, sharedAbort } from '../../util/async.js'
 import { isNearby, type Address } from './addresses.js'
 import type { PeerNode } from './node.js'
 import { DHT_PROTOCOL, keyOf } from './protocol.js'
@@ -46,7 +46,6 @@ export class Directory {
   readonly #names = new Set<string>()
   readonly #due = new Set<string>()
   readonly #stop = sharedAbort()
-  readonly #idle = new Notifier()
   readonly #timer = setInterval(() => this.announceAll(), REANNOUNCE_MS).unref()
   readonly #unsubscribe: () => void
   readonly #queries = new Set<AbortController>()
@@ -98,7 +97,7 @@ export class Directory {
   async #work(): Promise<void> {
     // A hub enters the routing table a moment after it connects.
     for (let waits = 0; this.#dht.routingTable.size === 0 && waits * RETRY_MS < QUERY_MS; waits++) {
-      await this.#idle.next(this.#stop.signal, RETRY_MS / 4)
+      await pause(this.#stop.signal, RETRY_MS / 4)
     }
     for (const urn of this.#due) {
       if (this.#stop.signal.aborted) return

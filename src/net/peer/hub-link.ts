@@ -1,5 +1,5 @@
 import type { Connection } from '@libp2p/interface'
-import { deferred, ignore, Notifier, unlessAborted } from '../../util/async.js'
+import { deferred, ignore, pause, unlessAborted } from '../../util/async.js'
 import { messageOf } from '../../util/errors.js'
 import { readAddress, withId, type Contact } from './addresses.js'
 import type { PeerNode } from './node.js'
@@ -22,7 +22,6 @@ export function keepHubLink(node: PeerNode, hub: Contact, options: HubLinkOption
   const { reserve, signal, onConnected, onNote } = options
   const name = withId(hub.addresses[0]!, hub.id)
   const tried = deferred()
-  const pause = new Notifier()
 
   async function use(connection: Connection): Promise<void> {
     const closed = new Promise((resolve) => connection.addEventListener('close', resolve, { once: true }))
@@ -48,7 +47,7 @@ export function keepHubLink(node: PeerNode, hub: Contact, options: HubLinkOption
           onNote(`hub ${name}: ${messageOf(error)}; still trying`)
       }
       tried.resolve()
-      await pause.next(signal, Math.min(LAST_RETRY_MS, FIRST_RETRY_MS * 2 ** failures))
+      await pause(signal, Math.min(LAST_RETRY_MS, FIRST_RETRY_MS * 2 ** failures))
     }
   }
   keep().catch(ignore)

@@ -1,22 +1,16 @@
-import { readFile } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { generateKeyPair, privateKeyFromProtobuf, privateKeyToProtobuf } from '@libp2p/crypto/keys'
 import type { PrivateKey } from '@libp2p/interface'
-import { disk, replaceFile } from '../../util/disk.js'
-import { codeOf, fileError, FormatError } from '../../util/errors.js'
+import { disk, readIfPresent, replaceFile } from '../../util/disk.js'
+import { fileError, FormatError } from '../../util/errors.js'
 
 const MAGIC = 'rootget identity 1\n'
 
 /** The key at `path`, which is made if there is none. Without a path, a key for this run alone. */
 export async function loadIdentity(path: string | undefined): Promise<PrivateKey> {
   if (path === undefined) return generateKeyPair('Ed25519')
-  let text: string
-  try {
-    text = await readFile(path, 'latin1')
-  } catch (error) {
-    if (codeOf(error) === 'ENOENT') return createIdentity(path)
-    throw fileError(error, `read ${path}`)
-  }
+  const text = (await readIfPresent(path))?.toString('latin1')
+  if (text === undefined) return createIdentity(path)
   try {
     if (!text.startsWith(MAGIC)) throw new Error('unknown format')
     return privateKeyFromProtobuf(Buffer.from(text.slice(MAGIC.length), 'base64'))

@@ -1,7 +1,7 @@
 // The only door to libp2p. It is imported lazily, since loading libp2p takes longer than a small download.
 import type { Libp2p, PrivateKey } from '@libp2p/interface'
 import type { Shelf } from '../../store/served.js'
-import { ignore, Notifier, sharedAbort } from '../../util/async.js'
+import { ignore, Notifier, pause, sharedAbort } from '../../util/async.js'
 import type { Source } from '../source.js'
 import { contactsOf, parseAddress, type Address, type Contact } from './addresses.js'
 import type { Directory } from './dht.js'
@@ -125,13 +125,12 @@ export class PeerNetwork {
   /** Keeps looking for the nodes that announce `name`. Returns the function that stops. */
   seek(name: string, onFound: OnFound, isFed: () => boolean): () => void {
     const stop = sharedAbort()
-    const pause = new Notifier()
     const lookUp = async (): Promise<void> => {
       for (let delay = FIRST_LOOKUP_MS; !this.#stop.signal.aborted; delay *= 1.3) {
         this.#askLan?.()
         await this.#directory?.find(name, onFound)
         delay = Math.min(delay, isFed() ? FED_LOOKUP_MS : HUNGRY_LOOKUP_MS)
-        await pause.next(stop.signal, delay)
+        await pause(stop.signal, delay)
       }
     }
     if (this.discovers) lookUp().catch(ignore)

@@ -2,7 +2,7 @@ import type { Connection } from '@libp2p/interface'
 import { deferred, ignore, Notifier, sharedAbort, unlessAborted } from '../../util/async.js'
 import { lengthOf, piecesOf, RangeSet, type ByteRange } from '../../util/ranges.js'
 import { MiB } from '../../util/units.js'
-import { SourceFault, type Sink } from '../source.js'
+import { sinkOf, SourceFault, type Sink } from '../source.js'
 import { readAddress } from './addresses.js'
 import { StreamChannel, type Channel } from './channel.js'
 import { openLane } from './lane.js'
@@ -124,8 +124,7 @@ export class Session {
     const parts = await Promise.all(
       [...piecesOf(range, MAX_TREE_READ)].map(async (piece) => {
         const chunks: Uint8Array[] = []
-        const write = (chunk: Uint8Array): boolean => chunks.push(Buffer.from(chunk)) > 0
-        const sink = { write, drained: () => Promise.resolve(), alive: ignore }
+        const sink = sinkOf((chunk) => chunks.push(Buffer.from(chunk)))
         const { missing, treeLength = 0 } = await this.#explained(this.#control!.request(piece, sink, signal))
         const expected = Math.max(0, Math.min(piece.end, treeLength) - piece.start)
         if (lengthOf(piece) - missing !== expected || !Number.isSafeInteger(treeLength)) {
