@@ -50,12 +50,13 @@ export class Sources {
     signal.addEventListener('abort', () => this.roster.close(), { once: true })
   }
 
-  /** Mirrors and peers are set up side by side, so that mirrors never wait for libp2p to load. */
+  /** Mirrors never wait for libp2p to load. Peers join after them, so the sources have one order in every run. */
   start(withPeers: boolean, onFailure: (error: unknown) => void): void {
     if (this.#started) return
     this.#started = true
     const { roster } = this
-    for (const setUp of [this.#addMirrors(), ...(withPeers ? [this.#addPeers()] : [])]) {
+    const mirrors = this.#addMirrors()
+    for (const setUp of withPeers ? [mirrors, this.#addPeers(mirrors)] : [mirrors]) {
       roster.starting++
       void setUp.catch(onFailure).then(() => {
         roster.starting--
@@ -76,10 +77,10 @@ export class Sources {
     for (const mirror of target.mirrors) roster.add(http.mirror(mirror, { headers, connections }))
   }
 
-  async #addPeers(): Promise<void> {
+  async #addPeers(after: Promise<void>): Promise<void> {
     const { target, roster } = this
     const { signal } = roster.options
-    const network = await this.reach.network()
+    const [network] = await Promise.all([this.reach.network(), after])
     if (signal.aborted) return
     const leave = network.join(target.root!.urn, target.peers, (source) => roster.add(source))
     signal.addEventListener('abort', leave, { once: true })
