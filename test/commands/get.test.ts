@@ -53,7 +53,7 @@ test('8: a second run fetches nothing, and a repair only the damage', async () =
   expect(await get()).toMatchObject({ code: 13, stderr: expect.stringContaining('--repair') })
   expectFile(join(cwd, 'f.bin'), broken)
   expect(JSON.parse((await get('--repair')).stdout)).toMatchObject({
-    receivedBytes: 8192,
+    sources: [{ bytes: 8192 }],
     verified: 'segments',
   })
   expect(await rootget(['verify', 'f.bin', file.urn], { cwd })).toMatchObject({
@@ -98,7 +98,7 @@ test('24: progress survives a checkpoint that is intact, empty, zeroed, deleted 
     const dir = tempFolder()
     for (const [name, bytes] of Object.entries({ ...left, 'f.bin.part.state': checkpoint }))
       if (bytes !== undefined) writeFileSync(join(dir, name), bytes)
-    expect((await fetched(file.data, [file.link, mirror.file], { dir })).receivedBytes).toBeLessThan(5 * MiB)
+    expect((await fetched(file.data, [file.link, mirror.file], { dir })).suppliedBytes).toBeLessThan(5 * MiB)
   }
 })
 

@@ -90,7 +90,7 @@ describe('whole', () => {
     const honest = await file.mirror()
     const dir = await interrupted([honest.file], sum(file))
     expect(
-      (await fetched(file.data, [honest.file], { ...sum(file), dir })).receivedBytes,
+      (await fetched(file.data, [honest.file], { ...sum(file), dir })).suppliedBytes,
     ).toBeLessThanOrEqual(SIZE - MiB)
     const poisoned = await interrupted([(await file.mirror({ lie: true })).file], sum(file))
     expect(
@@ -106,7 +106,7 @@ describe('whole', () => {
       (await refused([file.link, (await file.mirror({ lie: true, tree: null })).file], { dir })).error
         .exitCode,
     ).toBe(32)
-    expect((await fetched(file.data, [file.link, honest.file], { dir })).receivedBytes).toBeLessThanOrEqual(
+    expect((await fetched(file.data, [file.link, honest.file], { dir })).suppliedBytes).toBeLessThanOrEqual(
       SIZE - MiB,
     )
   })
@@ -167,7 +167,7 @@ describe('none', () => {
     const file = await published(SIZE)
     const mirror = await file.mirror({ headers: { etag: '"1"' } })
     expect(
-      (await fetched(file.data, [mirror.file], { dir: await interrupted([mirror.file]) })).receivedBytes,
+      (await fetched(file.data, [mirror.file], { dir: await interrupted([mirror.file]) })).suppliedBytes,
     ).toBeLessThanOrEqual(SIZE - MiB)
     const dir = await interrupted([mirror.file])
     Object.assign(mirror.options, { headers: { etag: '"2"' }, files: { 'f.bin': randomData(SIZE, 'new') } })
@@ -180,9 +180,9 @@ describe('none', () => {
     const dir = tempFolder()
     writeFileSync(join(dir, 'f.bin'), file.data.subarray(0, MiB))
     expect((await refused([url], { dir })).error.exitCode).toBe(13)
-    expect((await fetched(file.data, [url], { dir, continue: true })).receivedBytes).toBe(SIZE - MiB)
+    expect((await fetched(file.data, [url], { dir, continue: true })).suppliedBytes).toBe(SIZE - MiB)
     expect((await fetched(file.data, [url], { dir, continue: true })).receivedBytes).toBe(0)
-    expect((await fetched(file.data, [url], { dir, overwrite: true })).receivedBytes).toBe(SIZE)
+    expect((await fetched(file.data, [url], { dir, overwrite: true })).suppliedBytes).toBe(SIZE)
   })
 })
 

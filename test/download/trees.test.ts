@@ -59,7 +59,7 @@ test('a block too large to buffer is spooled, and a bad one never reaches the pa
   ])
   expect([status.completedBytes, files]).toEqual([MiB, ['f.bin.part', 'f.bin.part.state']])
   expectNoPoison(join(dir, 'f.bin.part'), file.data)
-  expect((await fetched(file.data, [file.link, (await file.mirror()).file], { dir })).receivedBytes).toBe(
+  expect((await fetched(file.data, [file.link, (await file.mirror()).file], { dir })).suppliedBytes).toBe(
     32 * MiB,
   )
 })

@@ -60,7 +60,7 @@ test('23: a full disk is called so, blames no mirror, and the download resumes i
     readdirSync(dir).includes('f.bin.part'),
   ]).toEqual([undefined, false, true])
   expect(completedBytes).toBeGreaterThan(MiB)
-  expect((await fetched(file.data, inputs, { dir })).receivedBytes).toBeLessThanOrEqual(
+  expect((await fetched(file.data, inputs, { dir })).suppliedBytes).toBeLessThanOrEqual(
     file.size - completedBytes,
   )
 })

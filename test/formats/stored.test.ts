@@ -51,8 +51,8 @@ test('the Metalink says what the link says', async () => {
 test('a part file goes on from its checkpoint', async () => {
   const mirror = await mirrorOf({ files: { 'sample.bin': DATA } })
   const options = { dir: join(copyOfSamples(), 'part'), checksums: [sha256(DATA)] }
-  const { receivedBytes } = await fetched(DATA, [mirror.urlOf('sample.bin')], options)
-  expect(receivedBytes).toBe(DATA.length - 32_768)
+  const { suppliedBytes } = await fetched(DATA, [mirror.urlOf('sample.bin')], options)
+  expect(suppliedBytes).toBe(DATA.length - 32_768)
 })
 
 test('the index passes its check, and its catalogue keeps its link', async () => {

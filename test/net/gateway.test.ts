@@ -107,5 +107,5 @@ test('a partial file says what it has, and another rootget follows it to the end
   const second = await begin([file.link, url], { requireTree: true })
   await until(() => second.download.status().completedBytes === 256 * 1024)
   open()
-  expect((await second.download.done).receivedBytes).toBe(4 * MiB)
+  expect((await second.download.done).sources).toMatchObject([{ bytes: 4 * MiB, badBytes: 0 }])
 })

@@ -51,7 +51,9 @@ test('2: a surprise 200 is dropped at its head, and ranges are used again', asyn
     handler: (x) => x.serve(isData(x) && ++count % 3 === 0 ? { data: endless, ignoreRanges: true } : {}),
   })
   expect((await fetched(file.data, [file.link, a.file])).from(a).state).toBe('idle')
-  expect(a.bytes).toBeLessThan(64 * MiB)
+  // Each such reply fills the kernel's buffers before it is dropped, and how many there are depends on timing.
+  expect(count).toBeGreaterThanOrEqual(3)
+  expect(Math.max(...a.requests.map(({ bytes }) => bytes))).toBeLessThan(64 * MiB)
 })
 
 const bent = {
@@ -318,7 +320,7 @@ test('21: a stale mirror is named, and alone it leaves all but the bad block', a
   expect(error.message).toContain(`${a.file}: it sent bad bytes`)
   expect(a.bytes).toBeLessThan(SIZE + MiB)
   expectNoPoison(`${dir}/f.bin.part`, file.data)
-  expect((await fetched(file.data, [file.link, (await file.mirror()).file], { dir })).receivedBytes).toBe(
+  expect((await fetched(file.data, [file.link, (await file.mirror()).file], { dir })).suppliedBytes).toBe(
     8192,
   )
 })

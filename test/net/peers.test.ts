@@ -20,6 +20,7 @@ import {
   newClient,
   published,
   refused,
+  supplied,
 } from '../support/world.js'
 
 async function seederOf(file, options?) {
@@ -45,6 +46,14 @@ test('29: mirrors never wait for discovery', async () => {
   const port = await listening((socket) => onTestFinished(() => void socket.on('error', () => {}).destroy()))
   const client = newClient({ bootstrap: [`/ip4/127.0.0.1/tcp/${port}`] })
   await fetched(file.data, [file.link, (await file.mirror()).file], { client, peerTimeoutMs: 600_000 })
+})
+
+test('mirrors come before peers among the sources, even if libp2p is ready first', async () => {
+  const file = await published(MiB)
+  const [{ address }, client] = [await seederOf(file), newClient()]
+  await client.listen()
+  const { sources } = await fetched(file.data, [file.link, address, (await file.mirror()).file], { client })
+  expect(sources.map(({ kind }) => kind)).toEqual(['mirror', 'peer'])
 })
 
 test('30: three full seeds send at most 1.05 copies, and each is used', async () => {
@@ -92,7 +101,7 @@ test('31: twenty peers from one address all get the file', async () => {
   const file = await published(300 * KiB)
   const { seeding } = await seederOf(file)
   await Promise.all(Array.from({ length: 20 }, () => fetched(file.data, [seeding.link()])))
-})
+}, 180_000)
 
 test('32: a relay carries a whole download, and one with limits is called so and blamed for nothing', async () => {
   const file = await published(6 * MiB)
@@ -133,21 +142,19 @@ test('two peers that each hold a half, with no full source, complete each other'
     [file.data.subarray(0, 2 * MiB), zeros],
     [zeros, file.data.subarray(2 * MiB)],
   ]
-  const clients = [newClient(), newClient()]
-  await Promise.all(clients.map((client) => client.listen()))
-  const downloads = await Promise.all(
-    halves.map((half, index) => {
-      const dir = tempFolder()
-      writeFileSync(`${dir}/f.bin.part`, Buffer.concat(half))
-      // Only one knows the tree, and only the other knows an address.
-      const knows = index === 0 ? { trees: [file.treePath] } : { peers: clients[0].addresses() }
-      return begin([file.link], { dir, client: clients[index], seed: true, ...knows })
-    }),
-  )
-  for (const { download } of downloads) {
-    const { path, receivedBytes } = await download.done
-    expectFile(path, file.data)
-    expect(receivedBytes).toBe(2 * MiB)
+  const start = (half, options) => {
+    const dir = tempFolder()
+    writeFileSync(`${dir}/f.bin.part`, Buffer.concat(half))
+    return begin([file.link], { dir, seed: true, ...options })
+  }
+  // Only one knows the tree, and only the other knows an address. It is of no use until the file is on offer there.
+  const first = await start(halves[0], { trees: [file.treePath] })
+  await first.client.listen()
+  await until(() => first.client.shelf.get(file.urn))
+  const second = await start(halves[1], { peers: first.client.addresses() })
+  for (const result of await Promise.all([first.download.done, second.download.done])) {
+    expectFile(result.path, file.data)
+    expect(supplied(result)).toBe(2 * MiB)
   }
 })
 

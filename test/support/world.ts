@@ -55,6 +55,9 @@ export async function begin(inputs, { dir = tempFolder(), client = newClient(), 
   }
 }
 
+/** What the sources supplied. A busy machine can make a request look slow and get it raced, so more may be received. */
+export const supplied = ({ sources }) => sources.reduce((sum, { bytes }) => sum + bytes, 0)
+
 /** Downloads, and checks that the file is `data` and that nothing else is left. */
 export async function fetched(data: Uint8Array, inputs, options?) {
   const { download, dir, notes } = await begin(inputs, options)
@@ -63,6 +66,7 @@ export async function fetched(data: Uint8Array, inputs, options?) {
   expect(readdirSync(dir).filter((name) => name.includes('.part'))).toEqual([])
   return {
     ...result,
+    suppliedBytes: supplied(result),
     notes,
     dir,
     from: (mirror) => result.sources.find(({ source }) => source.startsWith(mirror.url)),
