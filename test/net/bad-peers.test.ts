@@ -1,12 +1,11 @@
 // Peers that the test sets up to misbehave. Each costs an honest download nothing but a little time.
 import { expect, test } from 'vitest'
-import { StreamChannel } from '../../src/net/peer/channel.js'
-import { Reply, Request } from '../../src/net/peer/messages.generated.js'
+import { Request } from '../../src/net/peer/messages.generated.js'
 import { parseContacts } from '../../src/net/peer/network.js'
-import { keyOf, proofOf, SESSION_PROTOCOL } from '../../src/net/peer/protocol.js'
 import { RangeSet } from '../../src/util/ranges.js'
 import { parseUrn } from '../../src/verify/roots.js'
 import { damaged, randomData } from '../support/data.js'
+import { greet, speaking } from '../support/peers.js'
 import { until } from '../support/process.js'
 import { begin, fetched, KiB, MiB, newClient, published, refused } from '../support/world.js'
 
@@ -26,22 +25,6 @@ async function serving(file, changes) {
     ...changes,
   })
   return client.addresses()[0]
-}
-
-/** A node that greets properly, and then does `act`. */
-async function speaking(file, act) {
-  const network = await newClient().network()
-  await network.libp2p.unhandle(SESSION_PROTOCOL)
-  await network.libp2p.handle(SESSION_PROTOCOL, (stream, connection) => {
-    const channel = new StreamChannel(stream)
-    const parties = { downloader: connection.remotePeer.toString(), server: network.libp2p.peerId.toString() }
-    const say = (status, welcome?) =>
-      channel.sendMessage(Reply.encode({ welcome, status: { size: file.size, ...status } }))
-    const welcome = { proof: proofOf(file.urn, 'server', parties), ticket: randomData(32) }
-    const greet = () => void say({}, welcome).then(() => act({ say, stream, channel }))
-    channel.listen({ maxMessageBytes: MiB, message: (bytes) => Request.decode(bytes).hello && greet() })
-  })
-  return network.addresses()[0]
 }
 
 const BAD_PEERS = {
@@ -156,23 +139,9 @@ test('a server tells nothing to a peer that knows only the key, and drops one th
     parseContacts(seeder.addresses(), 'peer')[0],
     new AbortController().signal,
   )
-  const greet = async (proof) => {
-    const channel = new StreamChannel(await connection.newStream(SESSION_PROTOCOL))
-    const replies = []
-    channel.listen({
-      maxMessageBytes: MiB,
-      message: (bytes) => replies.push(Reply.decode(bytes)),
-      payload() {},
-    })
-    await channel.sendMessage(Request.encode({ hello: { key: keyOf(file.urn), proof, addresses: [] } }))
-    return { channel, reply: await until(() => replies[0]) }
-  }
-  expect((await greet(randomData(32))).reply).toEqual({ done: { id: 0, outcome: 'NOT_FOUND' } })
-  const proof = proofOf(file.urn, 'downloader', {
-    downloader: network.libp2p.peerId.toString(),
-    server: connection.remotePeer.toString(),
-  })
-  const [greedy, wordy] = [await greet(proof), await greet(proof)]
+  const visit = (proof?) => greet(network, connection, file, proof)
+  expect((await visit(randomData(32))).reply).toEqual({ done: { id: 0, outcome: 'NOT_FOUND' } })
+  const [greedy, wordy] = [await visit(), await visit()]
   for (let id = 1; id <= 5000; id++)
     void greedy.channel.sendMessage(Request.encode({ id, range: { start: 0, end: 4 * KiB } }))
   void wordy.channel.sendMessage(Buffer.alloc(8 * KiB + 1))

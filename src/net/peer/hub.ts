@@ -1,16 +1,14 @@
 // A meeting point: it keeps the DHT's provider records, and relays for nodes that cannot be dialled.
 import { circuitRelayServer } from '@libp2p/circuit-relay-v2'
-import { MemoryDatastore } from 'datastore-core/memory'
-import type { Key } from 'interface-datastore'
 import type { Libp2pOptions } from 'libp2p'
 import { ignore, sharedAbort } from '../../util/async.js'
 import { dhtServices } from './dht.js'
 import { keepHubLink } from './hub-link.js'
+import { HubStore } from './hub-store.js'
 import { parseContacts } from './network.js'
 import { startNode } from './node.js'
 
 export const DEFAULT_MAX_RESERVATIONS = 1024
-export const MAX_RECORDS = 500_000
 const MAX_CONNECTIONS = 4096
 /** The longest that a timer can wait. */
 const NO_TIME_LIMIT = 2 ** 31 - 1
@@ -25,32 +23,6 @@ export interface HubOptions {
   readonly relayMs?: number
   readonly maxReservations?: number
   readonly onNote?: (text: string) => void
-}
-
-/** Bounds the provider records, and drops those of a peer that has left, which kad-dht would hand out for hours. */
-class HubStore extends MemoryDatastore {
-  readonly #recordsOf = new Map<string, Map<string, Key>>()
-  #count = 0
-
-  override put(key: Key, value: Uint8Array): Key | Promise<Key> {
-    if (key.toString().startsWith('/dht/provider/')) {
-      const records = this.#recordsOf.get(key.baseNamespace()) ?? new Map<string, Key>()
-      if (!records.has(key.toString())) {
-        if (this.#count >= MAX_RECORDS) return key
-        this.#count++
-      }
-      this.#recordsOf.set(key.baseNamespace(), records.set(key.toString(), key))
-    }
-    return super.put(key, value)
-  }
-
-  forget(peer: string): void {
-    for (const key of this.#recordsOf.get(peer)?.values() ?? []) {
-      this.#count--
-      void this.delete(key)
-    }
-    this.#recordsOf.delete(peer)
-  }
 }
 
 export async function startHub(

@@ -1,0 +1,40 @@
+// Each end of the peer protocol, spoken message by message.
+import { StreamChannel } from '../../src/net/peer/channel.js'
+import { Reply, Request } from '../../src/net/peer/messages.generated.js'
+import { keyOf, proofOf, SESSION_PROTOCOL, STREAM_OPTIONS } from '../../src/net/peer/protocol.js'
+import { randomData } from './data.js'
+import { until } from './process.js'
+import { MiB, newClient } from './world.js'
+
+/** A node that greets properly, and then does `act`. */
+export async function speaking(file, act) {
+  const network = await newClient().network()
+  await network.libp2p.unhandle(SESSION_PROTOCOL)
+  await network.libp2p.handle(SESSION_PROTOCOL, (stream, connection) => {
+    const channel = new StreamChannel(stream)
+    const parties = { downloader: connection.remotePeer.toString(), server: network.libp2p.peerId.toString() }
+    const say = (status, welcome?) =>
+      channel.sendMessage(Reply.encode({ welcome, status: { size: file.size, ...status } }))
+    const welcome = { proof: proofOf(file.urn, 'server', parties), ticket: randomData(32) }
+    const greet = () => void say({}, welcome).then(() => act({ say, stream, channel }))
+    channel.listen({ maxMessageBytes: MiB, message: (bytes) => Request.decode(bytes).hello && greet() })
+  })
+  return network.addresses()[0]
+}
+
+/** Asks for a session, with the right proof unless one is given, and waits for the first reply. */
+export async function greet(network, connection, file, proof?) {
+  proof ??= proofOf(file.urn, 'downloader', {
+    downloader: network.libp2p.peerId.toString(),
+    server: connection.remotePeer.toString(),
+  })
+  const channel = new StreamChannel(await connection.newStream(SESSION_PROTOCOL, STREAM_OPTIONS))
+  const replies = []
+  channel.listen({
+    maxMessageBytes: MiB,
+    message: (bytes) => replies.push(Reply.decode(bytes)),
+    payload() {},
+  })
+  await channel.sendMessage(Request.encode({ hello: { key: keyOf(file.urn), proof, addresses: [] } }))
+  return { channel, reply: await until(() => replies[0]) }
+}
