@@ -5,7 +5,8 @@ import { print, withExamples } from './common.js'
 interface Place {
   /** The words that lead to a command, such as `daemon start`. */
   readonly path: string
-  readonly commands: string[]
+  /** What may follow: its commands, or the choices for its argument. */
+  readonly names: string[]
   readonly flags: { long: string; description: string; takesValue: boolean; choices?: string[] }[]
 }
 
@@ -19,40 +20,59 @@ function placesOf(command: Command, path: string[] = []): Place[] {
       takesValue: required,
       choices: argChoices,
     }))
-  const here = { path: path.join(' '), commands: command.commands.map((child) => child.name()), flags }
+  const names = [
+    ...command.commands.map((child) => child.name()),
+    ...command.registeredArguments.flatMap(({ argChoices }) => argChoices ?? []),
+  ]
+  const here = { path: path.join(' '), names, flags }
   return [...command.commands.flatMap((child) => placesOf(child, [...path, child.name()])), here]
 }
 
-function bash(places: Place[]): string {
+/** Shell code for bash and zsh alike. From the words `before` the cursor and the `word` at it, it sets `offers`. */
+function chooseOffers(places: Place[]): string[] {
   const choices = new Map(
     places.flatMap(({ flags }) =>
       flags.flatMap(({ long, choices }) => (choices ? [[long, choices] as const] : [])),
     ),
   )
   return [
-    '_rootget() {',
-    '  local word=${COMP_WORDS[COMP_CWORD]} commands flags',
-    '  case ${COMP_WORDS[COMP_CWORD-1]} in',
-    ...[...choices].map(
-      ([long, values]) =>
-        `    ${long}) COMPREPLY=($(compgen -W '${values.join(' ')}' -- "$word")); return ;;`,
-    ),
-    '  esac',
-    '  case "${COMP_WORDS[*]:1:COMP_CWORD-1} " in',
+    '  local offers flags',
+    '  case "$before " in',
+    ...[...choices].map(([long, values]) => `    *' ${long} ') offers='${values.join(' ')}' ;;`),
     ...places.map(
-      ({ path, commands, flags }) =>
-        `    ${path ? `'${path} '` : ''}*) commands='${commands.join(' ')}' flags='${flags.map(({ long }) => long).join(' ')}' ;;`,
+      ({ path, names, flags }) =>
+        `    ${path ? `'${path} '` : ''}*) offers='${names.join(' ')}' flags='${flags.map(({ long }) => long).join(' ')}' ;;`,
     ),
     '  esac',
-    '  if [[ $word == -* ]]; then commands=$flags; fi',
-    '  COMPREPLY=($(compgen -W "$commands" -- "$word"))',
+    '  if [[ $word == -* ]]; then offers=$flags; fi',
+  ]
+}
+
+function bash(places: Place[]): string {
+  return [
+    '_rootget() {',
+    '  local before="${COMP_WORDS[*]:1:COMP_CWORD-1}" word=${COMP_WORDS[COMP_CWORD]}',
+    ...chooseOffers(places),
+    '  COMPREPLY=($(compgen -W "$offers" -- "$word"))',
     '}',
     'complete -o default -F _rootget rootget',
   ].join('\n')
 }
 
+function zsh(places: Place[]): string {
+  return [
+    '_rootget() {',
+    '  local before="${words[2,CURRENT-1]}" word=${words[CURRENT]}',
+    ...chooseOffers(places),
+    '  compadd -- ${=offers} || _files',
+    '}',
+    'if (( ! $+functions[compdef] )); then autoload -Uz compinit && compinit -i; fi',
+    'compdef _rootget rootget',
+  ].join('\n')
+}
+
 function fish(places: Place[]): string {
-  const lines = places.flatMap(({ path, commands, flags }) => {
+  const lines = places.flatMap(({ path, names, flags }) => {
     const seen = path
       ? path
           .split(' ')
@@ -61,7 +81,7 @@ function fish(places: Place[]): string {
       : '__fish_use_subcommand'
     const start = `complete -c rootget -n '${seen}'`
     return [
-      ...(commands.length > 0 ? [`${start} -f -a '${commands.join(' ')}'`] : []),
+      ...(names.length > 0 ? [`${start} -f -a '${names.join(' ')}'`] : []),
       ...flags.map(({ long, description, takesValue, choices }) => {
         const value = choices ? ` -x -a '${choices.join(' ')}'` : takesValue ? ' -r' : ''
         return `${start} -l ${long.slice(2)}${value} -d '${description.replace(/['\\]/g, '\\$&')}'`
@@ -71,11 +91,7 @@ function fish(places: Place[]): string {
   return lines.join('\n')
 }
 
-const SHELLS = {
-  bash,
-  zsh: (places: Place[]) => `autoload -U +X bashcompinit && bashcompinit\n${bash(places)}`,
-  fish,
-}
+const SHELLS = { bash, zsh, fish }
 
 export function registerCompletion(program: Command): void {
   const command = program
@@ -83,7 +99,8 @@ export function registerCompletion(program: Command): void {
     .description('print a completion script for a shell')
     .addArgument(new Argument('<shell>').choices(Object.keys(SHELLS)))
   withExamples(command, [
-    ['In ~/.bashrc or ~/.zshrc', 'eval "$(rootget completion bash)"'],
+    ['In ~/.bashrc', 'eval "$(rootget completion bash)"'],
+    ['In ~/.zshrc', 'eval "$(rootget completion zsh)"'],
     ['For fish', 'rootget completion fish > ~/.config/fish/completions/rootget.fish'],
   ]).action((shell: keyof typeof SHELLS) => print(SHELLS[shell](placesOf(program))))
 }

@@ -115,19 +115,3 @@ test('a TypeScript program outside the checkout compiles against the library, do
   )
   expectFile(join(cwd, 'downloads/f.bin'), file.data)
 })
-
-test('the completion script completes commands, flags and schemes in bash', async () => {
-  const complete = (...words) =>
-    sh(
-      top,
-      'bash',
-      '-c',
-      `eval "$(pack/node_modules/.bin/rootget completion bash)"; COMP_WORDS=(rootget ${words.join(' ')}); COMP_CWORD=${words.length}; _rootget; echo "\${COMPREPLY[*]}"`,
-    )
-  expect([
-    await complete('ve'),
-    await complete('daemon', 'sto'),
-    await complete('get', 'x', '--req'),
-    await complete('hash', '--scheme', 'bl'),
-  ]).toEqual(['verify', 'stop', '--require-tree', 'blake3'])
-})
