@@ -1,35 +1,14 @@
-// The daemon's page in Chromium. With SCREENSHOTS=FOLDER, it also saves pictures there.
+// The daemon's page in Chromium.
 import { join } from 'node:path'
-import { chromium } from 'playwright-core'
-import { expect, onTestFinished, test } from 'vitest'
+import { expect, test } from 'vitest'
 import { publish } from '../../src/index.js'
+import { open } from '../support/browser.js'
 import { sha256 } from '../support/data.js'
 import { startDaemon } from '../support/fixtures.js'
 import { until } from '../support/process.js'
 import { expectFile, MiB, newClient, published } from '../support/world.js'
 
 const HOSTILE = '<img src=x onerror=alert(1)>'
-
-async function open(address, options = {}) {
-  // It may resolve no name, so it reaches nothing but loopback.
-  const args = ['--no-proxy-server', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1']
-  const browser = await chromium.launch({ executablePath: '/usr/bin/chromium', args })
-  onTestFinished(() => browser.close())
-  const page = await browser.newPage({
-    viewport: { width: 1280, height: 860 },
-    permissions: ['clipboard-read', 'clipboard-write'],
-    ...options,
-  })
-  const problems = []
-  page
-    .on('pageerror', (error) => problems.push(error.message))
-    .on('dialog', (dialog) => problems.push(dialog.message()))
-  await page.goto(address)
-  const shoot = (name, options = {}) =>
-    process.env.SCREENSHOTS &&
-    page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}.png`), fullPage: true, ...options })
-  return { page, problems, shoot }
-}
 
 test('it logs in, adds by keyboard and by Metalink, shows names as text, and copies a link', async () => {
   const [daemon, file, other] = [

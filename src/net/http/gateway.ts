@@ -80,11 +80,13 @@ function headersOf({ file, part }: Route, etag: string, partial: boolean): Outgo
   const common = { ETag: etag, 'Accept-Ranges': 'bytes', 'X-Content-Type-Options': 'nosniff' }
   if (part !== 'data')
     return { ...common, 'Content-Type': isThex ? 'application/dime' : 'application/octet-stream' }
+  const type = lookup(file.name) ?? 'application/octet-stream'
   return {
     ...common,
-    'Content-Type': lookup(file.name) ?? 'application/octet-stream',
-    // The file is a stranger's, and may share its origin with the daemon's page.
-    'Content-Security-Policy': 'sandbox',
+    'Content-Type': type,
+    // The file is a stranger's, and may share its origin with the daemon's page, so it runs no script. Sound and
+    // video keep the origin: without one, Chromium's player cannot fetch the address that it was opened at.
+    'Content-Security-Policy': /^(audio|video)\//.test(type) ? 'sandbox allow-same-origin' : 'sandbox',
     'Content-Disposition': `inline; filename*=UTF-8''${gatewayPath({ urn: '', name: file.name })
       .slice(1)
       .replace(/['()*]/g, escape)}`,
