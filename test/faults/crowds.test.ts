@@ -4,15 +4,17 @@ import { mkdirSync } from 'node:fs'
 import { connect } from 'node:net'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { multiaddr } from '@multiformats/multiaddr'
 import { Key } from 'interface-datastore'
 import { expect, onTestFinished, test } from 'vitest'
 import { HubStore } from '../../src/net/peer/hub-store.js'
+import { startHub } from '../../src/net/peer/hub.js'
 import { parseContacts } from '../../src/net/peer/network.js'
 import { startDaemon } from '../support/fixtures.js'
 import { greet, speaking } from '../support/peers.js'
 import { until } from '../support/process.js'
 import { never } from '../support/trees.js'
-import { mirrorOf, newClient, published } from '../support/world.js'
+import { fetched, LOOPBACK, mirrorOf, newClient, published } from '../support/world.js'
 
 const numbers = (count) => Array.from({ length: count }, (_, n) => n)
 
@@ -132,4 +134,35 @@ test('the daemon drops connection 257', async () => {
   }
   await until(() => sockets.at(-1).closed)
   expect(sockets.filter((socket) => socket.closed)).toHaveLength(1)
+})
+
+test('a node reaches 256 peers through one hub, and no more', async () => {
+  const hub = await startHub({ listen: [LOOPBACK] })
+  onTestFinished(() => hub.stop())
+  const [near, far] = [newClient({ bootstrap: hub.addresses() }), newClient({ bootstrap: hub.addresses() })]
+  await Promise.all([near.listen(), far.listen()])
+  const relayed = (client) => until(() => client.addresses().find((each) => each.includes('p2p-circuit')))
+  const [address] = await Promise.all([relayed(far), relayed(near)])
+  const { libp2p } = await near.network()
+  // Each forced dial takes a circuit of its own, as another peer would.
+  const dial = () => libp2p.dial(multiaddr(address), { force: true })
+  const circuits = []
+  for (let count = 0; count < 256; count++) circuits.push(await dial())
+  await expect(dial()).rejects.toThrow(/stream/i)
+  expect(new Set(circuits.filter(({ status, direct }) => status === 'open' && !direct)).size).toBe(256)
+})
+
+test('a node that has heard of 60 seeders still asks its hub', async () => {
+  const hub = await startHub({ listen: [LOOPBACK] })
+  onTestFinished(() => hub.stop())
+  const [popular, bootstrap] = [await published(1000), hub.addresses()]
+  for (let count = 0; count < 60; count++) await newClient({ bootstrap }).seed(popular.path)
+  const [client, seeder] = [newClient({ bootstrap }), newClient({ bootstrap })]
+  await fetched(popular.data, [popular.urn], { client, peerTimeoutMs: 60_000 })
+  // A query starts at the 20 entries of the routing table that are closest to the file's key.
+  for (const n of numbers(12)) {
+    const { data, path, urn } = await published(2000 + n)
+    await seeder.seed(path)
+    await fetched(data, [urn], { client, peerTimeoutMs: 20_000 })
+  }
 })

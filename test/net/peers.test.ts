@@ -7,6 +7,7 @@ import { expect, onTestFinished, test } from 'vitest'
 import { AddressPolicy } from '../../src/net/peer/addresses.js'
 import { startHub } from '../../src/net/peer/hub.js'
 import { parseContacts } from '../../src/net/peer/network.js'
+import { sharedAbort } from '../../src/util/async.js'
 import { damaged } from '../support/data.js'
 import { startRootget, tempFolder } from '../support/fixtures.js'
 import { until } from '../support/process.js'
@@ -191,7 +192,7 @@ test('the upload limit is shared evenly, however much each asks for', async () =
   const file = await published(64 * MiB)
   const { client, seeding } = await seederOf(file, { uploadLimit: 4 * MiB })
   const served = client.shelf.get(file.urn)
-  const stop = new AbortController()
+  const stop = sharedAbort()
   const got = { greedy: 0, modest: 0 }
   const send = (receiver) =>
     served.send({ start: 0, end: file.size }, async (bytes) => void (got[receiver] += bytes.length), {

@@ -1,22 +1,22 @@
 // Kademlia provider records. Hubs keep them; other nodes are clients, so a lookup never waits on a node behind a NAT.
 import { identify } from '@libp2p/identify'
+import type { PeerId } from '@libp2p/interface'
 import { kadDHT, passthroughMapper, type KadDHT, type QueryEvent } from '@libp2p/kad-dht'
 import { ping } from '@libp2p/ping'
 import type { Libp2pOptions } from 'libp2p'
 import { CID } from 'multiformats/cid'
 import { create as digestOf } from 'multiformats/hashes/digest'
 import type { Shelf } from '../../store/served.js'
-import { ignore, pause, sharedAbort } from '../../util/async.js'
+import { ignore, sharedAbort } from '../../util/async.js'
 import { isNearby, type Address } from './addresses.js'
+import { keepHubTable } from './hub-table.js'
 import type { PeerNode } from './node.js'
 import { DHT_PROTOCOL, keyOf } from './protocol.js'
 
-/** A hub forgets a peer's addresses after an hour. */
 const REANNOUNCE_MS = 30 * 60_000
 const RECORD_LIFE_MS = 3 * REANNOUNCE_MS
 const QUERY_MS = 20_000
 const ANNOUNCERS = 4
-const RETRY_MS = 200
 const RAW = 0x55
 const SHA_256 = 0x12
 
@@ -41,12 +41,13 @@ const cidOf = (urn: string): CID => CID.createV1(RAW, digestOf(SHA_256, keyOf(ur
 export class Directory {
   readonly #node: PeerNode
   readonly #shelf: Shelf
-  readonly #dht: KadDHT & { routingTable: { size: number } }
+  readonly #dht: KadDHT
+  readonly #enter: (hub: PeerId) => Promise<void>
   /** Announced beside the shelf's files. */
   readonly #names = new Set<string>()
   readonly #due = new Set<string>()
   readonly #stop = sharedAbort()
-  readonly #timer = setInterval(() => this.announceAll(), REANNOUNCE_MS).unref()
+  readonly #timer = setInterval(() => this.#announceAll(), REANNOUNCE_MS).unref()
   readonly #unsubscribe: () => void
   readonly #queries = new Set<AbortController>()
   #announcers = 0
@@ -55,14 +56,16 @@ export class Directory {
   constructor(node: PeerNode, shelf: Shelf) {
     this.#node = node
     this.#shelf = shelf
-    this.#dht = node.libp2p.services.dht as KadDHT & { routingTable: { size: number } }
+    this.#dht = node.libp2p.services.dht as KadDHT
+    this.#enter = keepHubTable(node.libp2p)
     this.#unsubscribe = shelf.subscribe((urn) => this.#announce([urn]))
   }
 
   /** A hub drops the records of a peer that it has lost, so each new connection to one calls this. */
-  announceAll(): void {
+  async meet(hub: PeerId): Promise<void> {
+    await this.#enter(hub)
     this.#hasHub = true
-    this.#announce([...this.#names, ...this.#shelf.urns()])
+    this.#announceAll()
   }
 
   /** Returns the function that stops announcing it. */
@@ -83,6 +86,10 @@ export class Directory {
     for (const query of this.#queries) query.abort()
   }
 
+  #announceAll(): void {
+    this.#announce([...this.#names, ...this.#shelf.urns()])
+  }
+
   #announce(urns: Iterable<string>): void {
     if (!this.#hasHub) return
     for (const urn of urns) this.#due.add(urn)
@@ -95,10 +102,6 @@ export class Directory {
   }
 
   async #work(): Promise<void> {
-    // A hub enters the routing table a moment after it connects.
-    for (let waits = 0; this.#dht.routingTable.size === 0 && waits * RETRY_MS < QUERY_MS; waits++) {
-      await pause(this.#stop.signal, RETRY_MS / 4)
-    }
     for (const urn of this.#due) {
       if (this.#stop.signal.aborted) return
       this.#due.delete(urn)

@@ -1,5 +1,5 @@
-import type { Connection } from '@libp2p/interface'
-import { deferred, ignore, pause, unlessAborted } from '../../util/async.js'
+import type { Connection, PeerId } from '@libp2p/interface'
+import { deferred, ignore, Notifier, pause } from '../../util/async.js'
 import { messageOf } from '../../util/errors.js'
 import { readAddress, withId, type Contact } from './addresses.js'
 import type { PeerNode } from './node.js'
@@ -9,11 +9,14 @@ const LAST_RETRY_MS = 15_000
 /** A hub that starts beside its nodes may need a moment, which is not worth a word. */
 const QUIET_TRIES = 3
 
+const retryMs = (tries: number): number => Math.min(LAST_RETRY_MS, FIRST_RETRY_MS * 2 ** tries)
+
 export interface HubLinkOptions {
   /** Also be reachable through the hub's relay. */
   readonly reserve: boolean
   readonly signal: AbortSignal
-  readonly onConnected?: () => void
+  /** Called for each connection, and again when the relay gives this node a new address. */
+  readonly onConnected: (hub: PeerId) => Promise<void>
   readonly onNote: (text: string) => void
 }
 
@@ -24,17 +27,23 @@ export function keepHubLink(node: PeerNode, hub: Contact, options: HubLinkOption
   const tried = deferred()
 
   async function use(connection: Connection): Promise<void> {
-    const closed = new Promise((resolve) => connection.addEventListener('close', resolve, { once: true }))
-    onConnected?.()
-    if (reserve) {
-      await (
-        await node.relaying()
-      )
-        .reserve(readAddress(connection.remoteAddr)!, connection.remotePeer.toString())
-        .then(onConnected, () => signal.aborted || onNote(`the hub ${name} does not relay for this node`))
+    const closed = new Notifier()
+    connection.addEventListener('close', () => closed.notify(), { once: true })
+    const id = connection.remotePeer.toString()
+    const meet = (): Promise<void> => onConnected(connection.remotePeer)
+    await meet()
+    const relaying = reserve ? await node.relaying() : undefined
+    // A relay that is full may have room later, and a renewal may fail.
+    for (let tries = 0; connection.status === 'open'; tries++) {
+      if (relaying && !relaying.isReserved(id)) {
+        await relaying.reserve(readAddress(connection.remoteAddr)!, id).then(meet, () => {
+          if (tries === 0 && !signal.aborted)
+            onNote(`the hub ${name} does not relay for this node; still trying`)
+        })
+      }
+      tried.resolve()
+      if (connection.status === 'open') await closed.next(signal, retryMs(tries))
     }
-    tried.resolve()
-    if (connection.status === 'open') await unlessAborted(closed, signal)
   }
 
   async function keep(): Promise<never> {
@@ -47,7 +56,7 @@ export function keepHubLink(node: PeerNode, hub: Contact, options: HubLinkOption
           onNote(`hub ${name}: ${messageOf(error)}; still trying`)
       }
       tried.resolve()
-      await pause(signal, Math.min(LAST_RETRY_MS, FIRST_RETRY_MS * 2 ** failures))
+      await pause(signal, retryMs(failures))
     }
   }
   keep().catch(ignore)

@@ -1,5 +1,5 @@
 // The only door to libp2p. It is imported lazily, since loading libp2p takes longer than a small download.
-import type { Libp2p, PrivateKey } from '@libp2p/interface'
+import type { Libp2p, PeerId, PrivateKey } from '@libp2p/interface'
 import type { Shelf } from '../../store/served.js'
 import { ignore, Notifier, pause, sharedAbort } from '../../util/async.js'
 import type { Source } from '../source.js'
@@ -77,7 +77,7 @@ export class PeerNetwork {
       reserve: true,
       signal: network.#stop.signal,
       onNote,
-      onConnected: () => directory!.announceAll(),
+      onConnected: (hub: PeerId) => directory!.meet(hub),
     }
     network.#hubsTried = Promise.all(hubs.map((hub) => keepHubLink(node, hub, link)))
     network.#askLan = lan?.watchLan(node, (id, addresses) => {

@@ -1,7 +1,8 @@
 // One libp2p node. Only what every peer needs is loaded here: the rest costs start-up time, and comes on demand.
+import { setMaxListeners } from 'node:events'
 import { noise } from '@chainsafe/libp2p-noise'
 import { yamux } from '@chainsafe/libp2p-yamux'
-import type { Libp2p, PrivateKey, ServiceMap, Transport } from '@libp2p/interface'
+import type { Connection, Libp2p, PrivateKey, ServiceMap, Transport } from '@libp2p/interface'
 import { tcp } from '@libp2p/tcp'
 import { createLibp2p, type Libp2pOptions } from 'libp2p'
 import { deferred } from '../../util/async.js'
@@ -10,6 +11,7 @@ import { quoted } from '../../util/text.js'
 import { MiB } from '../../util/units.js'
 import { AddressPolicy, isLoopback, readAddress } from './addresses.js'
 import { Dialer } from './dialer.js'
+import { keepForgetting, PEER_STORE } from './forgetting.js'
 import { loadIdentity } from './identity.js'
 import { LaneListener } from './lane.js'
 import { MAX_ADDRESSES } from './protocol.js'
@@ -28,6 +30,8 @@ export interface NodeOptions {
   maxConnections: number
   services?: Libp2pOptions['services']
   datastore?: Libp2pOptions['datastore']
+  /** Called before a peer is taken out of the peer store. */
+  onForget?: (id: string) => void
 }
 
 export interface PeerNode {
@@ -64,6 +68,15 @@ const tcpWith =
     return transport
   }
 
+/** libp2p stops by closing all of a connection's streams under one signal, which Node reports as a leak past ten. */
+function closeQuietly(connection: Connection): void {
+  const close = connection.close.bind(connection)
+  connection.close = (options) => {
+    if (options?.signal) setMaxListeners(0, options.signal)
+    return close(options)
+  }
+}
+
 export async function startNode(options: NodeOptions): Promise<PeerNode> {
   const listen = (options.listen?.length ? options.listen : [DEFAULT_LISTEN]).map(listenAddress)
   const privateKey = await loadIdentity(options.identityPath)
@@ -74,6 +87,7 @@ export async function startNode(options: NodeOptions): Promise<PeerNode> {
     start: false,
     privateKey,
     datastore: options.datastore,
+    peerStore: PEER_STORE,
     addresses: { listen },
     transports: [tcpWith(lanes)],
     connectionEncrypters: [noise()],
@@ -118,6 +132,7 @@ export async function startNode(options: NodeOptions): Promise<PeerNode> {
   const { addressManager, transportManager } = components!
   for (const address of transportManager.getAddrs())
     addressManager.confirmObservedAddr(address, { type: 'transport' })
+  const stopForgetting = keepForgetting(libp2p, options.onForget)
   let relaying: Promise<Relaying> | undefined
   const node: PeerNode = {
     libp2p,
@@ -137,8 +152,10 @@ export async function startNode(options: NodeOptions): Promise<PeerNode> {
     relaying: () =>
       (relaying ??= import('./relaying.js').then(({ startRelaying }) => startRelaying(components))),
     async stop() {
+      stopForgetting()
       lanes.close()
       await (await relaying)?.stop()
+      libp2p.getConnections().forEach(closeQuietly)
       await libp2p.stop()
     },
   }

@@ -17,6 +17,8 @@ export const MAX_PAYLOAD_BYTES = MiB
 export const MAX_TREE_READ = 256 * KiB
 /** Unanswered requests on one channel. */
 export const MAX_REQUESTS = 64
+/** Peers that a node reaches through one hub's relay at once. */
+export const MAX_CIRCUITS = 256
 /** Separate ranges that a server tells of. */
 export const MAX_HELD_RANGES = 16_384
 export const HANDSHAKE_MS = 10_000
