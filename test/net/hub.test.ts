@@ -79,6 +79,17 @@ test('a seeder is found and relayed again after its hub has restarted', async ()
   await fetched(data, [urn], { client: newClient({ bootstrap }), peerTimeoutMs: 20_000 })
 })
 
+test('files are found along a chain of hubs, wherever their keys fall', async () => {
+  const first = await hubOf()
+  const third = await hubOf({ bootstrap: await hubOf({ bootstrap: first }) })
+  const seeder = newClient({ bootstrap: first })
+  for (let count = 0; count < 6; count++) {
+    const { data, path, urn } = await published(KiB + count)
+    await seeder.seed(path)
+    await fetched(data, [urn], { client: newClient({ bootstrap: third }) })
+  }
+})
+
 test('a node has a place at the relay of each of its hubs', async () => {
   const [hubs, notes] = [[await hubOf(), await hubOf(), await hubOf()].map(([address]) => address), []]
   const client = newClient({ bootstrap: hubs, onNote: (text) => notes.push(text) })

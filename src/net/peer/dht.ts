@@ -9,7 +9,7 @@ import { create as digestOf } from 'multiformats/hashes/digest'
 import type { Shelf } from '../../store/served.js'
 import { ignore, sharedAbort } from '../../util/async.js'
 import { isNearby, type Address } from './addresses.js'
-import { keepHubTable } from './hub-table.js'
+import { HubTable } from './hub-table.js'
 import type { PeerNode } from './node.js'
 import { DHT_PROTOCOL, keyOf } from './protocol.js'
 
@@ -42,7 +42,7 @@ export class Directory {
   readonly #node: PeerNode
   readonly #shelf: Shelf
   readonly #dht: KadDHT
-  readonly #enter: (hub: PeerId) => Promise<void>
+  readonly #hubs: HubTable
   /** Announced beside the shelf's files. */
   readonly #names = new Set<string>()
   readonly #due = new Set<string>()
@@ -57,13 +57,13 @@ export class Directory {
     this.#node = node
     this.#shelf = shelf
     this.#dht = node.libp2p.services.dht as KadDHT
-    this.#enter = keepHubTable(node.libp2p)
+    this.#hubs = new HubTable(node, () => this.#announceAll())
     this.#unsubscribe = shelf.subscribe((urn) => this.#announce([urn]))
   }
 
   /** A hub drops the records of a peer that it has lost, so each new connection to one calls this. */
   async meet(hub: PeerId): Promise<void> {
-    await this.#enter(hub)
+    await this.#hubs.enter(hub)
     this.#hasHub = true
     this.#announceAll()
   }
@@ -127,7 +127,8 @@ export class Directory {
         const from = event.from.toString()
         const connection = dialer.existing(from)
         const nearby = connection !== undefined && isNearby(connection)
-        for (const { multiaddrs } of event.closer) policy.admit(multiaddrs, nearby)
+        for (const { id, multiaddrs } of event.closer)
+          this.#hubs.approach(id.toString(), policy.admit(multiaddrs, nearby), this.#stop.signal)
         for (const { id, multiaddrs } of event.providers)
           onFound?.(id.toString(), policy.admit(multiaddrs, nearby), from)
       }

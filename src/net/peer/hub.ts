@@ -5,7 +5,7 @@ import { dhtServices } from './dht.js'
 import { keepHubLink } from './hub-link.js'
 import { hubRelay, type RelayLimits } from './hub-relay.js'
 import { HubStore } from './hub-store.js'
-import { keepHubTable } from './hub-table.js'
+import { HubTable } from './hub-table.js'
 import { parseContacts } from './network.js'
 import { startNode } from './node.js'
 
@@ -40,7 +40,8 @@ export async function startHub(
   })
   node.libp2p.addEventListener('peer:disconnect', ({ detail }) => onForget(detail.toString()))
   const stop = sharedAbort()
-  const link = { reserve: false, signal: stop.signal, onNote, onConnected: keepHubTable(node.libp2p) }
+  const table = new HubTable(node)
+  const link = { reserve: false, signal: stop.signal, onNote, onConnected: table.enter.bind(table) }
   for (const hub of others) void keepHubLink(node, hub, link)
   return {
     addresses: () => node.announced().map((address) => `${address}/p2p/${node.id}`),
