@@ -87,9 +87,10 @@ export class Receiver implements Sink {
       if (!buffer) break
       const room = buffer.length - this.#filled
       const part = chunk.length > room ? chunk.subarray(0, room) : chunk
-      const isInPlace = part.buffer === buffer.buffer && part.byteOffset === this.#filled
+      const at = buffer.byteOffset + this.#filled
+      const isInPlace = part.buffer === buffer.buffer && part.byteOffset === at
       // A typed array's own `set` copies into shared memory byte by byte, unless both sides are aligned.
-      if (!isInPlace) Buffer.from(buffer.buffer, this.#filled, part.length).fill(part)
+      if (!isInPlace) Buffer.from(buffer.buffer, at, part.length).fill(part)
       this.#filled += part.length
       chunk = chunk.subarray(part.length)
       if (this.#filled === buffer.length) this.#handOver(this.#filled)

@@ -4,6 +4,15 @@ import { KiB, MiB } from './units.js'
 const SMALLEST = 64 * KiB
 const MAX_SPARE_BYTES = 64 * MiB
 
+/**
+ * Left unused before a buffer. A large allocation starts 16 bytes into a page, and AMD's Zen 3 takes four times as
+ * long to copy a file's pages to there. This moves the start to the next cache line.
+ */
+const LEAD = 48
+
+/** A buffer for large reads, outside any pool. */
+export const readBuffer = (length: number): Uint8Array => new Uint8Array(LEAD + length).subarray(LEAD)
+
 // Shared by every pool. The collector frees shared memory late, and only once each worker has dropped it too.
 const spare = new Map<number, SharedArrayBuffer[]>()
 let spareBytes = 0
@@ -58,7 +67,7 @@ export class BufferPool {
   /** Takes back a buffer, given any view of it. */
   release(view: Uint8Array): void {
     const memory = view.buffer as SharedArrayBuffer
-    const capacity = memory.byteLength
+    const capacity = memory.byteLength - LEAD
     this.#used -= capacity
     if (spareBytes + capacity <= MAX_SPARE_BYTES) {
       spareBytes += capacity
@@ -73,7 +82,7 @@ export class BufferPool {
     this.#used += capacity
     const memory = spare.get(capacity)?.pop()
     if (memory) spareBytes -= capacity
-    return new Uint8Array(memory ?? new SharedArrayBuffer(capacity), 0, length)
+    return new Uint8Array(memory ?? new SharedArrayBuffer(LEAD + capacity), LEAD, length)
   }
 
   #grant(): void {

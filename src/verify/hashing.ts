@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto'
 import { open, type FileHandle } from 'node:fs/promises'
 import { ignore } from '../util/async.js'
-import { BufferPool } from '../util/buffer-pool.js'
+import { BufferPool, readBuffer } from '../util/buffer-pool.js'
 import { readFully } from '../util/disk.js'
 import { DiskError, fileError, throwIfInterrupted, UsageError } from '../util/errors.js'
 import { lengthOf, piecesOf } from '../util/ranges.js'
@@ -233,7 +233,7 @@ export function checksumFile(
   return withFile(path, async (file) => {
     const hash = createHash(cryptoName(algorithm))
     // One buffer is read while the other is hashed.
-    let [current, next] = [Buffer.allocUnsafeSlow(MiB), Buffer.allocUnsafeSlow(MiB)]
+    let [current, next] = [readBuffer(MiB), readBuffer(MiB)]
     for (
       let position = 0, length = await readFully(file, current, 0);
       length > 0;
