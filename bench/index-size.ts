@@ -1,7 +1,7 @@
 // One size of the index, in a process of its own so that its memory can be told. Arguments: build or measure, entries, folder.
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { openDatabase } from '../src/collection/state.js'
+import { openDatabase } from '../src/collection/holdings/state.js'
 import {
   encodeProof,
   leafCipher,

@@ -1,4 +1,4 @@
-// Turns src/net/peer/messages.proto into messages.generated.ts, which is committed.
+// Turns src/net/peer/wire/messages.proto into messages.generated.ts, which is committed.
 import { execFileSync } from 'node:child_process'
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
@@ -7,9 +7,9 @@ import { fileURLToPath } from 'node:url'
 import { format, resolveConfig } from 'prettier'
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)))
-const output = 'src/net/peer/messages.generated.ts'
+const output = 'src/net/peer/wire/messages.generated.ts'
 const folder = mkdtempSync(join(tmpdir(), 'rootget-'))
-execFileSync('npx', ['protons', 'src/net/peer/messages.proto', '-o', folder])
+execFileSync('npx', ['protons', 'src/net/peer/wire/messages.proto', '-o', folder])
 // The generated code would need one more package, only to make empty arrays.
 const code = readFileSync(join(folder, 'messages.ts'), 'utf8')
   .replace(/^.*'uint8arrays\/alloc'\n/m, '')

@@ -41,7 +41,7 @@ const { metafile } = await build({
   // Some of the bundled packages are CommonJS, and ask for Node's own modules by `require`.
   banner: { js: 'const require = (name) => process.getBuiltinModule(name);' },
 })
-await build({ ...common, entryPoints: ['src/verify/hash-worker.ts'] })
+await build({ ...common, entryPoints: ['src/verify/hashing/hash-worker.ts'] })
 chmodSync('dist/cli.js', 0o755)
 
 const bundled = new Set(

@@ -9,15 +9,15 @@ import type { Target } from './link/target.js'
 import type { HttpClient } from './net/http/client.js'
 import type { Gateway, GatewayOwner } from './net/http/gateway.js'
 import type { PeerNetwork } from './net/peer/network.js'
-import { LocalFile } from './store/local-file.js'
-import { Shelf } from './store/served.js'
-import { TreeCache } from './store/tree-cache.js'
+import { LocalFile } from './store/served/local-file.js'
+import { ServedFiles } from './store/served/served-files.js'
+import { TreeCache } from './store/served/tree-cache.js'
 import { ignore, sharedAbort } from './util/async.js'
 import { InterruptedError, throwIfInterrupted } from './util/errors.js'
 import { RateLimiter, SpeedMeter, type Flow } from './util/rate.js'
 import { printable } from './util/text.js'
 import { keepThreadPoolAwake } from './util/thread-pool.js'
-import { buildTree, type HashOptions } from './verify/hashing.js'
+import { buildTree, type HashOptions } from './verify/hashing/files.js'
 import type { Root, VerifiedTree } from './verify/types.js'
 
 export interface ClientOptions {
@@ -57,7 +57,7 @@ const flowOf = (limiter: RateLimiter, meter: SpeedMeter): Flow => ({ limiters: [
 /** One running node. It starts nothing until it is needed, and holds the process open until `close`. */
 export class Client {
   /** @internal */
-  readonly shelf = new Shelf()
+  readonly servedFiles = new ServedFiles()
   readonly #options: ClientOptions
   readonly #stop = sharedAbort()
   readonly #limits: Record<'download' | 'upload', RateLimiter>
@@ -84,7 +84,7 @@ export class Client {
     }
     this.#trees = new TreeCache(options.state && join(resolve(options.state), 'trees'))
     this.#host = {
-      shelf: this.shelf,
+      servedFiles: this.servedFiles,
       signal: this.#stop.signal,
       download: flowOf(this.#limits.download, this.#received),
       upload: flowOf(this.#limits.upload, this.#uploaded),
@@ -200,7 +200,11 @@ export class Client {
     const { state } = this.#options
     return (this.#starting.network ??= import('./net/peer/network.js').then(async ({ PeerNetwork }) => {
       const identityPath = state && join(state, 'identity.key')
-      return (this.#network = await PeerNetwork.start({ ...this.#options, shelf: this.shelf, identityPath }))
+      return (this.#network = await PeerNetwork.start({
+        ...this.#options,
+        servedFiles: this.servedFiles,
+        identityPath,
+      }))
     }))
   }
 
@@ -209,7 +213,7 @@ export class Client {
     const { http, isOwner } = this.#options
     if (http === undefined) return
     this.#starting.gateway ??= import('./net/http/gateway.js').then(({ startGateway }) =>
-      startGateway(this.shelf, http, isOwner),
+      startGateway(this.servedFiles, http, isOwner),
     )
     this.#gateway = await this.#starting.gateway
   }
@@ -242,7 +246,7 @@ export class Client {
       file.onDamage = ignore
       this.#options.onNote?.(printable(`${path} has changed on disk: what no longer matches is not served`))
     }
-    const withdraw = this.shelf.add(file)
+    const withdraw = this.servedFiles.add(file)
     const { urn } = root
     return {
       ...{ path, name, urn, size },

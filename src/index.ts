@@ -28,7 +28,7 @@ export {
   VerificationError,
 } from './util/errors.js'
 export type { ByteRange } from './util/ranges.js'
-export { hashFile, hashStream, type Hashed, type HashOptions } from './verify/hashing.js'
+export { hashFile, hashStream, type Hashed, type HashOptions } from './verify/hashing/files.js'
 export { parseUrn, SCHEME_NAMES } from './verify/roots.js'
 export { hashLeaf, hashRoot } from './verify/schemes/dmedia.js'
 export type { Checksum, ChecksumAlgorithm, PieceHashes, Root, SchemeName } from './verify/types.js'

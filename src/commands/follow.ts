@@ -30,10 +30,10 @@ async function run(link: string, flags: FollowFlags): Promise<void> {
   const signal = interruptSignal()
   const [{ Client }, { Holdings }, { follow }, { parseShard }, { parseCatalogLink }] = await Promise.all([
     import('../client.js'),
-    import('../collection/holdings.js'),
-    import('../collection/follow.js'),
-    import('../collection/shard.js'),
-    import('../collection/link.js'),
+    import('../collection/holdings/holdings.js'),
+    import('../collection/follow/follow.js'),
+    import('../collection/catalogue/shard.js'),
+    import('../collection/catalogue/link.js'),
   ])
   const shard = flags.shard === undefined ? undefined : parseShard(flags.shard)
   parseCatalogLink(link)

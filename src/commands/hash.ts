@@ -8,7 +8,7 @@ import {
   VerificationError,
 } from '../util/errors.js'
 import { formatListLine, printable } from '../util/text.js'
-import type { Hashed } from '../verify/hashing.js'
+import type { Hashed } from '../verify/hashing/files.js'
 import { interruptSignal, jsonOption, print, printJson, reportError, withExamples } from './common.js'
 import { addSchemeOptions, type SchemeFlags } from './scheme-options.js'
 
@@ -21,7 +21,7 @@ interface HashFlags extends SchemeFlags {
 export const printHashLine = (urn: string, path: string): void => print(printable(formatListLine(urn, path)))
 
 async function hashOne(path: string, { scheme, leafSize }: SchemeFlags): Promise<Hashed> {
-  const { hashFile, hashStream } = await import('../verify/hashing.js')
+  const { hashFile, hashStream } = await import('../verify/hashing/files.js')
   // A wait on standard input is ended by the signal itself.
   if (path === '-') return hashStream(process.stdin, { scheme, leafSize })
   return hashFile(path, { scheme, leafSize, signal: interruptSignal() })
@@ -45,7 +45,7 @@ async function check(listPath: string, { json, scheme }: HashFlags): Promise<voi
     [
       import('../link/checksums.js'),
       import('../link/text.js'),
-      import('../download/whole-check.js'),
+      import('../download/trust/whole-check.js'),
       import('node:fs/promises'),
     ],
   )

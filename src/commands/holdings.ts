@@ -27,7 +27,7 @@ async function stateOf(flags: Flags): Promise<string> {
 }
 
 async function list(flags: Flags): Promise<void> {
-  const { Journal } = await import('../collection/journal.js')
+  const { Journal } = await import('../collection/holdings/journal.js')
   const journal = await Journal.read(await stateOf(flags))
   const holdings = [...journal.holdings.values()].sort((a, b) => (a.path < b.path ? -1 : 1))
   for (const { urn, size, name, path, state } of holdings) {
@@ -37,7 +37,7 @@ async function list(flags: Flags): Promise<void> {
 }
 
 async function check(flags: Flags): Promise<void> {
-  const { checkIndex } = await import('../collection/check.js')
+  const { checkIndex } = await import('../collection/holdings/check.js')
   const report = await checkIndex(await stateOf(flags), { rebuild: flags.rebuild, signal: interruptSignal() })
   const ok = report.rebuilt || report.problems.length === 0
   if (!ok) process.exitCode = ExitCode.verification
@@ -53,7 +53,7 @@ async function check(flags: Flags): Promise<void> {
 async function holds(address: string, link: string, { json }: Flags): Promise<void> {
   const [{ Client }, { RemoteIndex }, { parseContacts }, { resolveTargets }] = await Promise.all([
     import('../client.js'),
-    import('../collection/remote.js'),
+    import('../collection/catalogue/remote.js'),
     import('../net/peer/network.js'),
     import('../link/resolve.js'),
   ])

@@ -27,7 +27,7 @@ interface HubFlags {
 
 async function run(flags: HubFlags): Promise<void> {
   const signal = interruptSignal()
-  const { startHub } = await import('../net/peer/hub.js')
+  const { startHub } = await import('../net/peer/hub/hub.js')
   const hub = await startHub({
     listen: flags.listen,
     bootstrap: flags.bootstrap,

@@ -38,12 +38,12 @@ async function factsOf({ root, pieces, mirrors, trees, checksums, ...rest }: Tar
 async function explain(inputs: string[]): Promise<Facts[]> {
   const [first = ''] = inputs
   if (/^\s*rootget:/i.test(first)) {
-    const { catalogId, parseCatalogLink } = await import('../collection/link.js')
+    const { catalogId, parseCatalogLink } = await import('../collection/catalogue/link.js')
     const { publicKey, peers } = parseCatalogLink(first)
     return [{ catalog: catalogId(publicKey), peers }]
   }
   if (inputs.length === 1 && (await stat(first).catch(ignore))?.isFile()) {
-    const { describeTree } = await import('../verify/describe.js')
+    const { describeTree } = await import('../verify/trees/describe.js')
     const tree = await describeTree(first).catch((error: Error) => {
       throw error instanceof FormatError
         ? new FormatError(`${first} is not a usable tree file: ${error.message}`)

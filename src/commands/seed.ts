@@ -1,8 +1,8 @@
 import { stat } from 'node:fs/promises'
 import { basename } from 'node:path'
 import type { Command } from 'commander'
-import type { Holding } from '../collection/journal.js'
-import type { SeededFolder } from '../collection/seed-folder.js'
+import type { Holding } from '../collection/holdings/journal.js'
+import type { SeededFolder } from '../collection/catalogue/seed-folder.js'
 import { fileError, UsageError } from '../util/errors.js'
 import { countText, sizeText } from '../util/format.js'
 import {
@@ -41,8 +41,8 @@ async function run(paths: string[], flags: Flags): Promise<void> {
   const state = flags.state ?? (catalog ? await defaultStateFolder() : undefined)
   const [{ Client }, { Holdings }, { seedFolder }] = await Promise.all([
     import('../client.js'),
-    import('../collection/holdings.js'),
-    import('../collection/seed-folder.js'),
+    import('../collection/holdings/holdings.js'),
+    import('../collection/catalogue/seed-folder.js'),
   ])
   const client = new Client(clientOptions({ ...flags, state }))
   const onFile = ({ urn, size, name, path }: Holding): void => {

@@ -4,7 +4,7 @@ import { stat } from 'node:fs/promises'
 import { setTimeout as sleep } from 'node:timers/promises'
 import * as v from 'valibot'
 import type { Client } from '../client.js'
-import type { Holdings } from '../collection/holdings.js'
+import type { Holdings } from '../collection/holdings/holdings.js'
 import { deferred, ignore, unlessAborted } from '../util/async.js'
 import { fileError, messageOf, UsageError } from '../util/errors.js'
 import { SCHEME_NAMES } from '../verify/roots.js'
@@ -72,7 +72,7 @@ async function halt(folder: Folder | undefined): Promise<void> {
 }
 
 async function shardOf(text: string | undefined): Promise<{ index: number; count: number } | undefined> {
-  return text === undefined ? undefined : (await import('../collection/shard.js')).parseShard(text)
+  return text === undefined ? undefined : (await import('../collection/catalogue/shard.js')).parseShard(text)
 }
 
 export class Collections {
@@ -126,7 +126,7 @@ export class Collections {
     if (given.kind === 'seed') {
       await stat(path).catch((error) => Promise.reject(fileError(error, `seed ${path}`)))
     } else {
-      ;(await import('../collection/link.js')).parseCatalogLink(given.link)
+      ;(await import('../collection/catalogue/link.js')).parseCatalogLink(given.link)
       await shardOf(given.shard)
     }
     const folder = folderOf({ ...given, path }, folders.downloads)
@@ -184,12 +184,12 @@ export class Collections {
     const shared = { signal, onNote: (text: string) => log.info({ gid }, text) }
     let running: { done?: Promise<void>; stop(): Promise<void> }
     if (spec.kind === 'seed') {
-      const { seedFolder } = await import('../collection/seed-folder.js')
+      const { seedFolder } = await import('../collection/catalogue/seed-folder.js')
       const seeded = await seedFolder(client, holdings, spec.path, { ...spec, ...shared })
       folder.catalogLink = seeded.catalogLink
       running = seeded
     } else {
-      const { follow } = await import('../collection/follow.js')
+      const { follow } = await import('../collection/follow/follow.js')
       const options = { ...shared, dir: spec.path, shard: await shardOf(spec.shard), delete: spec.delete }
       const followed = await follow(client, holdings, spec.link, options)
       folder.catalogLink = () => followed.link()

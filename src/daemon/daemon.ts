@@ -1,6 +1,6 @@
 import { Client } from '../client.js'
-import { Holdings } from '../collection/holdings.js'
-import { serveShelf } from '../net/http/gateway.js'
+import { Holdings } from '../collection/holdings/holdings.js'
+import { serveFiles } from '../net/http/gateway.js'
 import { deferred, ignore, unlessAborted } from '../util/async.js'
 import { disk } from '../util/disk.js'
 import { fileError, messageOf } from '../util/errors.js'
@@ -108,7 +108,7 @@ async function start(settings: DaemonSettings, log: Log, onStop: OnStop, stop: (
       access,
       log,
       rpc: new Dispatcher(methods, (text) => access.isSecret(text), log),
-      serveFile: (request, response) => serveShelf(client.shelf, request, response, { owner: true }),
+      serveFile: (request, response) => serveFiles(client.servedFiles, request, response, { owner: true }),
       metrics: () => metricsOf(services),
     },
     settings.rpcHost,

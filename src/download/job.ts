@@ -2,11 +2,11 @@
 import { existsSync } from 'node:fs'
 import { basename } from 'node:path'
 import type { Target } from '../link/target.js'
-import { LocalFile } from '../store/local-file.js'
-import { PartFile } from '../store/part-file.js'
-import { Pipe } from '../store/pipe.js'
-import type { Shelf } from '../store/served.js'
-import { saveTree } from '../store/tree-cache.js'
+import { LocalFile } from '../store/served/local-file.js'
+import { PartFile } from '../store/output/part-file.js'
+import { Pipe } from '../store/output/pipe.js'
+import type { ServedFiles } from '../store/served/served-files.js'
+import { saveTree } from '../store/served/tree-cache.js'
 import { ignore, sharedAbort } from '../util/async.js'
 import {
   FileExistsError,
@@ -19,24 +19,24 @@ import {
 import { lengthOf, type ByteRange } from '../util/ranges.js'
 import { RateLimiter, SpeedMeter, type Flow } from '../util/rate.js'
 import { MiB } from '../util/units.js'
-import { hashFile } from '../verify/hashing.js'
+import { hashFile } from '../verify/hashing/files.js'
 import { sidecarSuffix } from '../verify/roots.js'
 import type { Root, VerifiedTree } from '../verify/types.js'
-import { Acquisition } from './acquire.js'
-import { isFine } from './by-tree.js'
+import { Acquisition } from './trust/acquire.js'
+import { isFine } from './trust/by-tree.js'
 import { Ledger } from './ledger.js'
 import { examineExisting, nameFromSources, pathFor, type Existing } from './placement.js'
 import { reportProgress } from './progress.js'
-import { localTree, Sources, type Reach } from './sources.js'
+import { localTree, Sources, type Reach } from './sources/connect.js'
 import type { Download, DownloadOptions, DownloadResult, DownloadStatus, MapEntry, Seeding } from './types.js'
-import { mismatchOf } from './whole-check.js'
+import { mismatchOf } from './trust/whole-check.js'
 
 /** How much is fetched first, from where the owner is reading. */
 const READ_AHEAD = 16 * MiB
 
 /** What a download needs of its node. */
 export interface Host extends Reach {
-  readonly shelf: Shelf
+  readonly servedFiles: ServedFiles
   readonly download: Flow
   readonly upload: Flow
   readonly signal: AbortSignal
@@ -99,13 +99,13 @@ export class Job implements Download {
       uploadedBytes: this.#uploaded.total,
       uploadSpeed: this.#uploaded.speed,
       secondsLeft: size !== undefined && speed > 0 ? (size - completedBytes) / speed : undefined,
-      sources: this.#sources.roster.status(phase === 'done' || phase === 'failed'),
+      sources: this.#sources.sources.status(phase === 'done' || phase === 'failed'),
     }
   }
 
   map(): MapEntry[] {
     const rest = this.#ledger.have.clone()
-    const entries = this.#sources.roster.members.flatMap(({ record }, source) => {
+    const entries = this.#sources.sources.members.flatMap(({ record }, source) => {
       const { ranges } = rest.intersect(record.supplied)
       for (const range of ranges) rest.delete(range)
       return ranges.map((range) => ({ ...range, source }))
@@ -127,7 +127,7 @@ export class Job implements Download {
   async #supervise(): Promise<DownloadResult> {
     const { onProgress, signal } = this.#options
     const report = (): void => onProgress?.(this.status())
-    const stopReports = onProgress && reportProgress(this.#sources.roster, report)
+    const stopReports = onProgress && reportProgress(this.#sources.sources, report)
     for (const each of [signal, this.#host.signal]) {
       const interrupt = (): void => this.fail(new InterruptedError('interrupted', { cause: each?.reason }))
       if (each?.aborted) interrupt()
@@ -205,7 +205,7 @@ export class Job implements Download {
     }
     if (this.#name === undefined) {
       this.#startSources()
-      this.#name = await nameFromSources(target, this.#sources.roster, signal)
+      this.#name = await nameFromSources(target, this.#sources.sources, signal)
     }
     const path = (this.#path = await pathFor(this.#name, options))
     if (existsSync(path)) this.#ledger.phase = 'checking'
@@ -238,7 +238,7 @@ export class Job implements Download {
     return narrowed(this.#host.upload, this.#limits.upload, this.#uploaded)
   }
 
-  /** Puts the file on the shelf at once, so that peers can find each other before any has a byte. */
+  /** Offers the file at once, so that peers can find each other before any has a byte. */
   #serve(urgent: Set<ByteRange>): LocalFile | undefined {
     const { root } = this.#target
     if (!root || this.pipe || this.#options.range || !(this.#withPeers || this.#host.hasGateway))
@@ -247,10 +247,10 @@ export class Job implements Download {
     served.prefer = ({ start, end }) => {
       const range = { start, end: Math.min(end, start + READ_AHEAD) }
       urgent.add(range)
-      this.#sources.roster.changed.notify()
+      this.#sources.sources.changed.notify()
       return () => urgent.delete(range)
     }
-    const withdraw = this.#host.shelf.add(served)
+    const withdraw = this.#host.servedFiles.add(served)
     this.#undo.push(() => {
       withdraw()
       served.prefer = undefined
@@ -269,7 +269,7 @@ export class Job implements Download {
     const options = this.#options
     const ledger = this.#ledger
     const { signal } = this.#stop
-    const { roster, finder } = this.#sources
+    const { sources, finder } = this.#sources
     const adopt = async (mode: 'mend' | 'extend', size: number): Promise<boolean> => {
       if (!existing || !part || options.range) return false
       const continues = options.continue === true && existing.size <= size
@@ -298,7 +298,7 @@ export class Job implements Download {
         target,
         options,
         signal,
-        roster,
+        sources,
         ledger,
         flow,
         part,

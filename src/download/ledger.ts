@@ -1,4 +1,4 @@
-import type { PartFile } from '../store/part-file.js'
+import type { PartFile } from '../store/output/part-file.js'
 import { UsageError } from '../util/errors.js'
 import { lengthOf, RangeSet, type ByteRange } from '../util/ranges.js'
 import type { DownloadStatus, Verified } from './types.js'

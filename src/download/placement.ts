@@ -7,24 +7,25 @@ import { ignore } from '../util/async.js'
 import { readFully } from '../util/disk.js'
 import { codeOf, fileError, FileExistsError, UsageError } from '../util/errors.js'
 import { RangeSet, type ByteRange } from '../util/ranges.js'
-import { pieceVerifier, piecesFit } from '../verify/pieces.js'
+import { pieceVerifier, piecesFit } from '../verify/checkers/pieces.js'
 import type { Verifier } from '../verify/types.js'
-import { recheck } from './recheck.js'
-import type { Roster } from './roster.js'
+import { recheck } from './trust/recheck.js'
+import type { SourcePool } from './sources/source-pool.js'
 import type { DownloadOptions } from './types.js'
-import { mismatchOf, trustOf } from './whole-check.js'
+import { mismatchOf, trustOf } from './trust/whole-check.js'
 
 /** The name that the first source to answer suggests, else the end of the first URL, else the root. */
 export async function nameFromSources(
   { mirrors, root }: Target,
-  roster: Roster,
+  sources: SourcePool,
   signal: AbortSignal,
 ): Promise<string> {
   const startedAt = performance.now()
-  const answered = (): Roster['members'] => roster.members.filter(({ record }) => record.ready)
+  const answered = (): SourcePool['members'] => sources.members.filter(({ record }) => record.ready)
   const patient = (): boolean =>
-    roster.options.discovers && performance.now() - startedAt < roster.options.peerTimeoutMs
-  while (answered().length === 0 && (roster.pending || patient())) await roster.nextChange(startedAt, signal)
+    sources.options.discovers && performance.now() - startedAt < sources.options.peerTimeoutMs
+  while (answered().length === 0 && (sources.pending || patient()))
+    await sources.nextChange(startedAt, signal)
   const names = [
     ...answered().map(({ description }) => safeFileName(description?.name ?? '')),
     ...mirrors.map(({ url }) => nameFromUrl(url)),

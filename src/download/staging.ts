@@ -4,9 +4,9 @@ import { ignore, pause } from '../util/async.js'
 import { throwIfInterrupted } from '../util/errors.js'
 import type { RangeSet, ByteRange } from '../util/ranges.js'
 import { KiB, MiB } from '../util/units.js'
-import { unforeseen, type Member, type Roster } from './roster.js'
-import { silenceFault } from './scheduler.js'
-import { Starved, transfer, type Plan } from './transfer.js'
+import { unforeseen, type Member, type SourcePool } from './sources/source-pool.js'
+import { silenceFault } from './schedule/scheduler.js'
+import { Starved, transfer, type Plan } from './schedule/transfer.js'
 import type { Work } from './work.js'
 
 /** The unit in which unverified bytes are kept and compared. */
@@ -17,14 +17,14 @@ const UNWRITTEN_BYTES = 4 * MiB
 
 /** The next size that a source claims; Infinity for one that does not know. Nothing once no other can come. */
 export async function nextSize(
-  roster: Roster,
+  sources: SourcePool,
   tried: ReadonlySet<number>,
   signal: AbortSignal,
 ): Promise<number | undefined> {
   const startedAt = performance.now()
   for (;;) {
     const waited = performance.now() - startedAt
-    const live = roster.members.filter(({ record, engaged }) => engaged && !record.givenUp)
+    const live = sources.members.filter(({ record, engaged }) => engaged && !record.givenUp)
     const claims = live
       .filter(
         ({ record, source, description }) =>
@@ -36,9 +36,9 @@ export async function nextSize(
     const settled = waited > ORDER_WAIT_MS || !claims.includes(undefined)
     if (known !== undefined && (settled || known === claims[0])) return known
     if (settled && claims.includes(Infinity)) return Infinity
-    const patient = tried.size === 0 && roster.hopeful && waited < roster.options.peerTimeoutMs
-    if (!roster.pending && !patient) return undefined
-    await roster.nextChange(startedAt, signal)
+    const patient = tried.size === 0 && sources.hopeful && waited < sources.options.peerTimeoutMs
+    if (!sources.pending && !patient) return undefined
+    await sources.nextChange(startedAt, signal)
   }
 }
 
@@ -85,9 +85,9 @@ async function readOnce(
   start: number,
   version?: string,
 ): Promise<{ end: number; fault?: SourceFault }> {
-  const { output, ledger, flow, roster } = work
+  const { output, ledger, flow, sources } = work
   const { record, meter, source } = member
-  const { stallMs } = roster.options
+  const { stallMs } = sources.options
   const stop = new AbortController()
   const abort = (): void => stop.abort()
   let end = start
@@ -147,7 +147,7 @@ async function readOnce(
 
 /** Reads one source's file as a single stream, and returns its length. `pinned`: go on after a break, if the file is unchanged. */
 export async function stageStream(work: Work, member: Member, pinned: boolean): Promise<number> {
-  const { roster, ledger, pipe, signal } = work
+  const { sources, ledger, pipe, signal } = work
   const { record } = member
   const version = pinned ? member.description?.version : undefined
   ledger.phase = 'downloading'
@@ -159,13 +159,13 @@ export async function stageStream(work: Work, member: Member, pinned: boolean): 
     // Bytes that are read again are no progress.
     record.failures = fruitless = end > furthest ? 0 : fruitless + 1
     furthest = Math.max(furthest, end)
-    record.failed(fault, startedAt, performance.now(), roster.options.maxTries)
+    record.failed(fault, startedAt, performance.now(), sources.options.maxTries)
     // With no validator, a second reply may be another file.
     start = version === undefined ? 0 : end
     if (start < end && pipe) record.givenUp = true
     ledger.have.delete({ start, end })
-    roster.review()
+    sources.review()
     if (!record.givenUp) await pause(signal, record.restUntil - performance.now())
   }
-  throw new Starved(roster.failure('the file'))
+  throw new Starved(sources.failure('the file'))
 }

@@ -5,14 +5,14 @@ import type { Target } from '../link/target.js'
 import { sharedAbort } from '../util/async.js'
 import { fileError, throwIfInterrupted, UsageError } from '../util/errors.js'
 import type { ByteRange } from '../util/ranges.js'
-import { pieceVerifier, piecesFit } from '../verify/pieces.js'
+import { pieceVerifier, piecesFit } from '../verify/checkers/pieces.js'
 import { sidecarSuffix } from '../verify/roots.js'
-import { nextCandidate } from './by-tree.js'
+import { nextCandidate } from './trust/by-tree.js'
 import { damageIn } from './placement.js'
-import { localTree, Sources, type Reach } from './sources.js'
-import { TreeLoader, TreeLost } from './tree-loader.js'
+import { localTree, Sources, type Reach } from './sources/connect.js'
+import { TreeLoader, TreeLost } from './trust/tree-loader.js'
 import type { DownloadOptions } from './types.js'
-import { mismatchOf, trustOf } from './whole-check.js'
+import { mismatchOf, trustOf } from './trust/whole-check.js'
 
 export interface Verification {
   readonly ok: boolean
@@ -40,18 +40,18 @@ async function locateByTree(
   const stop = sharedAbort()
   const either = AbortSignal.any([signal, stop.signal])
   setMaxListeners(0, either)
-  const sources = new Sources(target, options, reach, either)
-  const { roster, finder } = sources
+  const connected = new Sources(target, options, reach, either)
+  const { sources, finder } = connected
   const tried = new Set<string>()
   try {
     if (existsSync(path + sidecarSuffix(root))) finder?.search(localTree(path + sidecarSuffix(root)))
-    if (finder) sources.start(target.peers.length > 0 || reach.discovers, (error) => stop.abort(error))
+    if (finder) connected.start(target.peers.length > 0 || reach.discovers, (error) => stop.abort(error))
     for (
       let candidate;
-      (candidate = await nextCandidate({ target, roster, options: {}, signal: either }, finder, tried));
+      (candidate = await nextCandidate({ target, sources, options: {}, signal: either }, finder, tried));
     ) {
       const tree = candidate.createTree()
-      const loader = finder && new TreeLoader(tree, { start: 0, end: tree.size }, finder, roster)
+      const loader = finder && new TreeLoader(tree, { start: 0, end: tree.size }, finder, sources)
       tried.add(candidate.key)
       try {
         return {

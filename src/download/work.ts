@@ -1,11 +1,11 @@
 import type { Target } from '../link/target.js'
-import type { LocalFile } from '../store/local-file.js'
-import type { Output, PartFile } from '../store/part-file.js'
-import type { Pipe } from '../store/pipe.js'
+import type { LocalFile } from '../store/served/local-file.js'
+import type { Output, PartFile } from '../store/output/part-file.js'
+import type { Pipe } from '../store/output/pipe.js'
 import type { ByteRange } from '../util/ranges.js'
 import type { Flow } from '../util/rate.js'
 import type { Ledger } from './ledger.js'
-import type { Roster } from './roster.js'
+import type { SourcePool } from './sources/source-pool.js'
 import type { DownloadOptions } from './types.js'
 
 /** What the ways of fetching a file share. */
@@ -13,7 +13,7 @@ export interface Work {
   readonly target: Target
   readonly options: DownloadOptions
   readonly signal: AbortSignal
-  readonly roster: Roster
+  readonly sources: SourcePool
   readonly ledger: Ledger
   readonly flow: Flow
   readonly output: Output

@@ -1,5 +1,5 @@
 import type { ByteRange } from '../util/ranges.js'
-import type { Shape } from './shape.js'
+import type { Shape } from './trees/shape.js'
 
 /** `count` nodes of one level, from number `index`, which lie back to back at `at`. */
 export interface Run {

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
-import { encodeRequest } from '../../src/collection/messages.js'
-import { IndexService } from '../../src/collection/service.js'
+import { encodeRequest } from '../../src/collection/catalogue/messages.js'
+import { IndexService } from '../../src/collection/catalogue/service.js'
 import { treeKey } from '../../src/index.js'
 import { numbered, treeOf } from '../holdings/support.js'
 import { catchUp } from '../support/catch-up.js'

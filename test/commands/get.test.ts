@@ -12,7 +12,7 @@ import {
 } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { formatCheckpoint } from '../../src/store/checkpoint.js'
+import { formatCheckpoint } from '../../src/store/output/checkpoint.js'
 import { RangeSet } from '../../src/util/ranges.js'
 import { damaged, randomData, sha256 } from '../support/data.js'
 import { rootget, start, startRootget, tempFolder } from '../support/fixtures.js'

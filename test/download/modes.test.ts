@@ -118,7 +118,7 @@ describe('whole', () => {
       { seed: true },
     )
     await until(() => download.status().completedBytes > 0)
-    expect(client.shelf.get(file.urn).held().bytes).toBe(0)
+    expect(client.servedFiles.get(file.urn).held().bytes).toBe(0)
     await fetched(file.data, [(await download.done).seeding.link()], { requireTree: true })
   })
 })

@@ -1,6 +1,6 @@
 // Peers that the test sets up to misbehave. Each costs an honest download nothing but a little time.
 import { expect, test } from 'vitest'
-import { Request } from '../../src/net/peer/messages.generated.js'
+import { Request } from '../../src/net/peer/wire/messages.generated.js'
 import { parseContacts } from '../../src/net/peer/network.js'
 import { RangeSet } from '../../src/util/ranges.js'
 import { parseUrn } from '../../src/verify/roots.js'
@@ -16,7 +16,7 @@ async function serving(file, changes) {
   const treeOf =
     (tree) =>
     async ({ start, end }) => ({ bytes: tree.subarray(start, end), total: tree.length })
-  client.shelf.add({
+  client.servedFiles.add({
     ...{ root: parseUrn(file.urn), name: 'f.bin', size: file.size, hasTree: true, subscribe: () => () => {} },
     held: () => new RangeSet([{ start: 0, end: file.size }]),
     fetching: () => new RangeSet(),

@@ -4,8 +4,8 @@ import { readdirSync, writeFileSync } from 'node:fs'
 import { connect, createServer } from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, onTestFinished, test } from 'vitest'
-import { AddressPolicy } from '../../src/net/peer/addresses.js'
-import { startHub } from '../../src/net/peer/hub.js'
+import { AddressPolicy } from '../../src/net/peer/discovery/addresses.js'
+import { startHub } from '../../src/net/peer/hub/hub.js'
 import { parseContacts } from '../../src/net/peer/network.js'
 import { sharedAbort } from '../../src/util/async.js'
 import { damaged } from '../support/data.js'
@@ -151,7 +151,7 @@ test('two peers that each hold a half, with no full source, complete each other'
   // Only one knows the tree, and only the other knows an address. It is of no use until the file is on offer there.
   const first = await start(halves[0], { trees: [file.treePath] })
   await first.client.listen()
-  await until(() => first.client.shelf.get(file.urn))
+  await until(() => first.client.servedFiles.get(file.urn))
   const second = await start(halves[1], { peers: first.client.addresses() })
   for (const result of await Promise.all([first.download.done, second.download.done])) {
     expectFile(result.path, file.data)
@@ -191,7 +191,7 @@ test('downloaders that know one peer find each other through it, and spare it', 
 test('the upload limit is shared evenly, however much each asks for', async () => {
   const file = await published(64 * MiB)
   const { client, seeding } = await seederOf(file, { uploadLimit: 4 * MiB })
-  const served = client.shelf.get(file.urn)
+  const served = client.servedFiles.get(file.urn)
   const stop = sharedAbort()
   const got = { greedy: 0, modest: 0 }
   const send = (receiver) =>

@@ -1,7 +1,7 @@
 // The real scheduler on a virtual clock and network. A supplier's upload is shared evenly by the requests on it.
 import assert from 'node:assert/strict'
-import { SourceRecord } from '../../src/download/record.js'
-import { Scheduler } from '../../src/download/scheduler.js'
+import { SourceRecord } from '../../src/download/sources/source-record.js'
+import { Scheduler } from '../../src/download/schedule/scheduler.js'
 import { SourceFault } from '../../src/net/source.js'
 import { piecesOf, RangeSet } from '../../src/util/ranges.js'
 

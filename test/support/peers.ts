@@ -1,7 +1,7 @@
 // Each end of the peer protocol, spoken message by message.
-import { StreamChannel } from '../../src/net/peer/channel.js'
-import { Reply, Request } from '../../src/net/peer/messages.generated.js'
-import { keyOf, proofOf, SESSION_PROTOCOL, STREAM_OPTIONS } from '../../src/net/peer/protocol.js'
+import { StreamChannel } from '../../src/net/peer/wire/channel.js'
+import { Reply, Request } from '../../src/net/peer/wire/messages.generated.js'
+import { keyOf, proofOf, SESSION_PROTOCOL, STREAM_OPTIONS } from '../../src/net/peer/wire/protocol.js'
 import { randomData } from './data.js'
 import { until } from './process.js'
 import { MiB, newClient } from './world.js'

@@ -1,7 +1,7 @@
 // A huge file of zeros and a few marks, with its THEX tree. Neither is ever stored: equal subtrees are hashed once.
 import { hash } from 'node:crypto'
 import { makeRoot, schemeOf } from '../../src/verify/roots.js'
-import { Shape } from '../../src/verify/shape.js'
+import { Shape } from '../../src/verify/trees/shape.js'
 
 export function sparseFile(size: number, marks: { at: number; bytes: Buffer }[]) {
   const touching = (start, end) => marks.filter(({ at, bytes }) => at < end && at + bytes.length > start)

@@ -1,5 +1,5 @@
 import { piecesOf } from '../../src/util/ranges.js'
-import { openTree } from '../../src/verify/trees.js'
+import { openTree } from '../../src/verify/trees/tree-files.js'
 
 export const never = new AbortController().signal
 

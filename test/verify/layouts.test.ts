@@ -1,7 +1,7 @@
 // The other layouts that are read, and the edges of single schemes.
 import { describe, expect, test } from 'vitest'
 import { hashLeaf, hashRoot, hashStream, parseUrn } from '../../src/index.js'
-import { NodeStore } from '../../src/verify/node-store.js'
+import { NodeStore } from '../../src/verify/trees/node-store.js'
 import { referenceBlake3Node } from '../reference/blake3.js'
 import { referenceSwarmChunk } from '../reference/swarm-chunk.js'
 import { bytesOf, leftBytes } from '../reference/words.js'

@@ -11,9 +11,9 @@ import {
   SCHEME_NAMES,
   VerificationError,
 } from '../../src/index.js'
-import { buildTree } from '../../src/verify/hashing.js'
+import { buildTree } from '../../src/verify/hashing/files.js'
 import { schemeOf } from '../../src/verify/roots.js'
-import { openTree, rootOnlyTree } from '../../src/verify/trees.js'
+import { openTree, rootOnlyTree } from '../../src/verify/trees/tree-files.js'
 import { REFERENCE_ROOTS } from '../reference/roots.js'
 import { piecesOf } from '../reference/words.js'
 import { damaged, randomData } from '../support/data.js'

@@ -1,7 +1,7 @@
 // What deployed THEX programs write, and the traps for a verifier.
 import { expect, test } from 'vitest'
 import { parseUrn } from '../../src/index.js'
-import { openTree } from '../../src/verify/trees.js'
+import { openTree } from '../../src/verify/trees/tree-files.js'
 import { REFERENCE_ROOTS } from '../reference/roots.js'
 import { damaged } from '../support/data.js'
 import { bytesOfView, loadAll, never, treeFile } from '../support/trees.js'

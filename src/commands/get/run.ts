@@ -113,12 +113,12 @@ class Session {
   /** Prints this node's link as soon as a peer that follows it would be answered. */
   async #announce(download: Download, { json }: GetFlags): Promise<void> {
     const { client } = this
-    const shelved = new Promise<void>((resolve) => {
-      const unsubscribe = client.shelf.subscribe((urn) => urn === download.status().urn && resolve())
+    const offered = new Promise<void>((resolve) => {
+      const unsubscribe = client.servedFiles.subscribe((urn) => urn === download.status().urn && resolve())
       void download.done.then(() => resolve(), ignore).then(unsubscribe)
     })
     try {
-      await shelved
+      await offered
       await client.listen()
     } catch {
       return

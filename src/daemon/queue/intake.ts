@@ -1,7 +1,7 @@
 // Turns what callers ask for into checked records. Nothing here uses the network.
 import { join } from 'node:path'
 import { formatMagnet } from '../../link/magnet.js'
-import { strongest } from '../../download/whole-check.js'
+import { strongest } from '../../download/trust/whole-check.js'
 import { resolveTargets } from '../../link/resolve.js'
 import type { Target } from '../../link/target.js'
 import { UsageError } from '../../util/errors.js'

@@ -1,6 +1,6 @@
 import { lstat } from 'node:fs/promises'
 import { dirname } from 'node:path'
-import { discardPart } from '../../store/part-file.js'
+import { discardPart } from '../../store/output/part-file.js'
 import { ignore } from '../../util/async.js'
 import { disk } from '../../util/disk.js'
 import { fileError, UsageError } from '../../util/errors.js'

@@ -2,7 +2,7 @@
 import { stat } from 'node:fs/promises'
 import { join, relative } from 'node:path'
 import type { Client } from '../../client.js'
-import type { Holdings } from '../../collection/holdings.js'
+import type { Holdings } from '../../collection/holdings/holdings.js'
 import type { DownloadResult } from '../../download/types.js'
 import { resolveTargets } from '../../link/resolve.js'
 import type { Target } from '../../link/target.js'

@@ -22,7 +22,7 @@ export function rootgetMethods(services: Services): Methods {
   const startedAt = Date.now()
 
   function streamPath(urn: string | undefined, name: string): string | undefined {
-    if (!urn || !client.shelf.get(urn)) return undefined
+    if (!urn || !client.servedFiles.get(urn)) return undefined
     return access.signed(`/${gatewayPath({ urn, name })}`)
   }
 

@@ -1,10 +1,10 @@
-// Serves the shelf over plain HTTP, so that curl, aria2, a video player or another rootget can use it as a mirror.
+// Serves files over plain HTTP, so that curl, aria2, a video player or another rootget can use it as a mirror.
 import { once } from 'node:events'
 import { createServer, type IncomingMessage, type OutgoingHttpHeaders, type ServerResponse } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { lookup } from 'mrmime'
 import parseRange from 'range-parser'
-import type { ServedFile, Shelf } from '../../store/served.js'
+import type { ServedFile, ServedFiles } from '../../store/served/served-files.js'
 import { unlessAborted } from '../../util/async.js'
 import { codeOf, messageOf, NetworkError, UsageError } from '../../util/errors.js'
 import { lengthOf, piecesOf, type ByteRange } from '../../util/ranges.js'
@@ -37,12 +37,12 @@ interface Route {
   readonly part: 'data' | 'tree' | 'gnutella'
 }
 
-function route(shelf: Shelf, target: string): Route | undefined {
+function route(servedFiles: ServedFiles, target: string): Route | undefined {
   const [, verb, query] = /^\/uri-res\/N2([RX])\?([^&;]*)/i.exec(target) ?? []
   const [, first, name = ''] = /^\/((?:urn:tree:\w+\/\d*:)?[^/?]+)(?:\/([^?]*))?/i.exec(target) ?? []
   let file: ServedFile | undefined
   try {
-    file = shelf.get(parseUrn(decodeEscapes(query ?? first ?? ''))?.urn ?? '')
+    file = servedFiles.get(parseUrn(decodeEscapes(query ?? first ?? ''))?.urn ?? '')
   } catch {
     return undefined
   }
@@ -149,8 +149,8 @@ async function answer(
 }
 
 /** Answers one request. For the `owner`, what is missing is fetched first and waited for. Never rejects. */
-export async function serveShelf(
-  shelf: Shelf,
+export async function serveFiles(
+  servedFiles: ServedFiles,
   request: IncomingMessage,
   response: ServerResponse,
   { owner = false }: { owner?: boolean },
@@ -158,7 +158,7 @@ export async function serveShelf(
   if (request.method !== 'GET' && request.method !== 'HEAD') {
     return refuse(response, 405, 'only GET and HEAD', { Allow: 'GET, HEAD' })
   }
-  const found = route(shelf, request.url ?? '')
+  const found = route(servedFiles, request.url ?? '')
   if (!found) return refuse(response, 404, 'no such file')
   try {
     await answer(found, request, response, owner)
@@ -172,13 +172,17 @@ export async function serveShelf(
 }
 
 /** `address` is HOST:PORT. */
-export async function startGateway(shelf: Shelf, address: string, isOwner?: GatewayOwner): Promise<Gateway> {
+export async function startGateway(
+  servedFiles: ServedFiles,
+  address: string,
+  isOwner?: GatewayOwner,
+): Promise<Gateway> {
   const [, host, port] = /^(\[[\da-f:.]+\]|[^:]+):(\d{1,5})$/i.exec(address.trim()) ?? []
   if (!host || Number(port) > 65_535) {
     throw new UsageError(`bad gateway address ${quoted(address)}: give HOST:PORT, such as 127.0.0.1:8080`)
   }
   const server = createServer({ noDelay: true }, (request, response) => {
-    void serveShelf(shelf, request, response, { owner: isOwner?.(request) })
+    void serveFiles(servedFiles, request, response, { owner: isOwner?.(request) })
   })
   server.maxConnections = MAX_GATEWAY_CONNECTIONS
   server.setTimeout(IDLE_MS)

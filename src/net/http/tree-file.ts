@@ -1,6 +1,6 @@
 import { unlessAborted } from '../../util/async.js'
 import type { ByteRange } from '../../util/ranges.js'
-import { NodeStore } from '../../verify/node-store.js'
+import { NodeStore } from '../../verify/trees/node-store.js'
 import type { TreeFile } from '../../verify/types.js'
 import { sinkOf, SourceFault } from '../source.js'
 import { Extent } from './extent.js'

@@ -1,11 +1,11 @@
 // The only door to libp2p. It is imported lazily, since loading libp2p takes longer than a small download.
 import type { Libp2p, PeerId, PrivateKey } from '@libp2p/interface'
-import type { Shelf } from '../../store/served.js'
+import type { ServedFiles } from '../../store/served/served-files.js'
 import { ignore, Notifier, pause, sharedAbort } from '../../util/async.js'
 import type { Source } from '../source.js'
-import { contactsOf, parseAddress, type Address, type Contact } from './addresses.js'
-import type { Directory } from './dht.js'
-import { keepHubLink } from './hub-link.js'
+import { contactsOf, parseAddress, type Address, type Contact } from './discovery/addresses.js'
+import type { Directory } from './discovery/dht.js'
+import { keepHubLink } from './discovery/hub-link.js'
 import { startNode, type PeerNode } from './node.js'
 import { PeerServer } from './server.js'
 import { Swarm } from './swarm.js'
@@ -21,7 +21,7 @@ const HUB_WAIT_MS = 3000
 type OnFound = (id: string, addresses: Address[], from: string) => void
 
 export interface NetworkOptions {
-  readonly shelf: Shelf
+  readonly servedFiles: ServedFiles
   readonly listen?: readonly string[]
   readonly bootstrap?: readonly string[]
   readonly lan?: boolean
@@ -32,12 +32,12 @@ export interface NetworkOptions {
 export const parseContacts = (addresses: readonly string[], what: string): Contact[] =>
   contactsOf(addresses.map((text) => parseAddress(text, what)))
 
-/** Serves and announces what is on the shelf, and finds peers for downloads. */
+/** Serves and announces files, and finds peers for downloads. */
 export class PeerNetwork {
   readonly libp2p: Libp2p
   readonly privateKey: PrivateKey
   readonly #node: PeerNode
-  readonly #shelf: Shelf
+  readonly #servedFiles: ServedFiles
   readonly #server: PeerServer
   readonly #swarms = new Set<Swarm>()
   readonly #seekers = new Set<OnFound>()
@@ -47,13 +47,13 @@ export class PeerNetwork {
   #askLan: (() => void) | undefined
   #hubsTried: Promise<unknown> = Promise.resolve()
 
-  private constructor(node: PeerNode, shelf: Shelf) {
+  private constructor(node: PeerNode, servedFiles: ServedFiles) {
     this.libp2p = node.libp2p
     this.privateKey = node.privateKey
     this.#node = node
-    this.#shelf = shelf
+    this.#servedFiles = servedFiles
     const swarmsOf = (urn: string): Swarm[] => [...this.#swarms].filter((swarm) => swarm.urn === urn)
-    this.#server = new PeerServer(node, shelf, {
+    this.#server = new PeerServer(node, servedFiles, {
       onVisitor(urn, id, addresses) {
         if (addresses.length > 0) for (const swarm of swarmsOf(urn)) swarm.offer(id, addresses, id)
       },
@@ -62,17 +62,17 @@ export class PeerNetwork {
   }
 
   static async start(options: NetworkOptions): Promise<PeerNetwork> {
-    const { shelf, listen, identityPath, onNote = ignore } = options
+    const { servedFiles, listen, identityPath, onNote = ignore } = options
     const hubs = parseContacts(options.bootstrap ?? [], 'bootstrap')
     const [dht, lan] = await Promise.all([
-      hubs.length > 0 ? import('./dht.js') : undefined,
-      options.lan ? import('./lan.js') : undefined,
+      hubs.length > 0 ? import('./discovery/dht.js') : undefined,
+      options.lan ? import('./discovery/lan.js') : undefined,
     ])
     const services = { ...dht?.dhtServices('client'), ...lan?.lanServices() }
     const node = await startNode({ listen, identityPath, services, maxConnections: MAX_CONNECTIONS })
-    const network = new PeerNetwork(node, shelf)
+    const network = new PeerNetwork(node, servedFiles)
     await network.#server.start()
-    const directory = (network.#directory = dht && new dht.Directory(node, shelf))
+    const directory = (network.#directory = dht && new dht.Directory(node, servedFiles))
     const link = {
       reserve: true,
       signal: network.#stop.signal,
@@ -107,7 +107,7 @@ export class PeerNetwork {
   join(urn: string, peers: readonly string[], onSource: (source: Source) => void): () => void {
     const contacts = parseContacts(peers, 'peer').filter(({ id }) => id !== this.#node.id)
     const onConnected = (): void => this.#server.shareSources(urn)
-    const swarm = new Swarm({ node: this.#node, shelf: this.#shelf, urn, onSource, onConnected })
+    const swarm = new Swarm({ node: this.#node, servedFiles: this.#servedFiles, urn, onSource, onConnected })
     this.#swarms.add(swarm)
     for (const contact of contacts) swarm.addNamed(contact)
     const stop = this.seek(

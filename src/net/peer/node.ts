@@ -9,13 +9,13 @@ import { deferred } from '../../util/async.js'
 import { messageOf, NetworkError, UsageError } from '../../util/errors.js'
 import { quoted } from '../../util/text.js'
 import { MiB } from '../../util/units.js'
-import { AddressPolicy, isLoopback, readAddress } from './addresses.js'
-import { Dialer } from './dialer.js'
+import { AddressPolicy, isLoopback, readAddress } from './discovery/addresses.js'
+import { Dialer } from './discovery/dialer.js'
 import { keepForgetting, PEER_STORE } from './forgetting.js'
 import { loadIdentity } from './identity.js'
-import { LaneListener } from './lane.js'
-import { MAX_ADDRESSES } from './protocol.js'
-import type { Components, Relaying } from './relaying.js'
+import { LaneListener } from './wire/lane.js'
+import { MAX_ADDRESSES } from './wire/protocol.js'
+import type { Components, Relaying } from './discovery/relaying.js'
 
 // libp2p needs it, and Node 20 lacks it.
 ;(Promise as { withResolvers?: unknown }).withResolvers ??= deferred
@@ -150,7 +150,7 @@ export async function startNode(options: NodeOptions): Promise<PeerNode> {
       return [...new Set(kept.map(({ text }) => text))].slice(0, MAX_ADDRESSES)
     },
     relaying: () =>
-      (relaying ??= import('./relaying.js').then(({ startRelaying }) => startRelaying(components))),
+      (relaying ??= import('./discovery/relaying.js').then(({ startRelaying }) => startRelaying(components))),
     async stop() {
       stopForgetting()
       lanes.close()

@@ -9,10 +9,10 @@ import {
   type Source,
   type SourceState,
 } from '../source.js'
-import { isNearby, withId, type Address, type Contact } from './addresses.js'
-import type { Referral } from './messages.generated.js'
+import { isNearby, withId, type Address, type Contact } from './discovery/addresses.js'
+import type { Referral } from './wire/messages.generated.js'
 import type { PeerNode } from './node.js'
-import { MAX_ADDRESSES } from './protocol.js'
+import { MAX_ADDRESSES } from './wire/protocol.js'
 import { Session } from './session.js'
 
 /** Fetches at once. They are pipelined, so that the link stays full across round trips. */

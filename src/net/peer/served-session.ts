@@ -1,11 +1,17 @@
 import { randomBytes } from 'node:crypto'
-import type { ServedFile, Shelf } from '../../store/served.js'
+import type { ServedFile, ServedFiles } from '../../store/served/served-files.js'
 import { NotFoundError } from '../../util/errors.js'
 import { lengthOf, RangeSet } from '../../util/ranges.js'
-import type { Channel } from './channel.js'
-import { Outcome, Reply, type Referral, type Status, type Welcome } from './messages.generated.js'
-import { MAX_CLAIMS, MAX_HELD_RANGES, MAX_REFERRALS, MAX_STATUS_RANGES, MAX_TREE_READ } from './protocol.js'
-import { respond, type Answer } from './responder.js'
+import type { Channel } from './wire/channel.js'
+import { Outcome, Reply, type Referral, type Status, type Welcome } from './wire/messages.generated.js'
+import {
+  MAX_CLAIMS,
+  MAX_HELD_RANGES,
+  MAX_REFERRALS,
+  MAX_STATUS_RANGES,
+  MAX_TREE_READ,
+} from './wire/protocol.js'
+import { respond, type Answer } from './wire/responder.js'
 
 /** The first change goes out at once; those that follow within this time go together. */
 const STATUS_GAP_MS = 40
@@ -17,7 +23,7 @@ const DATA_CONCURRENCY = 2
 const MAX_REFERRED = 100
 
 export interface SessionOptions {
-  readonly shelf: Shelf
+  readonly servedFiles: ServedFiles
   readonly urn: string
   readonly peer: string
   /** Others in the file's swarm, in the order to refer to them. */
@@ -98,9 +104,9 @@ export class ServedSession {
     this.#isReporting = false
   }
 
-  /** The copy on the shelf may be another than last time. */
+  /** The copy that is served may be another than last time. */
   #follow(): ServedFile | undefined {
-    const file = this.#options.shelf.get(this.#options.urn)
+    const file = this.#options.servedFiles.get(this.#options.urn)
     if (file !== this.#file) {
       this.#unsubscribe?.()
       this.#unsubscribe = file?.subscribe(() => this.refresh())
@@ -141,7 +147,7 @@ export class ServedSession {
   }
 
   #current(): ServedFile {
-    const file = this.#options.shelf.get(this.#options.urn)
+    const file = this.#options.servedFiles.get(this.#options.urn)
     if (!file) throw new NotFoundError('the file is no longer served')
     return file
   }

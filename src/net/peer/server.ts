@@ -1,9 +1,9 @@
 import type { Connection } from '@libp2p/interface'
-import type { Shelf } from '../../store/served.js'
-import { isNearby, type Address } from './addresses.js'
-import { StreamChannel, type Channel } from './channel.js'
-import type { LaneHost } from './lane.js'
-import { Outcome, Reply, Request, type Hello, type Referral } from './messages.generated.js'
+import type { ServedFiles } from '../../store/served/served-files.js'
+import { isNearby, type Address } from './discovery/addresses.js'
+import { StreamChannel, type Channel } from './wire/channel.js'
+import type { LaneHost } from './wire/lane.js'
+import { Outcome, Reply, Request, type Hello, type Referral } from './wire/messages.generated.js'
 import type { PeerNode } from './node.js'
 import {
   DATA_PROTOCOL,
@@ -16,7 +16,7 @@ import {
   STREAM_OPTIONS,
   ticketName,
   violation,
-} from './protocol.js'
+} from './wire/protocol.js'
 import { ServedSession } from './served-session.js'
 
 const MAX_SESSIONS = 512
@@ -37,22 +37,22 @@ interface Visit {
   readonly visitor: Referral
 }
 
-/** Serves the shelf to peers. */
+/** Serves files to peers. */
 export class PeerServer implements LaneHost {
   readonly #node: PeerNode
-  readonly #shelf: Shelf
+  readonly #servedFiles: ServedFiles
   readonly #events: ServerEvents
   readonly #urnsByKey = new Map<string, string>()
   /** By the name of the session's ticket. */
   readonly #visits = new Map<string, Visit>()
   readonly #unsubscribe: () => void
 
-  constructor(node: PeerNode, shelf: Shelf, events: ServerEvents) {
+  constructor(node: PeerNode, servedFiles: ServedFiles, events: ServerEvents) {
     this.#node = node
-    this.#shelf = shelf
+    this.#servedFiles = servedFiles
     this.#events = events
-    for (const urn of shelf.urns()) this.#onShelfChange(urn)
-    this.#unsubscribe = shelf.subscribe((urn) => this.#onShelfChange(urn))
+    for (const urn of servedFiles.urns()) this.#onFilesChange(urn)
+    this.#unsubscribe = servedFiles.subscribe((urn) => this.#onFilesChange(urn))
   }
 
   async start(): Promise<void> {
@@ -92,9 +92,9 @@ export class PeerServer implements LaneHost {
     for (const { session } of this.#visits.values()) session.close()
   }
 
-  #onShelfChange(urn: string): void {
+  #onFilesChange(urn: string): void {
     const key = keyOf(urn).toString('hex')
-    if (this.#shelf.get(urn)) this.#urnsByKey.set(key, urn)
+    if (this.#servedFiles.get(urn)) this.#urnsByKey.set(key, urn)
     else this.#urnsByKey.delete(key)
     for (const { session } of this.#visitsOf(urn)) session.refresh()
   }
@@ -117,7 +117,7 @@ export class PeerServer implements LaneHost {
 
     const addresses = this.#node.policy.admit(hello.addresses, isNearby(connection))
     const members = (): Referral[] => this.#membersOf(urn)
-    const session = new ServedSession(channel, { shelf: this.#shelf, urn, peer, members })
+    const session = new ServedSession(channel, { servedFiles: this.#servedFiles, urn, peer, members })
     const name = ticketName(session.ticket)
     this.#visits.set(name, {
       session,
@@ -127,7 +127,7 @@ export class PeerServer implements LaneHost {
     void channel.closed.then(() => this.#visits.delete(name))
     session.start({
       proof: proofOf(urn, 'server', parties),
-      name: this.#shelf.get(urn)!.name.slice(0, MAX_NAME_LENGTH),
+      name: this.#servedFiles.get(urn)!.name.slice(0, MAX_NAME_LENGTH),
       lanePort: this.#node.lanes.port,
       addresses: this.#node.announced(),
     })

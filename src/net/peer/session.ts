@@ -3,10 +3,10 @@ import { deferred, ignore, Notifier, sharedAbort, unlessAborted } from '../../ut
 import { lengthOf, piecesOf, RangeSet, type ByteRange } from '../../util/ranges.js'
 import { MiB } from '../../util/units.js'
 import { sinkOf, SourceFault, type Sink } from '../source.js'
-import { readAddress } from './addresses.js'
-import { StreamChannel, type Channel } from './channel.js'
-import { openLane } from './lane.js'
-import { Request, type Referral, type Reply, type Status, type Welcome } from './messages.generated.js'
+import { readAddress } from './discovery/addresses.js'
+import { StreamChannel, type Channel } from './wire/channel.js'
+import { openLane } from './wire/lane.js'
+import { Request, type Referral, type Reply, type Status, type Welcome } from './wire/messages.generated.js'
 import {
   checkedRange,
   DATA_PROTOCOL,
@@ -20,8 +20,8 @@ import {
   STREAM_OPTIONS,
   violation,
   type Parties,
-} from './protocol.js'
-import { Requester } from './requester.js'
+} from './wire/protocol.js'
+import { Requester } from './wire/requester.js'
 
 /** A smaller file has arrived before a lane would pay for its handshake. */
 const LANE_FROM_BYTES = MiB

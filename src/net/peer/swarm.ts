@@ -1,11 +1,11 @@
-import type { Shelf } from '../../store/served.js'
+import type { ServedFiles } from '../../store/served/served-files.js'
 import { ignore } from '../../util/async.js'
 import type { Source, SourceFault } from '../source.js'
-import { canonicalId, type Address, type Contact } from './addresses.js'
-import type { Referral } from './messages.generated.js'
+import { canonicalId, type Address, type Contact } from './discovery/addresses.js'
+import type { Referral } from './wire/messages.generated.js'
 import type { PeerNode } from './node.js'
 import { PeerSource, type SourceHost } from './peer-source.js'
-import { MAX_ADDRESSES } from './protocol.js'
+import { MAX_ADDRESSES } from './wire/protocol.js'
 
 /** Sessions that this node seeks for one file. Named peers are always welcome beside them. */
 const MAX_CONNECTED = 40
@@ -34,7 +34,7 @@ interface Member {
 
 export interface SwarmOptions {
   readonly node: PeerNode
-  readonly shelf: Shelf
+  readonly servedFiles: ServedFiles
   readonly urn: string
   readonly onSource: (source: Source) => void
   readonly onConnected: () => void
@@ -102,7 +102,7 @@ export class Swarm implements SourceHost {
   }
 
   isServed(): boolean {
-    return this.#options.shelf.get(this.urn) !== undefined
+    return this.#options.servedFiles.get(this.urn) !== undefined
   }
 
   onConnected(source: PeerSource): void {

@@ -2,7 +2,7 @@
 import { FormatError } from '../../util/errors.js'
 import { blake3 as hashWhole, blake3Parents, blake3Root, blake3Subtrees } from '../kernels/blake3.js'
 import type { Layout, Run, Scheme } from '../scheme.js'
-import { layoutOfLength, Shape, statedSize } from '../shape.js'
+import { layoutOfLength, Shape, statedSize } from '../trees/shape.js'
 
 const CHUNK = 1024
 const DIGEST = 32

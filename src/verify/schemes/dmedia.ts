@@ -3,7 +3,7 @@ import { UsageError } from '../../util/errors.js'
 import { MiB } from '../../util/units.js'
 import { skein512 } from '../kernels/skein.js'
 import type { Scheme } from '../scheme.js'
-import { layoutOfLength, requireSize, rowLayout, Shape } from '../shape.js'
+import { layoutOfLength, requireSize, rowLayout, Shape } from '../trees/shape.js'
 
 const LEAF_SIZE = 8 * MiB
 const DIGEST = 35

@@ -1,5 +1,5 @@
 import type { Scheme } from '../scheme.js'
-import { layoutOfLength, levelsBetween, requireSize, rowLayout, Shape } from '../shape.js'
+import { layoutOfLength, levelsBetween, requireSize, rowLayout, Shape } from '../trees/shape.js'
 import { digestInto, scratchFor } from './sha.js'
 
 const BLOCK = 8192

@@ -2,7 +2,7 @@
 import { FormatError } from '../../util/errors.js'
 import { swarmChunk, swarmChunks, type ChunkKind } from '../kernels/keccak.js'
 import type { Scheme } from '../scheme.js'
-import { layoutOfLength, levelsBetween, rowLayout, Shape, statedSize } from '../shape.js'
+import { layoutOfLength, levelsBetween, rowLayout, Shape, statedSize } from '../trees/shape.js'
 
 const CHUNK = 4096
 const DIGEST = 32

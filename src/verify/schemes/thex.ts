@@ -6,7 +6,7 @@ import { lengthOf } from '../../util/ranges.js'
 import { KiB } from '../../util/units.js'
 import { tigerParents, tigerSubtrees } from '../kernels/tiger.js'
 import type { Layout, Scheme, TreeBytes, TreeForm } from '../scheme.js'
-import { layoutOfLength, levelsBetween, requireSize, rowLayout, Shape, statedSize } from '../shape.js'
+import { layoutOfLength, levelsBetween, requireSize, rowLayout, Shape, statedSize } from '../trees/shape.js'
 import { digestInto, scratchFor } from './sha.js'
 
 const DEFAULT_BLOCK = 64 * KiB

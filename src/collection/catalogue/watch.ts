@@ -1,0 +1,147 @@
+// Node's recursive watch takes one watch for each file on Linux. This takes one for each folder.
+import { type FSWatcher, watch } from 'node:fs'
+import { readdir } from 'node:fs/promises'
+import { basename, dirname, join } from 'node:path'
+import { Notifier } from '../../util/async.js'
+import { fileError, messageOf, throwIfInterrupted } from '../../util/errors.js'
+import { entryAt } from '../holdings/files.js'
+import { REVIEW_MS } from '../holdings/holdings.js'
+
+/** A file is taken up once nothing has happened to it for this long, since it may be being written. */
+const SETTLE_MS = 400
+/** How often everything is looked at if some folder cannot be watched. */
+const POLL_MS = 10_000
+
+export interface FolderChanges {
+  /** Regular files that are new, or may have changed. */
+  readonly present: string[]
+  readonly gone: string[]
+}
+
+export interface WatchOptions {
+  readonly skip: (path: string) => boolean
+  readonly signal: AbortSignal
+  readonly onNote: (text: string) => void
+}
+
+/** Finds the regular files under a folder, and then their changes. Symbolic links are not followed. */
+export class FolderWatch {
+  readonly #top: string
+  readonly #options: WatchOptions
+  readonly #folders = new Map<string, { children: Set<string>; watcher?: FSWatcher }>()
+  /** The time of the last event on each path. */
+  readonly #touched = new Map<string, number>()
+  readonly #events = new Notifier()
+  #scannedAt = -Infinity
+  #blind = false
+
+  constructor(folder: string, options: WatchOptions) {
+    this.#top = folder
+    this.#options = options
+  }
+
+  /** The first call gives every file. Later ones wait for changes. */
+  async next(): Promise<FolderChanges> {
+    const changes: FolderChanges = { present: [], gone: [] }
+    for (const path of await this.#settledPaths()) {
+      if (path !== this.#top) await this.#visit(path, changes)
+      else {
+        this.#blind = false
+        await this.#scan(path, changes)
+        this.#scannedAt = performance.now()
+      }
+    }
+    return { present: [...new Set(changes.present)], gone: changes.gone }
+  }
+
+  close(): void {
+    for (const { watcher } of this.#folders.values()) watcher?.close()
+  }
+
+  async #settledPaths(): Promise<string[]> {
+    for (;;) {
+      const now = performance.now()
+      const untilScan = this.#scannedAt + (this.#blind ? POLL_MS : REVIEW_MS) - now
+      if (untilScan <= 0) return [this.#top]
+      const settled = [...this.#touched].flatMap(([path, time]) => (now - time >= SETTLE_MS ? path : []))
+      for (const path of settled) this.#touched.delete(path)
+      if (settled.length > 0) return settled
+      await this.#events.next(this.#options.signal, this.#touched.size > 0 ? SETTLE_MS / 2 : untilScan)
+    }
+  }
+
+  #touch(path: string): void {
+    const wasIdle = this.#touched.size === 0
+    this.#touched.set(path, performance.now())
+    if (wasIdle) this.#events.notify()
+  }
+
+  /** `listed` is what the parent folder says about `path`, which saves a call. */
+  async #visit(
+    path: string,
+    changes: FolderChanges,
+    listed?: { isFile(): boolean; isDirectory(): boolean },
+  ): Promise<void> {
+    const siblings = this.#folders.get(dirname(path))?.children
+    if (!siblings || this.#options.skip(path)) return
+    let entry = listed
+    try {
+      entry ??= await entryAt(path)
+    } catch (error) {
+      return this.#options.onNote(messageOf(error))
+    }
+    const sameKind = this.#folders.has(path) ? entry?.isDirectory() : entry?.isFile()
+    if (siblings.has(path) && !sameKind) this.#forget(path, changes)
+    if (!entry) return
+    if (!entry.isFile() && !entry.isDirectory()) {
+      return this.#options.onNote(`skipped ${path}: it is a symbolic link or a special file`)
+    }
+    siblings.add(path)
+    if (entry.isFile()) changes.present.push(path)
+    else await this.#scan(path, changes)
+  }
+
+  async #scan(path: string, changes: FolderChanges): Promise<void> {
+    throwIfInterrupted(this.#options.signal)
+    const folder = this.#folders.get(path) ?? { children: new Set<string>() }
+    this.#folders.set(path, folder)
+    // The folder may have been replaced by another of the same name.
+    const earlier = folder.watcher
+    folder.watcher = this.#watch(path)
+    earlier?.close()
+    let entries
+    try {
+      entries = await readdir(path, { withFileTypes: true })
+    } catch (cause) {
+      // What cannot be read is not taken for deleted, or an unmounted disk would empty every follower.
+      const error = fileError(cause, `read ${path}`)
+      if (path === this.#top && this.#scannedAt === -Infinity) throw error
+      return this.#options.onNote(error.message)
+    }
+    const listed = new Map(entries.map((entry) => [join(path, entry.name), entry]))
+    for (const child of folder.children) if (!listed.has(child)) this.#forget(child, changes)
+    for (const child of [...listed.keys()].sort()) await this.#visit(child, changes, listed.get(child))
+  }
+
+  #watch(path: string): FSWatcher | undefined {
+    try {
+      return watch(path, { persistent: false }, (_, name) => {
+        if (name) this.#touch(join(path, name))
+        // That is also how a folder tells of its own removal, and the top one has no parent to do so.
+        if (!name || (path === this.#top && name === basename(path))) this.#touch(path)
+      }).on('error', () => this.#touch(path))
+    } catch (error) {
+      if (!this.#blind) this.#options.onNote(`${fileError(error, `watch ${path}`).message}; polling instead`)
+      this.#blind = true
+      return undefined
+    }
+  }
+
+  #forget(path: string, changes: FolderChanges): void {
+    const folder = this.#folders.get(path)
+    folder?.watcher?.close()
+    for (const child of folder?.children ?? []) this.#forget(child, changes)
+    if (!this.#folders.delete(path)) changes.gone.push(path)
+    this.#folders.get(dirname(path))?.children.delete(path)
+  }
+}

@@ -1,0 +1,34 @@
+import type { Stats } from 'node:fs'
+import { lstat, stat } from 'node:fs/promises'
+import { sep } from 'node:path'
+import { codeOf, DiskError, fileError } from '../../util/errors.js'
+import type { Holding } from './journal.js'
+
+/** Starts the name of the folder in which `follow` keeps unfinished files. */
+export const STAGING_PREFIX = '.rootget-'
+
+export const isWithin = (folder: string, path: string): boolean =>
+  path === folder || path.startsWith(folder.endsWith(sep) ? folder : folder + sep)
+
+/** Programs can set a file's modification time back, but not its change time. */
+export const stampOf = ({ size, mtimeMs, ctimeMs }: Stats): string => `${size} ${mtimeMs} ${ctimeMs}`
+
+export async function readStamp(path: string): Promise<string> {
+  const stats = await stat(path).catch((error: unknown) => Promise.reject(fileError(error, `read ${path}`)))
+  if (!stats.isFile()) throw new DiskError(`cannot serve ${path}: it is not a regular file`)
+  return stampOf(stats)
+}
+
+/** What a holding's file looks like now, without reading it. */
+export const stateOnDisk = ({ path, stamp }: Holding): Promise<Holding['state']> =>
+  readStamp(path).then(
+    (now) => (now === stamp ? 'held' : 'changed'),
+    () => 'missing',
+  )
+
+/** What is at `path`, if anything. A symbolic link is not followed. */
+export const entryAt = (path: string): Promise<Stats | undefined> =>
+  lstat(path).catch((error: unknown) => {
+    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return undefined
+    throw fileError(error, `read ${path}`)
+  })

@@ -1,0 +1,274 @@
+import { basename, resolve } from 'node:path'
+import pLimit from 'p-limit'
+import type { Client } from '../../client.js'
+import type { Seeding } from '../../download/types.js'
+import { ignore, sharedAbort } from '../../util/async.js'
+import {
+  DiskError,
+  InterruptedError,
+  messageOf,
+  throwIfInterrupted,
+  VerificationError,
+} from '../../util/errors.js'
+import { parseUrn } from '../../verify/roots.js'
+import type { SchemeName } from '../../verify/types.js'
+import { isWithin, readStamp, stateOnDisk } from './files.js'
+import { type Holding, Journal, type Origin } from './journal.js'
+import { holdingsIdentity, OwnTree } from './own-tree.js'
+import type { IndexService } from '../catalogue/service.js'
+import { IndexState } from './state.js'
+import { batchesOf } from '../turns.js'
+
+const FILES_HASHED_AT_ONCE = 4
+/** So many are worked on together, and share their commits. */
+export const FILE_BATCH = 256
+/** How often files are looked at when nothing has said that they changed. */
+export const REVIEW_MS = 600_000
+
+export interface ServeOptions {
+  /** Default: the recorded name, then the file's own. */
+  name?: string
+  /** Default: the recorded scheme, then the default one. */
+  scheme?: SchemeName
+  leafSize?: number
+  /** The file's content, if it has just been verified. */
+  known?: { urn: string; size: number }
+  origin?: Origin
+  signal?: AbortSignal
+}
+
+/** What a node has besides its files when it has a state folder. */
+export interface Index {
+  readonly state: IndexState
+  readonly tree: OwnTree
+  readonly service: IndexService
+}
+
+/** The complete files that a node serves. With a state folder they are recorded, and can be proven. */
+export class Holdings {
+  readonly #client: Client
+  readonly #journal: Journal
+  readonly #onNote: (text: string) => void
+  readonly #seedings = new Map<string, Seeding>()
+  /** The last job on each path that has one under way. */
+  readonly #jobs = new Map<string, Promise<unknown>>()
+  readonly #hashing = pLimit(FILES_HASHED_AT_ONCE)
+  readonly #closing = sharedAbort()
+  #index?: Index
+  #bytes = 0
+  #timer?: NodeJS.Timeout
+
+  private constructor(client: Client, journal: Journal, onNote: (text: string) => void) {
+    this.#client = client
+    this.#journal = journal
+    this.#onNote = onNote
+  }
+
+  /** Serves all that is recorded. Files that have changed are hashed in the background, and served after that. */
+  static async open(
+    client: Client,
+    stateFolder: string | undefined,
+    { onNote = ignore }: { onNote?: (text: string) => void } = {},
+  ): Promise<Holdings> {
+    if (stateFolder === undefined) return new Holdings(client, new Journal(), onNote).#start()
+    const state = await IndexState.lock(stateFolder)
+    try {
+      const [network, journal] = await Promise.all([client.network(), Journal.read(state.folder)])
+      if (journal.damagedLines > 0)
+        onNote(`skipped ${journal.damagedLines} damaged lines of the list of files`)
+      await state.openDatabase().catch((error: unknown) => {
+        if (!(error instanceof VerificationError)) throw error
+        onNote(`the index is damaged (${error.message}): building it again`)
+        return state.openDatabase({ erase: true })
+      })
+      const { IndexService } = await import('../catalogue/service.js')
+      const holdings = new Holdings(client, journal, onNote)
+      const tree = new OwnTree(state, holdingsIdentity(state), journal.held(), onNote)
+      holdings.#index = { state, tree, service: await IndexService.start(network, tree) }
+      return await holdings.#start()
+    } catch (error) {
+      await state.close()
+      throw error
+    }
+  }
+
+  get index(): Index | undefined {
+    return this.#index
+  }
+
+  /** How many files are being served. */
+  get count(): number {
+    return this.#seedings.size
+  }
+
+  /** Their size in all. */
+  get bytes(): number {
+    return this.#bytes
+  }
+
+  list(): IterableIterator<Holding> {
+    return this.#journal.holdings.values()
+  }
+
+  get(path: string): Holding | undefined {
+    return this.#journal.holdings.get(path)
+  }
+
+  /** Whether `holding` is being served whole, and its file still has the stamp that it was hashed with. */
+  isCurrent(holding: Holding, stamp: string): boolean {
+    const whole = this.#client.servedFiles.get(holding.urn)?.held().bytes === holding.size
+    return whole && holding.stamp === stamp && this.#seedings.has(holding.path)
+  }
+
+  /** Serves and records a file. It is hashed unless it is known, or recorded and unchanged. */
+  async serve(path: string, options: ServeOptions = {}): Promise<Holding> {
+    const holding = await this.#inTurn(resolve(path), (absolute) => this.#serve(absolute, options))
+    await this.#commit()
+    return holding
+  }
+
+  /** Records a file that the client is serving already. The seeding is this object's to stop from now on. */
+  async add(seeding: Seeding): Promise<void> {
+    const { urn, size, name } = seeding
+    await this.#inTurn(resolve(seeding.path), async (path) =>
+      this.#set(path, { urn, size, name, path, stamp: await readStamp(path), state: 'held' }, seeding),
+    )
+    await this.#commit()
+  }
+
+  /** Stops serving a file, or all under a folder, and forgets them. The files stay. */
+  async remove(path: string): Promise<void> {
+    const absolute = resolve(path)
+    const all = this.#journal.holdings
+    const paths = all.has(absolute) ? [absolute] : [...all.keys()].filter((each) => isWithin(absolute, each))
+    await Promise.all(paths.map((each) => this.#inTurn(each, () => this.#set(each))))
+    await this.#commit()
+  }
+
+  async close(): Promise<void> {
+    if (this.#closing.signal.aborted) return
+    this.#closing.abort()
+    clearTimeout(this.#timer)
+    await Promise.allSettled(this.#jobs.values())
+    await this.#index?.service.stop()
+    await this.#journal.commit().catch((error: unknown) => this.#onNote(messageOf(error)))
+    await this.#index?.tree.close()
+    await this.#index?.state.close()
+    await Promise.all(Array.from(this.#seedings.values(), (seeding) => seeding.stop()))
+    this.#seedings.clear()
+  }
+
+  async #start(): Promise<this> {
+    await this.#review()
+    return this
+  }
+
+  /** Serves each file that is as it was, and withdraws the others. Only the hashing is not waited for. */
+  async #review(): Promise<void> {
+    const report = (error: unknown): void => {
+      if (!(error instanceof InterruptedError)) this.#onNote(messageOf(error))
+    }
+    const changed: string[] = []
+    const look = async (path: string): Promise<void> => {
+      const holding = this.get(path)
+      if (!holding) return
+      const state = await stateOnDisk(holding)
+      if (state === 'changed') changed.push(path)
+      if (state !== 'held') {
+        if (state !== holding.state) await this.#set(path, { ...holding, state })
+      } else if (!this.#seedings.has(path)) await this.#serve(path, { known: holding }, holding.stamp)
+    }
+    for (const paths of batchesOf([...this.#journal.holdings.keys()], FILE_BATCH)) {
+      await Promise.all(paths.map((path) => this.#inTurn(path, look).catch(report)))
+    }
+    this.#commit().catch(report)
+    const rehash = async (): Promise<void> => {
+      for (const paths of batchesOf(changed, FILE_BATCH)) {
+        const stillHeld = paths.filter((path) => this.get(path))
+        await Promise.all(stillHeld.map((path) => this.serve(path).catch(report)))
+      }
+      if (!this.#closing.signal.aborted)
+        this.#timer = setTimeout(() => void this.#review(), REVIEW_MS).unref()
+    }
+    void rehash()
+  }
+
+  #inTurn<T>(path: string, job: (path: string) => Promise<T>): Promise<T> {
+    const result = (this.#jobs.get(path) ?? Promise.resolve()).then(() => {
+      throwIfInterrupted(this.#closing.signal)
+      return job(path)
+    })
+    const settled: Promise<unknown> = result
+      .catch(ignore)
+      .then(() => this.#jobs.get(path) === settled && this.#jobs.delete(path))
+    this.#jobs.set(path, settled)
+    return result
+  }
+
+  async #serve(path: string, options: ServeOptions, knownStamp?: string): Promise<Holding> {
+    const stamp = knownStamp ?? (await readStamp(path))
+    const old = this.get(path)
+    const oldRoot = old && parseUrn(old.urn)
+    const { name = old?.name ?? basename(path), scheme = oldRoot?.scheme, origin = old?.origin } = options
+    const leafSize = options.scheme ? options.leafSize : oldRoot?.leafSize
+    const sameScheme = scheme === oldRoot?.scheme && (leafSize ?? 1024) === (oldRoot?.leafSize ?? 1024)
+    const current = old && sameScheme && this.isCurrent(old, stamp) ? old : undefined
+    const known = options.known ?? current
+    let seeding = this.#seedings.get(path)
+    if (!known) {
+      seeding = await this.#hashing(() => this.#hash(path, stamp, { name, scheme, leafSize }, options.signal))
+    } else if (!seeding || known.urn !== current?.urn || name !== seeding.name) {
+      seeding = await this.#client.seed(path, {
+        name,
+        known: { root: parseUrn(known.urn)!, size: known.size },
+      })
+    }
+    const holding: Holding = {
+      urn: seeding.urn,
+      size: seeding.size,
+      name,
+      path,
+      stamp,
+      state: 'held',
+      origin,
+    }
+    await this.#set(path, holding, seeding)
+    return this.get(path)!
+  }
+
+  async #hash(
+    path: string,
+    stamp: string,
+    options: { name: string; scheme?: SchemeName; leafSize?: number },
+    signal: AbortSignal | undefined,
+  ): Promise<Seeding> {
+    const either = signal ? AbortSignal.any([signal, this.#closing.signal]) : this.#closing.signal
+    throwIfInterrupted(either)
+    const seeding = await this.#client.seed(path, { ...options, signal: either })
+    if ((await readStamp(path).catch(ignore)) === stamp) return seeding
+    await seeding.stop()
+    throw new DiskError(`${path} changed while it was being hashed`)
+  }
+
+  async #set(path: string, holding?: Holding, seeding?: Seeding): Promise<void> {
+    const [old, oldSeeding] = [this.get(path), this.#seedings.get(path)]
+    if (JSON.stringify(old) !== JSON.stringify(holding)) {
+      this.#journal.write(holding ?? { path })
+      const [removed, added] = [old, holding].map((each) => (each?.state === 'held' ? each : undefined))
+      this.#index?.tree.change(removed, added)
+    }
+    if (seeding) this.#seedings.set(path, seeding)
+    else this.#seedings.delete(path)
+    this.#bytes += (seeding?.size ?? 0) - (oldSeeding?.size ?? 0)
+    if (oldSeeding !== seeding) await oldSeeding?.stop()
+    if (old && old.urn !== holding?.urn && !this.#client.servedFiles.get(old.urn))
+      await this.#client.forget(old.urn)
+  }
+
+  /** The journal comes first: after a crash the tree is brought in line with it. */
+  async #commit(): Promise<void> {
+    throwIfInterrupted(this.#closing.signal)
+    await this.#journal.commit()
+    await this.#index?.tree.commit()
+  }
+}

@@ -1,0 +1,84 @@
+// Chooses which bytes to ask a source for, and how many. Pure.
+import { lengthOf, RangeSet, type ByteRange } from '../../util/ranges.js'
+import { KiB, MiB } from '../../util/units.js'
+import type { SourceRecord } from '../sources/source-record.js'
+
+const FIRST_REQUEST = 256 * KiB
+const SMALLEST_REQUEST = 32 * KiB
+export const LARGEST_REQUEST = 16 * MiB
+/** A source is kept this far ahead with work, and less near the end, so that all finish together. */
+const LEAD_MS = 1000
+/** Random picks start on this grid, which keeps the ranges that peers exchange few. */
+const GRID = 256 * KiB
+const RARITY_SAMPLES = 8
+
+export type BlockAt = (offset: number) => ByteRange
+
+/**
+ * How many requests to keep a source at. `shared`: a swarm may be asking the same origin, and the less each
+ * node asks of a slow one at once, the sooner it has something to pass on.
+ */
+export function slotsFor(source: SourceRecord, shared: boolean): number {
+  const { slots } = source.state()
+  return shared
+    ? Math.min(slots, Math.max(1, Math.ceil(((source.speed ?? 0) * LEAD_MS) / FIRST_REQUEST)))
+    : slots
+}
+
+/** `msLeft` is how long all sources together need for what is not yet asked for. */
+export function requestSize(source: SourceRecord, slots: number, msLeft: number, shared: boolean): number {
+  const { speed, latencyMs = 0 } = source
+  if (source.state().sequential) return LARGEST_REQUEST
+  if (speed === undefined) return shared ? SMALLEST_REQUEST : FIRST_REQUEST
+  // A connection idles for one round trip in each request.
+  const lead = Math.max(Math.min(LEAD_MS, msLeft / 2), 4 * latencyMs + 20)
+  // A first burst says little, so requests grow with what has arrived.
+  const proven = FIRST_REQUEST + 2 * source.receivedBytes
+  return Math.max(SMALLEST_REQUEST, Math.min(LARGEST_REQUEST, proven, Math.ceil((speed * lead) / slots)))
+}
+
+/** Whole blocks from the start of `run`, about `size` bytes of them. */
+export function headOf(run: ByteRange, size: number, blockAt: BlockAt): ByteRange {
+  const end = lengthOf(run) < size * 1.25 ? run.end : run.start + size
+  return { start: blockAt(run.start).start, end: blockAt(end - 1).end }
+}
+
+export function tailOf(run: ByteRange, size: number, blockAt: BlockAt): ByteRange {
+  return { start: blockAt(Math.max(run.start, run.end - size)).start, end: blockAt(run.end - 1).end }
+}
+
+/** The rest of a run of `ranges`, from a place chosen evenly among all their bytes. */
+export function randomRun(ranges: RangeSet, random: () => number): ByteRange {
+  let skip = Math.floor(random() * ranges.bytes)
+  const run = ranges.ranges.find((each) => (skip -= lengthOf(each)) < 0)!
+  const place = run.end + skip
+  return { start: Math.max(run.start, place - (place % GRID)), end: run.end }
+}
+
+/** Of a few random runs, the one that the fewest of `peers` hold. A run that carries on from `cursor` wins a tie. */
+export function rarestRun(
+  ranges: RangeSet,
+  peers: readonly SourceRecord[],
+  cursor: number,
+  random: () => number,
+): ByteRange {
+  const next = ranges.nextFrom(cursor)
+  const runs = Array.from({ length: RARITY_SAMPLES }, () => randomRun(ranges, random))
+  if (cursor > 0 && next?.start === cursor) runs.unshift(next)
+  const holders = ({ start }: ByteRange): number =>
+    peers.filter((peer) => peer.state().holds?.covers({ start, end: start + 1 })).length
+  return runs.map((run) => ({ run, count: holders(run) })).reduce((a, b) => (b.count < a.count ? b : a)).run
+}
+
+/** What one peer's claims can keep us from fetching. */
+const MAX_CLAIMED = 32 * MiB
+
+/** The part of `ranges` that none of `peers` holds, or says it is fetching. */
+export function unspokenFor(ranges: RangeSet, peers: readonly SourceRecord[]): RangeSet {
+  for (const peer of peers) {
+    const { holds, fetching } = peer.state()
+    if (holds) ranges = ranges.subtract(holds)
+    if (fetching && fetching.bytes <= MAX_CLAIMED) ranges = ranges.subtract(fetching)
+  }
+  return ranges
+}

@@ -1,0 +1,319 @@
+// Decides who is asked for what. Events come in, orders go out; time and chance are given, so a run can be replayed.
+import { SourceFault } from '../../net/source.js'
+import { ExitCode } from '../../util/errors.js'
+import { RangeSet, type ByteRange, type ReadonlyRangeSet } from '../../util/ranges.js'
+import { MiB } from '../../util/units.js'
+import { pickRace } from './endgame.js'
+import { headOf, randomRun, rarestRun, requestSize, slotsFor, unspokenFor, type BlockAt } from './picker.js'
+import type { SourceRecord } from '../sources/source-record.js'
+
+/** How long an origin is left idle because peers have, or claim, all that is left. */
+const PEER_PATIENCE_MS = 3000
+/** A source that rests longer does not keep others waiting at the back of the line. */
+const SHORT_REST_MS = 10_000
+/** Sources that have yet to answer keep the back of the line waiting this long. */
+const FIRST_ANSWER_MS = 1000
+/** Bytes can be damaged by chance, so bad blocks are asked for once more, until this many such tries have failed. */
+const SECOND_TRIES = 8
+/** The only source is given up after this many bad bytes in a row. */
+const HOPELESS_BYTES = 64 * MiB
+
+export interface Request {
+  readonly source: SourceRecord
+  readonly range: ByteRange
+  /** `preparing`: its hashes are being fetched. `settling`: it is off the network, and its bytes are being checked. */
+  phase: 'preparing' | 'receiving' | 'settling'
+  /** The next byte to arrive. */
+  position: number
+  startedAt: number
+  heardAt: number
+  /** It waits for our disk, our reader or our limit, which is not the source's fault. */
+  blocked: boolean
+}
+
+export interface Order {
+  readonly type: 'start' | 'cancel'
+  readonly request: Request
+}
+
+export interface SchedulerOptions {
+  readonly missing: ReadonlyRangeSet
+  readonly size: number
+  readonly blockAt: BlockAt
+  readonly now: () => number
+  readonly random: () => number
+  readonly sources: () => readonly SourceRecord[]
+  readonly maxRequests: number
+  readonly maxTries: number
+  readonly stallMs: number
+  /** Others may be fetching the same file, so parts are taken in random order. */
+  readonly swarming: boolean
+  /** For a stream: parts are taken in order, and none that starts at or past this. */
+  readonly horizon?: () => number
+  /** Ranges that somebody is waiting for. */
+  readonly urgent?: () => Iterable<ByteRange>
+}
+
+export const silenceFault = (ms: number): SourceFault =>
+  new SourceFault('network', `no data for ${ms / 1000} s`, { exitCode: ExitCode.timeout })
+
+export class Scheduler {
+  readonly missing: RangeSet
+  /** In the order of starting. */
+  readonly requests = new Set<Request>()
+  /** No source can supply anything that is missing, as things stand. */
+  starved = false
+  readonly #options: SchedulerOptions
+  readonly #orders: Order[] = []
+  readonly #startedAt: number
+  #secondTries = SECOND_TRIES
+  #holdingBackSince: number | undefined
+
+  constructor(options: SchedulerOptions) {
+    this.#options = options
+    this.missing = options.missing.clone()
+    this.#startedAt = options.now()
+  }
+
+  get done(): boolean {
+    return this.missing.bytes === 0 && this.requests.size === 0
+  }
+
+  /** For how long another step would change nothing, unless an event comes. */
+  get quietMs(): number {
+    const now = this.#options.now()
+    if (this.requests.size > 0 || now - this.#startedAt < FIRST_ANSWER_MS) return 0
+    const rests = this.#options.sources().filter(({ givenUp, restUntil }) => !givenUp && restUntil > now)
+    return Math.min(...rests.map(({ restUntil }) => restUntil - now))
+  }
+
+  // Events
+
+  sent(request: Request): void {
+    if (request.phase !== 'preparing') return
+    request.phase = 'receiving'
+    request.startedAt = request.heardAt = this.#options.now()
+  }
+
+  /** With 0 bytes: the request is getting on, with nothing to show yet. */
+  heard(request: Request, bytes: number): void {
+    const { source } = request
+    request.heardAt = this.#options.now()
+    if (bytes > 0 && request.position === request.range.start) {
+      source.latencyMs = Math.min(source.latencyMs ?? Infinity, request.heardAt - request.startedAt)
+    }
+    request.position += bytes
+    source.arrived(bytes)
+  }
+
+  kept({ source }: Request, range: ByteRange): void {
+    this.missing.delete(range)
+    source.kept(range)
+  }
+
+  rejected({ source }: Request, ranges: readonly ByteRange[]): void {
+    const isNews = source.standing === 'good'
+    if (ranges.some((range) => source.bad.within(range).length > 0)) this.#secondTries--
+    for (const range of ranges) source.lied(`it sent bad bytes, first at offset ${range.start}`, range)
+    const alone = this.#options.sources().every((other) => other === source || other.givenUp)
+    if (alone && source.badInARow >= HOPELESS_BYTES) source.givenUp = true
+    if (!isNews || alone) return
+    for (const request of this.requests) if (request.source === source) this.#cancel(request)
+  }
+
+  /** The request is off the network. */
+  ended(request: Request, fault?: SourceFault): void {
+    if (request.phase === 'settling') return
+    const { source } = request
+    const now = this.#options.now()
+    request.phase = 'settling'
+    source.measure(now)
+    source.active--
+    if (fault) source.failed(fault, request.startedAt, now, this.#options.maxTries)
+  }
+
+  /** All that the request brought has been kept or rejected. */
+  settled(request: Request): void {
+    this.ended(request)
+    this.requests.delete(request)
+  }
+
+  // Decisions
+
+  step(): Order[] {
+    const now = this.#options.now()
+    for (const request of this.requests) this.#review(request, now)
+    const usable = this.#options.sources().filter((source) => !source.givenUp)
+    if (this.missing.bytes > 0) this.#assign(usable, now)
+    return this.#orders.splice(0)
+  }
+
+  /** What is being fetched from origins, which other nodes had better leave to this one. */
+  claims(): RangeSet {
+    const underway = [...this.requests].filter(({ source }) => this.#isOrigin(source))
+    return new RangeSet(underway.map(({ range }) => range))
+  }
+
+  /** A mirror or a full seed. It is spared what the nodes that are still downloading can give each other. */
+  #isOrigin(source: SourceRecord): boolean {
+    return source.kind === 'mirror' || source.state().holds!.bytes >= this.#options.size
+  }
+
+  #review(request: Request, now: number): void {
+    const { phase, source, position, range } = request
+    if (phase === 'settling') return
+    const { stallMs, blockAt } = this.#options
+    source.measure(now)
+    if (request.blocked || phase === 'preparing') request.heardAt = now
+    if (now - request.heardAt > stallMs) this.#cancel(request, silenceFault(stallMs))
+    else if (
+      position < range.end &&
+      (this.missing.nextFrom(blockAt(position).start)?.start ?? Infinity) >= range.end
+    ) {
+      this.#cancel(request)
+    }
+  }
+
+  #cancel(request: Request, fault?: SourceFault): void {
+    if (request.phase === 'settling') return
+    this.ended(request, fault)
+    this.#orders.push({ type: 'cancel', request })
+  }
+
+  #assign(usable: SourceRecord[], now: number): void {
+    const { maxRequests, horizon, swarming } = this.#options
+    const reachable = new RangeSet(this.missing.within({ start: 0, end: horizon?.() ?? Infinity }))
+    const free = reachable.clone()
+    for (const { phase, range, position } of this.requests) {
+      free.delete(phase === 'settling' ? { start: range.start, end: position } : range)
+    }
+    const ready = usable.filter((source) => source.ready)
+    const able = ready.filter(
+      (s) => s.standing === 'good' && s.failures < 2 && s.restUntil < now + SHORT_REST_MS,
+    )
+    const busy = ready.filter((source) => source.active > 0)
+    const msLeft =
+      (horizon ? this.missing : free).bytes / busy.reduce((sum, source) => sum + (source.speed ?? 0), 1)
+    const fairShare = Math.max(2, Math.floor(maxRequests / (busy.length + 1)))
+    let room = maxRequests - busy.reduce((sum, source) => sum + source.active, 0)
+    // While we hold requests back ourselves, more of them would only take memory.
+    const isChoked = [...this.requests].some(({ blocked }) => blocked)
+    // One request each in turn, the fastest first.
+    const awaited =
+      now - this.#startedAt < FIRST_ANSWER_MS && usable.some((s) => !s.ready && s.failures === 0)
+    let takers = ready
+      .filter((source) => source.restUntil <= now && (source.standing === 'good' || !awaited))
+      .sort((a, b) => (b.speed ?? 0) - (a.speed ?? 0))
+    while (takers.length > 0) {
+      takers = takers.filter((source) => {
+        const shared = swarming && this.#isOrigin(source)
+        const slots = source.failures >= 1 || isChoked ? 1 : Math.min(fairShare, slotsFor(source, shared))
+        if (room <= 0 || source.active >= slots) return false
+        const size = requestSize(source, slots, msLeft, shared)
+        const range =
+          this.#pick(source, size, free, able, now) ?? this.#race(source, size, reachable, able, now)
+        if (!range) return false
+        room--
+        free.delete(range)
+        this.#start(source, range, now)
+        return true
+      })
+    }
+    const couldSupply = (source: SourceRecord): boolean =>
+      !source.ready || source.holdsOf(reachable).subtract(source.bad).bytes > 0
+    this.starved = this.requests.size === 0 && reachable.bytes > 0 && !usable.some(couldSupply)
+    if (this.starved) this.#tryAgain(ready, reachable, now)
+  }
+
+  /** What `source` may be asked for: one at the back of the line, only what nobody in good standing has. */
+  #openTo(source: SourceRecord, ranges: RangeSet, able: readonly SourceRecord[]): RangeSet {
+    let open = source.holdsOf(ranges)
+    if (source.standing === 'good') return open
+    for (const other of able) {
+      const { holds } = other.state()
+      open = holds ? open.subtract(holds) : new RangeSet()
+    }
+    return open.subtract(source.bad)
+  }
+
+  #pick(
+    source: SourceRecord,
+    size: number,
+    free: RangeSet,
+    able: SourceRecord[],
+    now: number,
+  ): ByteRange | undefined {
+    const { blockAt, random, swarming, horizon, urgent } = this.#options
+    const open = this.#openTo(source, free, able)
+    const first = open.ranges[0]
+    if (!first) return undefined
+    if (source.state().sequential) {
+      const next = open.nextFrom(source.cursor) ?? first
+      const skips = next.start < source.cursor || next.start > source.cursor + MiB
+      const others = able.some((other) => !other.state().sequential && other.holdsOf(open).bytes > 0)
+      return skips && others ? undefined : headOf(next, size, blockAt)
+    }
+    for (const range of urgent?.() ?? []) {
+      const [run] = open.within(range)
+      if (run) return headOf(run, size, blockAt)
+    }
+    if (horizon) return headOf(first, Math.min(size, 2 * MiB), blockAt)
+    const partial = able.filter((other) => !this.#isOrigin(other))
+    if (!swarming && partial.length === 0) return headOf(first, size, blockAt)
+    if (!this.#isOrigin(source)) return headOf(rarestRun(open, partial, source.cursor, random), size, blockAt)
+
+    let choice = unspokenFor(open, partial)
+    if (choice.bytes > 0) this.#holdingBackSince = undefined
+    else if (now - (this.#holdingBackSince ??= now) < PEER_PATIENCE_MS) return undefined
+    else choice = open
+    const next = choice.nextFrom(source.cursor)
+    return headOf(
+      source.cursor > 0 && next?.start === source.cursor ? next : randomRun(choice, random),
+      size,
+      blockAt,
+    )
+  }
+
+  #race(
+    source: SourceRecord,
+    size: number,
+    missing: RangeSet,
+    able: SourceRecord[],
+    now: number,
+  ): ByteRange | undefined {
+    const holdingBack = now - (this.#holdingBackSince ?? -Infinity) < PEER_PATIENCE_MS
+    if (this.requests.size === 0 || source.failures >= 1 || (holdingBack && this.#isOrigin(source)))
+      return undefined
+    const open = this.#openTo(source, missing, able)
+    if (open.bytes === 0) return undefined
+    const underway = [...this.requests].filter(({ phase }) => phase !== 'settling')
+    return pickRace(source, size, { underway, open, blockAt: this.#options.blockAt, now })
+  }
+
+  #tryAgain(ready: SourceRecord[], missing: RangeSet, now: number): void {
+    if (this.#secondTries <= 0) return
+    for (const source of ready) {
+      const [run] = source.holdsOf(missing).subtract(source.badTwice).ranges
+      if (!run) continue
+      this.starved = false
+      if (source.restUntil <= now) return this.#start(source, headOf(run, MiB, this.#options.blockAt), now)
+    }
+  }
+
+  #start(source: SourceRecord, range: ByteRange, now: number): void {
+    const request: Request = {
+      source,
+      range,
+      phase: 'preparing',
+      position: range.start,
+      startedAt: now,
+      heardAt: now,
+      blocked: false,
+    }
+    source.measure(now)
+    source.active++
+    source.cursor = range.end
+    this.requests.add(request)
+    this.#orders.push({ type: 'start', request })
+  }
+}

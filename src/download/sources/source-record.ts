@@ -1,0 +1,121 @@
+import type { SourceFault, SourceState } from '../../net/source.js'
+import { lengthOf, RangeSet, type ByteRange } from '../../util/ranges.js'
+
+const FIRST_BACKOFF_MS = 200
+const LAST_BACKOFF_MS = 30_000
+/** A longer wait is reported in place of being slept. */
+export const LONGEST_REST_MS = 600_000
+/** A server that says when to come back gets this many times the usual tries. */
+const PATIENCE_WITH_BUSY = 4
+/** How far back a speed looks, in the time that the source was at work. */
+const SPEED_MEMORY_MS = 1000
+
+/** What one download has learnt about one source. It has no clock of its own. */
+export class SourceRecord {
+  /** It has answered, and can be asked for data. */
+  ready = false
+  /** Any but `good` puts it at the back of the line. `misfit`: its file has another size. */
+  standing: 'good' | 'misfit' | 'lied' = 'good'
+  givenUp = false
+  /** In a row, with no progress between them. */
+  failures = 0
+  restUntil = 0
+  fault: SourceFault | undefined
+  lie: string | undefined
+  /** The blocks that it got wrong, and those that it got wrong again. */
+  bad = new RangeSet()
+  badTwice = new RangeSet()
+  /** Bad bytes since its last good ones. */
+  badInARow = 0
+  supplied = new RangeSet()
+  receivedBytes = 0
+  keptBytes = 0
+  badBytes = 0
+  treeBytes = 0
+  /** Its requests that are on the network. */
+  active = 0
+  /** Where its last request ended. */
+  cursor = 0
+  /** From a request to its first byte, at best. */
+  latencyMs: number | undefined
+  #failedAt = -Infinity
+  #recentBytes = 0
+  #recentMs = 0
+  #measuredAt = 0
+
+  constructor(
+    readonly kind: 'mirror' | 'peer',
+    readonly state: () => SourceState,
+  ) {}
+
+  /** Bytes a millisecond, for all its requests together. Nothing until it has been at work. */
+  get speed(): number | undefined {
+    return this.#recentMs > 0 && this.receivedBytes > 0 ? this.#recentBytes / this.#recentMs : undefined
+  }
+
+  /** Call it before `active` changes, and often while it is above 0. */
+  measure(now: number): void {
+    const elapsed = this.active > 0 ? now - this.#measuredAt : 0
+    const fade = Math.exp(-elapsed / SPEED_MEMORY_MS)
+    this.#recentBytes *= fade
+    this.#recentMs = (this.#recentMs + elapsed) * fade
+    this.#measuredAt = now
+  }
+
+  arrived(bytes: number): void {
+    this.receivedBytes += bytes
+    this.#recentBytes += bytes
+  }
+
+  kept(range: ByteRange): void {
+    this.supplied.add(range)
+    this.keptBytes += lengthOf(range)
+    this.badInARow = this.failures = 0
+    this.givenUp &&= this.fault?.kind === 'refused' || this.fault?.retryAfterMs !== undefined
+  }
+
+  lied(what: string, range?: ByteRange): void {
+    // Another file is bound to have other bytes, and its size says more.
+    if (this.standing !== 'misfit') Object.assign(this, { standing: 'lied', lie: this.lie ?? what })
+    if (!range) return
+    for (const again of this.bad.within(range)) this.badTwice.add(again)
+    this.bad.add(range)
+    this.badBytes += lengthOf(range)
+    this.badInARow += lengthOf(range)
+  }
+
+  /** Takes back what was held against it under a size that has not been proven. */
+  forgive(): void {
+    if (this.standing !== 'good') this.givenUp = false
+    this.standing = 'good'
+    this.lie = undefined
+    this.badBytes = this.badInARow = 0
+  }
+
+  /** Counts the failure of something that began at `startedAt`. `maxTries` of 0 never gives up on a passing fault. */
+  failed(fault: SourceFault, startedAt: number, now: number, maxTries: number): void {
+    const { kind, retryAfterMs = 0 } = fault
+    // That it has another size says more than what follows from that.
+    if (this.standing !== 'misfit') this.fault = fault
+    if (kind === 'wrong-size' && this.standing === 'good') return void (this.standing = 'misfit')
+    // Requests that fail together are one failure.
+    if (startedAt >= this.#failedAt) {
+      this.failures += retryAfterMs > 0 ? 1 / PATIENCE_WITH_BUSY : 1
+      this.#failedAt = now
+    }
+    // One that has served, or is only busy, is likely to be back, so its tries are spread over a longer time.
+    const growth = this.keptBytes > 0 || kind === 'busy' ? 4 : 2
+    const backoff = Math.min(LAST_BACKOFF_MS, FIRST_BACKOFF_MS * growth ** (this.failures - 1))
+    this.restUntil = Math.max(this.restUntil, now + Math.max(backoff, retryAfterMs))
+    // One server of several behind a name may lack the file, so a source that has served is tried again.
+    const final = kind === 'refused' || kind === 'not-found'
+    const tries = final ? (this.keptBytes > 0 ? 3 : 1) : maxTries || Infinity
+    if (this.failures >= tries || (retryAfterMs > LONGEST_REST_MS && maxTries > 0)) this.givenUp = true
+  }
+
+  /** The part of `ranges` that it says it has. */
+  holdsOf(ranges: RangeSet): RangeSet {
+    const { holds } = this.state()
+    return holds ? ranges.intersect(holds) : ranges
+  }
+}

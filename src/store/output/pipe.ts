@@ -1,0 +1,76 @@
+import { Readable } from 'node:stream'
+import { Notifier } from '../../util/async.js'
+import { overlap, piecesOf, type ByteRange } from '../../util/ranges.js'
+import { KiB, MiB } from '../../util/units.js'
+import type { VerifiedSegment } from '../../verify/types.js'
+import type { Output } from './part-file.js'
+
+/** How far the download may run ahead of the reader. */
+const AHEAD_BYTES = 16 * MiB
+/** Small buffers are reused by the allocator, where large ones would each be mapped afresh. */
+const CHUNK_BYTES = 64 * KiB
+
+/** Turns bytes that arrive in any order into a stream in order, with backpressure. */
+export class Pipe implements Output {
+  readonly readable = new Readable({ highWaterMark: 4 * CHUNK_BYTES, read: () => this.#flow(true) })
+  /** Tells of each move of `position`. */
+  readonly moved = new Notifier()
+  /** The offset of the next byte for the reader. */
+  position: number
+  readonly #window: ByteRange
+  readonly #signal: AbortSignal
+  readonly #early = new Map<number, Uint8Array>()
+  #wanted = false
+
+  constructor(window: ByteRange | undefined, signal: AbortSignal) {
+    this.#window = window ?? { start: 0, end: Infinity }
+    this.#signal = signal
+    this.position = this.#window.start
+  }
+
+  /** Nothing that starts at or past this should be fetched yet. */
+  get horizon(): number {
+    return this.position + AHEAD_BYTES
+  }
+
+  write({ offset, bytes }: VerifiedSegment, part: ByteRange): Promise<void> {
+    return this.stage(part.start, bytes.subarray(part.start - offset, part.end - offset))
+  }
+
+  async stage(offset: number, bytes: Uint8Array): Promise<void> {
+    // Only a block that is larger than the whole lead gets this far ahead.
+    await this.moved.until(() => offset < this.horizon + AHEAD_BYTES, this.#signal)
+    const kept = overlap(
+      { start: offset, end: offset + bytes.length },
+      { start: this.position, end: this.#window.end },
+    )
+    for (const { start, end } of kept ? piecesOf(kept, CHUNK_BYTES) : []) {
+      this.#early.set(start, Buffer.from(bytes.subarray(start - offset, end - offset)))
+    }
+    this.#flow(this.#wanted)
+  }
+
+  /** Forgets what the reader has not had, since it is about to be fetched again. */
+  rewind(): void {
+    this.#early.clear()
+  }
+
+  /** Resolves once the reader has had everything. */
+  async end(): Promise<void> {
+    await this.moved.until(() => !this.#early.has(this.position), this.#signal)
+    this.readable.once('end', () => this.moved.notify()).push(null)
+    await this.moved.until(() => this.readable.readableEnded, this.#signal)
+  }
+
+  #flow(wanted: boolean): void {
+    const before = this.position
+    this.#wanted = wanted
+    for (let chunk; this.#wanted && (chunk = this.#early.get(this.position));) {
+      this.#early.delete(this.position)
+      this.position += chunk.length
+      this.#wanted = false
+      if (this.readable.push(chunk)) this.#wanted = true
+    }
+    if (this.position > before) this.moved.notify()
+  }
+}

@@ -1,0 +1,69 @@
+import type { ByteRange, ReadonlyRangeSet } from '../../util/ranges.js'
+import type { Root } from '../../verify/types.js'
+
+export interface SendOptions {
+  readonly signal: AbortSignal
+  /** Who receives it: a peer id or an address. The upload limit is shared evenly between receivers. */
+  readonly receiver: string
+  /** For this node's own user: no upload limit, and what is missing is fetched first and waited for. */
+  readonly owner?: boolean
+}
+
+/** A file, whole or still arriving, as the gateway and the peers see it. */
+export interface ServedFile {
+  readonly root: Root
+  readonly name: string
+  /** Unknown until a download whose link gave none has proven it. */
+  readonly size: number | undefined
+  /** The verified bytes. It grows, and shrinks if the file is found damaged. */
+  held(): ReadonlyRangeSet
+  /** What this node is fetching from mirrors and full seeds now. */
+  fetching(): ReadonlyRangeSet
+  /** Calls `listener` after any of the above, or the tree, has changed: often. Returns the function that unsubscribes. */
+  subscribe(listener: () => void): () => void
+  /** Reads a range of the tree file, cut short by its end. Nothing while a download does not have all of the tree. */
+  readTree(range: ByteRange, dialect?: 'gnutella'): Promise<{ bytes: Uint8Array; total: number } | undefined>
+  /** Whether `readTree` has anything to give. */
+  readonly hasTree: boolean
+  /**
+   * Reads a held range from disk, checks it against the tree again and hands it to `write` in order, within
+   * the upload limit. Each piece (at most 1 MiB) is valid until `write` resolves. Rejects with a
+   * NotFoundError if the range is not held, and with a VerificationError if the file has changed.
+   */
+  send(range: ByteRange, write: (bytes: Uint8Array) => Promise<void>, options: SendOptions): Promise<void>
+}
+
+/** The files that a node serves, by URN. */
+export class ServedFiles {
+  // The same content may be served twice: under two names, or whole and being downloaded.
+  readonly #files = new Map<string, ServedFile[]>()
+  readonly #listeners = new Set<(urn: string) => void>()
+
+  /** The fullest copy. `urn` is canonical. */
+  get(urn: string): ServedFile | undefined {
+    return this.#files.get(urn)?.reduce((best, file) => (file.held().bytes > best.held().bytes ? file : best))
+  }
+
+  urns(): Iterable<string> {
+    return this.#files.keys()
+  }
+
+  /** Returns the function that takes the file off again. */
+  add(file: ServedFile): () => void {
+    const { urn } = file.root
+    this.#set(urn, [...(this.#files.get(urn) ?? []), file])
+    return () => this.#set(urn, this.#files.get(urn)?.filter((other) => other !== file) ?? [])
+  }
+
+  /** Calls `listener` whenever a file of that URN is added or taken off. Returns the function that unsubscribes. */
+  subscribe(listener: (urn: string) => void): () => void {
+    this.#listeners.add(listener)
+    return () => void this.#listeners.delete(listener)
+  }
+
+  #set(urn: string, files: ServedFile[]): void {
+    if (files.length > 0) this.#files.set(urn, files)
+    else this.#files.delete(urn)
+    for (const listener of [...this.#listeners]) listener(urn)
+  }
+}

@@ -1,0 +1,249 @@
+// Computes the root, or the whole tree, of a file or a stream.
+import { createHash } from 'node:crypto'
+import { open, type FileHandle } from 'node:fs/promises'
+import { ignore } from '../../util/async.js'
+import { BufferPool, readBuffer } from '../../util/buffer-pool.js'
+import { readFully } from '../../util/disk.js'
+import { DiskError, fileError, throwIfInterrupted, UsageError } from '../../util/errors.js'
+import { lengthOf, piecesOf } from '../../util/ranges.js'
+import { MiB } from '../../util/units.js'
+import { Folder, jobBytes } from './row-folder.js'
+import { cryptoName } from './jobs.js'
+import { NodeStore } from '../trees/node-store.js'
+import { expectWork, hashFileJob, hashJob } from './pool.js'
+import { DEFAULT_SCHEME, makeRoot, schemeOf } from '../roots.js'
+import { Shape } from '../trees/shape.js'
+import { LevelTree, storeNodes } from '../trees/level-tree.js'
+import type { ChecksumAlgorithm, Root, SchemeName, VerifiedTree } from '../types.js'
+
+export interface HashOptions {
+  /** Default: `fuchsia`. */
+  scheme?: SchemeName
+  /** THEX only. Default: 1024. */
+  leafSize?: number
+  signal?: AbortSignal
+  /** Gets the count of bytes hashed so far. */
+  onProgress?: (bytes: number) => void
+}
+
+export interface Hashed {
+  readonly root: Root
+  readonly size: number
+}
+
+const buffers = new BufferPool(32 * MiB)
+const JOBS_AHEAD = 32
+
+/** Runs jobs side by side, and hands over their results in order. */
+class InOrder {
+  readonly #running: Promise<{ row: Uint8Array; end: number }>[] = []
+
+  constructor(
+    private readonly options: HashOptions,
+    private readonly take: (row: Uint8Array) => void,
+  ) {}
+
+  /** `end` is where the job's data ends. */
+  async add(end: number, hashing: Promise<Uint8Array>): Promise<void> {
+    const job = hashing.then((row) => ({ row, end }))
+    job.catch(ignore)
+    this.#running.push(job)
+    await this.drain(JOBS_AHEAD)
+  }
+
+  async drain(left = 0): Promise<void> {
+    while (this.#running.length > left) {
+      const { row, end } = await this.#running.shift()!
+      throwIfInterrupted(this.options.signal)
+      this.take(row)
+      this.options.onProgress?.(end)
+    }
+  }
+
+  async settle(): Promise<void> {
+    await Promise.allSettled(this.#running)
+  }
+}
+
+async function withFile<T>(
+  path: string,
+  use: (file: FileHandle, size: number | undefined) => Promise<T>,
+): Promise<T> {
+  let file: FileHandle | undefined
+  try {
+    file = await open(path)
+    const stats = await file.stat()
+    // Pipes, devices and files under /proc do not know their size.
+    return await use(file, stats.isFile() && stats.size > 0 ? stats.size : undefined)
+  } catch (error) {
+    throw fileError(error, `read ${path}`)
+  } finally {
+    await file?.close()
+  }
+}
+
+async function foldFile(
+  file: FileHandle,
+  path: string,
+  shape: Shape,
+  level: number,
+  options: HashOptions,
+  onNodes?: ConstructorParameters<typeof Folder>[3],
+): Promise<Root> {
+  const { scheme = DEFAULT_SCHEME, leafSize, signal } = options
+  const { size } = shape
+  const folder = new Folder(shape.scheme, level, 0, onNodes)
+  const jobs = new InOrder(options, (row) => folder.push(row))
+  const changed = (): Error => new DiskError(`${path} changed while it was being hashed`)
+  expectWork(size)
+  try {
+    for (const piece of size > 0
+      ? piecesOf({ start: 0, end: size }, jobBytes(shape.scheme))
+      : [{ start: 0, end: 0 }]) {
+      let data: Uint8Array | undefined
+      const read = async (): Promise<Uint8Array> => {
+        data = await buffers.acquire(lengthOf(piece), signal)
+        if ((await readFully(file, data, piece.start)) < data.length) throw changed()
+        return data
+      }
+      const job = {
+        scheme,
+        leafSize,
+        size,
+        offset: piece.start,
+        level,
+        file: { fd: file.fd, length: lengthOf(piece) },
+      }
+      await jobs.add(
+        piece.end,
+        hashFileJob(job, read).finally(() => data && buffers.release(data)),
+      )
+    }
+    await jobs.drain()
+  } finally {
+    await jobs.settle()
+  }
+  if ((await file.stat()).size !== size) throw changed()
+  return makeRoot(scheme, folder.finish(shape), leafSize)
+}
+
+/** The root of a file. */
+export async function hashFile(path: string, options: HashOptions = {}): Promise<Hashed> {
+  const scheme = schemeOf({ ...options, scheme: options.scheme ?? DEFAULT_SCHEME })
+  return withFile(path, async (file, size) => {
+    if (size === undefined) return hashStream(file.createReadStream({ autoClose: false }), options)
+    const shape = new Shape(scheme, size)
+    return { root: await foldFile(file, path, shape, shape.hashLevel(Infinity), options), size }
+  })
+}
+
+/** The root of all that a stream gives. */
+export async function hashStream(
+  chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+  options: HashOptions = {},
+): Promise<Hashed> {
+  const { scheme: name = DEFAULT_SCHEME, leafSize, signal } = options
+  const scheme = schemeOf({ scheme: name, leafSize })
+  const step = jobBytes(scheme)
+  let folder = new Folder(scheme, scheme.blockLevel)
+  const jobs = new InOrder(options, (row) => folder.push(row))
+  let offset = 0
+  let filled = 0
+  let buffer: Uint8Array | undefined
+  const submit = (size: number, level: number): Promise<void> => {
+    const data = buffer!.subarray(0, filled)
+    const job = { scheme: name, leafSize, size, offset, level, data }
+    buffer = undefined
+    offset += filled
+    filled = 0
+    return jobs.add(
+      offset,
+      hashJob(job).finally(() => buffers.release(data)),
+    )
+  }
+  try {
+    buffer = await buffers.acquire(step, signal)
+    for await (let chunk of chunks) {
+      throwIfInterrupted(signal)
+      while (chunk.length > 0) {
+        // A full buffer waits for the next byte, since the last one is hashed knowing the size.
+        if (filled === step) await submit(Infinity, scheme.blockLevel)
+        buffer ??= await buffers.acquire(step, signal)
+        const part = chunk.subarray(0, step - filled)
+        buffer.set(part, filled)
+        filled += part.length
+        chunk = chunk.subarray(part.length)
+      }
+    }
+    const shape = new Shape(scheme, offset + filled)
+    if (offset === 0) folder = new Folder(scheme, shape.hashLevel(Infinity))
+    await submit(shape.size, shape.hashLevel(Infinity))
+    await jobs.drain()
+    return { root: makeRoot(name, folder.finish(shape), leafSize), size: shape.size }
+  } finally {
+    if (buffer) buffers.release(buffer)
+  }
+}
+
+/** The complete tree of a file, which the caller closes. `depth` counts rows, and is for THEX only. */
+export async function buildTree(
+  path: string,
+  options: HashOptions & { depth?: number } = {},
+): Promise<VerifiedTree> {
+  const { depth, scheme: name = DEFAULT_SCHEME } = options
+  const scheme = schemeOf({ ...options, scheme: name })
+  if (depth !== undefined && !scheme.withLeafSize) {
+    throw new UsageError(`only the THEX schemes have a choice of depth, not ${name}`)
+  }
+  if (depth !== undefined && !(Number.isInteger(depth) && depth >= 1)) {
+    throw new UsageError(`the depth must be 1 or more, not ${depth}`)
+  }
+  return withFile(path, async (file, size = 0) => {
+    if (!(await file.stat()).isFile()) throw new UsageError(`${path} is not a regular file`)
+    const shape = new Shape(scheme, size)
+    const bottom =
+      depth === undefined ? Math.min(scheme.blockLevel, shape.top) : Math.max(0, shape.top + 1 - depth)
+    const layout = scheme.layout(shape, bottom)
+    const store = new NodeStore(layout.length)
+    try {
+      const root = await foldFile(
+        file,
+        path,
+        shape,
+        shape.hashLevel(bottom),
+        options,
+        (level, first, row) => {
+          if (level >= bottom) storeNodes(store, layout, scheme.digestBytes, level, first, row)
+        },
+      )
+      return new LevelTree(root, shape, bottom, store)
+    } catch (error) {
+      store.close()
+      throw error
+    }
+  })
+}
+
+/** The plain hash of a whole file, in hex. */
+export function checksumFile(
+  path: string,
+  algorithm: ChecksumAlgorithm,
+  signal?: AbortSignal,
+): Promise<string> {
+  return withFile(path, async (file) => {
+    const hash = createHash(cryptoName(algorithm))
+    // One buffer is read while the other is hashed.
+    let [current, next] = [readBuffer(MiB), readBuffer(MiB)]
+    for (
+      let position = 0, length = await readFully(file, current, 0);
+      length > 0;
+      [current, next] = [next, current]
+    ) {
+      throwIfInterrupted(signal)
+      const reading = readFully(file, next, (position += length))
+      hash.update(current.subarray(0, length))
+      length = await reading
+    }
+    return hash.digest('hex')
+  })
+}
