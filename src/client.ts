@@ -13,6 +13,7 @@ import { LocalFile } from './store/served/local-file.js'
 import { ServedFiles } from './store/served/served-files.js'
 import { TreeCache } from './store/served/tree-cache.js'
 import { ignore, sharedAbort } from './util/async.js'
+import { swallow } from './util/debug-log.js'
 import { InterruptedError, throwIfInterrupted } from './util/errors.js'
 import { RateLimiter, SpeedMeter, type Flow } from './util/rate.js'
 import { printable } from './util/text.js'
@@ -147,7 +148,7 @@ export class Client {
   async seed(path: string, options: SeedOptions = {}): Promise<Seeding> {
     const { name = basename(path), known } = options
     const listening = this.listen()
-    listening.catch(ignore)
+    listening.catch(swallow)
     const tree = known ? undefined : await buildTree(path, options)
     const { root, size } = known ?? tree!
     return this.#serve(resolve(path), { name, root, size, tree, upload: this.#host.upload }, listening)
@@ -219,7 +220,7 @@ export class Client {
   }
 
   #track(job: Job): Job {
-    const ended: Promise<unknown> = job.done.catch(ignore).then(() => this.#jobs.delete(ended))
+    const ended: Promise<unknown> = job.done.catch(swallow).then(() => this.#jobs.delete(ended))
     this.#jobs.add(ended)
     return job
   }

@@ -1,4 +1,4 @@
-import { ignore } from '../util/async.js'
+import { swallow } from '../util/debug-log.js'
 
 /** Makes a job that runs one at a time. All calls made during a run share the next: a group commit. */
 export function sharedRuns(job: () => Promise<void>): () => Promise<void> {
@@ -6,7 +6,7 @@ export function sharedRuns(job: () => Promise<void>): () => Promise<void> {
   let next: Promise<void> | undefined
   return () =>
     (next ??= last =
-      last.catch(ignore).then(() => {
+      last.catch(swallow).then(() => {
         next = undefined
         return job()
       }))

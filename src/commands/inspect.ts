@@ -1,7 +1,7 @@
 import { stat } from 'node:fs/promises'
 import type { Command } from 'commander'
 import type { Target } from '../link/target.js'
-import { ignore } from '../util/async.js'
+import { swallow } from '../util/debug-log.js'
 import { FormatError } from '../util/errors.js'
 import { sizeText } from '../util/format.js'
 import { printable, redactUrl } from '../util/text.js'
@@ -42,7 +42,7 @@ async function explain(inputs: string[]): Promise<Facts[]> {
     const { publicKey, peers } = parseCatalogLink(first)
     return [{ catalog: catalogId(publicKey), peers }]
   }
-  if (inputs.length === 1 && (await stat(first).catch(ignore))?.isFile()) {
+  if (inputs.length === 1 && (await stat(first).catch(swallow))?.isFile()) {
     const { describeTree } = await import('../verify/trees/describe.js')
     const tree = await describeTree(first).catch((error: Error) => {
       throw error instanceof FormatError

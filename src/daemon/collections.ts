@@ -5,7 +5,8 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import * as v from 'valibot'
 import type { Client } from '../client.js'
 import type { Holdings } from '../collection/holdings/holdings.js'
-import { deferred, ignore, unlessAborted } from '../util/async.js'
+import { deferred, unlessAborted } from '../util/async.js'
+import { swallow } from '../util/debug-log.js'
 import { fileError, messageOf, UsageError } from '../util/errors.js'
 import { SCHEME_NAMES } from '../verify/roots.js'
 import { confine, refuseAroundState } from './confine.js'
@@ -172,7 +173,7 @@ export class Collections {
         if (message !== folder.error) this.#parts.log.warn({ gid: folder.gid }, message)
         Object.assign(folder, { status: 'error', error: message, catalogLink: undefined })
       }
-      await sleep(RETRY_MS, undefined, { signal }).catch(ignore)
+      await sleep(RETRY_MS, undefined, { signal }).catch(swallow)
     }
   }
 

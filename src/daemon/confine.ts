@@ -1,6 +1,6 @@
 import { lstat, realpath } from 'node:fs/promises'
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path'
-import { ignore } from '../util/async.js'
+import { swallow } from '../util/debug-log.js'
 import { codeOf, fileError, UsageError } from '../util/errors.js'
 import { quoted } from '../util/text.js'
 import { daemonFiles } from './state.js'
@@ -18,7 +18,7 @@ async function destinationOf(path: string): Promise<string> {
     if (codeOf(error) !== 'ENOENT' || dirname(path) === path)
       throw fileError(error, `use ${quoted(path, 200)}`)
   }
-  if ((await lstat(path).catch(ignore))?.isSymbolicLink()) {
+  if ((await lstat(path).catch(swallow))?.isSymbolicLink()) {
     throw new UsageError(`${quoted(path, 200)} is a symbolic link that leads nowhere`)
   }
   return join(await destinationOf(dirname(path)), basename(path))

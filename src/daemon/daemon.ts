@@ -1,7 +1,8 @@
 import { Client } from '../client.js'
 import { Holdings } from '../collection/holdings/holdings.js'
 import { serveFiles } from '../net/http/gateway.js'
-import { deferred, ignore, unlessAborted } from '../util/async.js'
+import { deferred, unlessAborted } from '../util/async.js'
+import { swallow } from '../util/debug-log.js'
 import { disk } from '../util/disk.js'
 import { fileError, messageOf } from '../util/errors.js'
 import { takeLock } from '../util/lock.js'
@@ -145,7 +146,7 @@ export async function runDaemon(settings: DaemonSettings, hooks: DaemonHooks): P
     const contact = await start(settings, log, (undo) => undos.unshift(undo), stopped.resolve)
     log.info({ version: VERSION, pid: contact.pid, url: contact.url, dir: settings.dir }, 'started')
     await hooks.onReady(contact)
-    await Promise.race([stopped.promise, unlessAborted(deferred().promise, hooks.signal).catch(ignore)])
+    await Promise.race([stopped.promise, unlessAborted(deferred().promise, hooks.signal).catch(swallow)])
   } catch (error) {
     log.error(messageOf(error))
     throw error

@@ -1,5 +1,5 @@
 import * as v from 'valibot'
-import { ignore } from '../util/async.js'
+import { swallow } from '../util/debug-log.js'
 import { disk } from '../util/disk.js'
 import { fileError, FormatError } from '../util/errors.js'
 import type { Log } from './log.js'
@@ -23,7 +23,7 @@ export class RecordFile<T extends object> {
     } catch (error) {
       if (!(error instanceof FormatError) || error instanceof NewerStateError) throw error
       log.error({ keptAs: `${this.#path}.damaged` }, error.message)
-      await disk.rename(this.#path, `${this.#path}.damaged`).catch(ignore)
+      await disk.rename(this.#path, `${this.#path}.damaged`).catch(swallow)
       return undefined
     }
   }

@@ -8,6 +8,7 @@ import { Pipe } from '../store/output/pipe.js'
 import type { ServedFiles } from '../store/served/served-files.js'
 import { saveTree } from '../store/served/tree-cache.js'
 import { ignore, sharedAbort } from '../util/async.js'
+import { swallow } from '../util/debug-log.js'
 import {
   FileExistsError,
   InterruptedError,
@@ -86,7 +87,7 @@ export class Job implements Download {
     this.#sources = new Sources(target, options, host, this.#stop.signal)
     this.pipe = to === 'pipe' ? new Pipe(options.range, this.#stop.signal) : undefined
     this.done = this.#supervise()
-    this.done.catch(ignore)
+    this.done.catch(swallow)
   }
 
   status(): DownloadStatus {
@@ -154,12 +155,12 @@ export class Job implements Download {
     } catch (error) {
       this.fail(error)
       this.#ledger.phase = 'failed'
-      await this.#ledger.save().catch(ignore)
+      await this.#ledger.save().catch(swallow)
       throw this.#failure
     } finally {
       stopReports?.()
       this.#stop.abort()
-      await this.#ledger.stop().catch(ignore)
+      await this.#ledger.stop().catch(swallow)
       for (const undo of this.#undo.reverse()) await undo()
       report()
     }
@@ -318,7 +319,7 @@ export class Job implements Download {
       // With its tree, the part can be checked and shared even if the tree's source does not come back.
       const { tree } = acquisition
       if (part && served && ledger.have.bytes > 0 && tree?.view())
-        await saveTree(part.paths.tree, tree).catch(ignore)
+        await saveTree(part.paths.tree, tree).catch(swallow)
       throw error
     }
     if (!part) return undefined

@@ -3,7 +3,7 @@ import { lstat, open, stat } from 'node:fs/promises'
 import { join, resolve } from 'node:path'
 import { nameFromUrl, safeFileName } from '../link/names.js'
 import type { Target } from '../link/target.js'
-import { ignore } from '../util/async.js'
+import { swallow } from '../util/debug-log.js'
 import { readFully } from '../util/disk.js'
 import { codeOf, fileError, FileExistsError, UsageError } from '../util/errors.js'
 import { RangeSet, type ByteRange } from '../util/ranges.js'
@@ -39,7 +39,7 @@ export async function pathFor(name: string, { dir = '.', output }: DownloadOptio
   let folder = resolve(dir)
   for (const part of name.split('/').slice(0, -1)) {
     folder = join(folder, part)
-    if ((await lstat(folder).catch(ignore))?.isSymbolicLink()) {
+    if ((await lstat(folder).catch(swallow))?.isSymbolicLink()) {
       throw new UsageError(
         `${folder} is a symbolic link, and a name from a link or Metalink may not lead through one`,
       )
@@ -97,9 +97,9 @@ export async function examineExisting(
   options: DownloadOptions,
   signal: AbortSignal,
 ): Promise<Existing | undefined> {
-  const entry = await lstat(path).catch(ignore)
+  const entry = await lstat(path).catch(swallow)
   if (!entry) return undefined
-  const stats = await stat(path).catch(ignore)
+  const stats = await stat(path).catch(swallow)
   if (!stats?.isFile()) throw new FileExistsError(`${path} exists, and is not a regular file`)
   const { size } = stats
   const checkable = !options.range && (trustOf(target) !== undefined || target.pieces !== undefined)

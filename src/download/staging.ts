@@ -1,6 +1,7 @@
 // Fetches bytes that no hash covers yet: for the check of a whole file, or for a download with no hash at all.
 import { SourceFault, type Sink } from '../net/source.js'
-import { ignore, pause } from '../util/async.js'
+import { pause } from '../util/async.js'
+import { swallow } from '../util/debug-log.js'
 import { throwIfInterrupted } from '../util/errors.js'
 import type { RangeSet, ByteRange } from '../util/ranges.js'
 import { KiB, MiB } from '../util/units.js'
@@ -117,7 +118,7 @@ async function readOnce(
       return !(blocked = delay > 0 || end - written > UNWRITTEN_BYTES)
     },
     async drained() {
-      await Promise.all([writing, pause(stop.signal, delay).catch(ignore)])
+      await Promise.all([writing, pause(stop.signal, delay).catch(swallow)])
       blocked = false
       watchdog.refresh()
     },

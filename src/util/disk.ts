@@ -1,6 +1,6 @@
 import * as fs from 'node:fs/promises'
 import { dirname } from 'node:path'
-import { ignore } from './async.js'
+import { swallow } from './debug-log.js'
 import { codeOf, fileError } from './errors.js'
 
 export type DiskFile = Pick<fs.FileHandle, 'read' | 'write' | 'truncate' | 'sync' | 'stat' | 'close'>
@@ -74,7 +74,7 @@ export async function replaceFile(
     }
     await disk.rename(temporary, path)
   } catch (error) {
-    await disk.remove(temporary).catch(ignore)
+    await disk.remove(temporary).catch(swallow)
     throw error
   }
   await syncFolder(dirname(path))

@@ -1,7 +1,7 @@
 import { readFile, stat } from 'node:fs/promises'
 import { resolve } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { ignore } from './async.js'
+import { swallow } from './debug-log.js'
 import { disk, writeFully } from './disk.js'
 import { codeOf, ExitCode, fileError, RootgetError } from './errors.js'
 
@@ -46,7 +46,7 @@ export async function takeLock(path: string, what: string): Promise<() => Promis
   return () =>
     disk
       .remove(path)
-      .catch(ignore)
+      .catch(swallow)
       .finally(() => held.delete(resolve(path)))
 }
 
@@ -61,19 +61,19 @@ async function claim(path: string, what: string): Promise<void> {
       try {
         await writeFully(file, mine, 0).finally(() => file.close())
       } catch (error) {
-        await disk.remove(path).catch(ignore)
+        await disk.remove(path).catch(swallow)
         throw error
       }
       return
     } catch (error) {
       if (codeOf(error) !== 'EEXIST') throw fileError(error, `write ${path}`)
     }
-    const seen = await stat(path).catch(ignore)
+    const seen = await stat(path).catch(swallow)
     if (seen?.size === 0) await sleep(WRITING_MS)
     const holder = await lockHolder(path)
     if (holder && holder !== process.pid) throw inUse(what, holder)
     // Another process may have replaced the stale lock meanwhile.
-    const now = await stat(path).catch(ignore)
+    const now = await stat(path).catch(swallow)
     if (now?.ctimeMs !== seen?.ctimeMs) continue
     await disk.remove(path).catch((error: unknown) => Promise.reject(fileError(error, `remove ${path}`)))
   }

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { ignore, unlessAborted } from './async.js'
+import { unlessAborted } from './async.js'
+import { swallow } from './debug-log.js'
 
 /** Time that went unused can be made up for, this far back. */
 const BURST_MS = 50
@@ -36,7 +37,7 @@ export class RateLimiter {
     if (this.#rate <= 0) return
     const turn = (this.#turns.get(receiver) ?? Promise.resolve()).then(async () => {
       const ms = signal.aborted ? 0 : this.charge(bytes)
-      if (ms >= 1) await sleep(ms, undefined, { signal }).catch(ignore)
+      if (ms >= 1) await sleep(ms, undefined, { signal }).catch(swallow)
     })
     this.#turns.set(receiver, turn)
     void turn.then(() => this.#turns.get(receiver) === turn && this.#turns.delete(receiver))

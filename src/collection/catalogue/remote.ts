@@ -8,7 +8,7 @@ import { ALL_KEYS, type KeyRange, treeKey } from '../../store/holdings/keys.js'
 import { BLAKE2S, checkNode, decodeNode, type NodeRef, type PlacedNode } from '../../store/holdings/nodes.js'
 import { decodeProof, verifyProof } from '../../store/holdings/proof.js'
 import { type SignedRoot, verifySignedRoot } from '../../store/holdings/signed-root.js'
-import { ignore } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import {
   messageOf,
   NetworkError,
@@ -128,7 +128,7 @@ async function exchange(
     const frames = lpStream(stream, { maxDataLength: MAX_REPLY_BYTES, maxBufferSize: 2 * MAX_REPLY_BYTES })
     await frames.write(request, { signal })
     const reply = await frames.read({ signal })
-    await stream.close({ signal }).catch(ignore)
+    await stream.close({ signal }).catch(swallow)
     return reply.subarray()
   } catch (error) {
     stream.abort(error as Error)

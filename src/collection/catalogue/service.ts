@@ -5,7 +5,8 @@ import { uint } from '../../store/holdings/bytes.js'
 import { encodeNode, type NodeRef, type TreeNode } from '../../store/holdings/nodes.js'
 import { encodeProof } from '../../store/holdings/proof.js'
 import { signRoot } from '../../store/holdings/signed-root.js'
-import { ignore, type Notifier } from '../../util/async.js'
+import { type Notifier } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import { UsageError } from '../../util/errors.js'
 import type { Snapshot } from '../holdings/heads.js'
 import {
@@ -71,7 +72,7 @@ export class IndexService {
   }
 
   async stop(): Promise<void> {
-    await this.#network.libp2p.unhandle(INDEX_PROTOCOL).catch(ignore)
+    await this.#network.libp2p.unhandle(INDEX_PROTOCOL).catch(swallow)
     for (const stream of this.#streams) stream.abort(new Error('the node is stopping'))
   }
 

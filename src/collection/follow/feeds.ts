@@ -3,7 +3,8 @@ import type { Contact } from '../../net/peer/discovery/addresses.js'
 import { parseContacts, type PeerNetwork } from '../../net/peer/network.js'
 import { keysUnder, type TreeKey } from '../../store/holdings/keys.js'
 import type { NodeRef, PlacedNode } from '../../store/holdings/nodes.js'
-import { ignore, Notifier, pause } from '../../util/async.js'
+import { Notifier, pause } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import {
   messageOf,
   NetworkError,
@@ -121,7 +122,7 @@ export class Feeds {
     const feed: Feed = { remote: new RemoteIndex(this.#network, contact) }
     this.#feeds.set(key, feed)
     void this.#listen(feed, named ? Infinity : TRIES)
-      .catch(ignore)
+      .catch(swallow)
       .then(() => this.#feeds.delete(key))
   }
 

@@ -4,6 +4,7 @@ import type { Client } from '../../client.js'
 import { treeKey } from '../../store/holdings/keys.js'
 import { MissingNodeError } from '../../store/holdings/storage.js'
 import { ignore } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import { disk } from '../../util/disk.js'
 import {
   fileError,
@@ -154,13 +155,13 @@ export async function follow(
     stopping.abort()
     return copy.close()
   })
-  done.catch(ignore)
+  done.catch(swallow)
   return {
     done,
     link: () => formatCatalogLink({ ...link, peers: client.addresses() }),
     stop() {
       stopping.abort()
-      return done.catch(ignore)
+      return done.catch(swallow)
     },
   }
 }

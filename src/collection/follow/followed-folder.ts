@@ -9,6 +9,7 @@ import { pathFor } from '../../download/placement.js'
 import { mismatchOf } from '../../download/trust/whole-check.js'
 import { safeRelativePath } from '../../link/names.js'
 import { ignore } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import { disk, replaceFile, syncFolder } from '../../util/disk.js'
 import {
   fileError,
@@ -97,7 +98,7 @@ export class FollowedFolder {
     const before = this.#due.size
     const undeleted = await this.#forEachDue(false, (name) => this.#drop(name))
     if (failures.length > 0 && this.#options.delete && this.#due.size < before) failures = await fetchDue()
-    await rmdir(this.#staging).catch(ignore)
+    await rmdir(this.#staging).catch(swallow)
     return [...failures, ...undeleted]
   }
 
@@ -169,7 +170,7 @@ export class FollowedFolder {
       const staged = join(this.#staging, hash('sha256', name).slice(0, 32))
       const copy = copies.get(urn)
       await disk.makeFolder(this.#staging)
-      if (copy && copy !== path) await replaceFile(staged, createReadStream(copy)).catch(ignore)
+      if (copy && copy !== path) await replaceFile(staged, createReadStream(copy)).catch(swallow)
       const target = {
         root,
         size,
@@ -198,7 +199,7 @@ export class FollowedFolder {
 
   async #drop(name: string): Promise<void> {
     const { dir, catalog, onFile } = this.#options
-    const path = this.#options.delete ? await this.#pathOf(name).catch(ignore) : undefined
+    const path = this.#options.delete ? await this.#pathOf(name).catch(swallow) : undefined
     const holding = path && this.#holdings.get(path)
     if (!holding || holding.origin?.catalog !== catalog) return
     const stats = await entryAt(path)

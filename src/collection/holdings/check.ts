@@ -3,6 +3,7 @@ import { MerkleRadixTree } from '../../store/holdings/agent.js'
 import { leafCipher } from '../../store/holdings/cipher.js'
 import { leavesOf, storedTree } from '../../store/holdings/walk.js'
 import { ignore } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import { disk } from '../../util/disk.js'
 import { throwIfInterrupted, VerificationError } from '../../util/errors.js'
 import { countText } from '../../util/format.js'
@@ -57,8 +58,9 @@ async function checkTree(
 
 async function rebuild(state: IndexState, journal: Journal, signal: AbortSignal): Promise<void> {
   for (const holding of [...journal.holdings.values()]) {
-    const stamp = await readStamp(holding.path).catch(ignore)
-    const hashed = stamp && (await hashFile(holding.path, { ...parseUrn(holding.urn), signal }).catch(ignore))
+    const stamp = await readStamp(holding.path).catch(swallow)
+    const hashed =
+      stamp && (await hashFile(holding.path, { ...parseUrn(holding.urn), signal }).catch(swallow))
     throwIfInterrupted(signal)
     journal.write(
       hashed

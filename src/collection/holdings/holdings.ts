@@ -3,6 +3,7 @@ import pLimit from 'p-limit'
 import type { Client } from '../../client.js'
 import type { Seeding } from '../../download/types.js'
 import { ignore, sharedAbort } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import {
   DiskError,
   InterruptedError,
@@ -199,7 +200,7 @@ export class Holdings {
       return job(path)
     })
     const settled: Promise<unknown> = result
-      .catch(ignore)
+      .catch(swallow)
       .then(() => this.#jobs.get(path) === settled && this.#jobs.delete(path))
     this.#jobs.set(path, settled)
     return result
@@ -245,7 +246,7 @@ export class Holdings {
     const either = signal ? AbortSignal.any([signal, this.#closing.signal]) : this.#closing.signal
     throwIfInterrupted(either)
     const seeding = await this.#client.seed(path, { ...options, signal: either })
-    if ((await readStamp(path).catch(ignore)) === stamp) return seeding
+    if ((await readStamp(path).catch(swallow)) === stamp) return seeding
     await seeding.stop()
     throw new DiskError(`${path} changed while it was being hashed`)
   }

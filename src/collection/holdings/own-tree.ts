@@ -5,7 +5,8 @@ import type { NodeRef, TreeNode, TreeRoot } from '../../store/holdings/nodes.js'
 import { type Proof, verifyProof } from '../../store/holdings/proof.js'
 import { type SignedRoot, signerOf, signRoot } from '../../store/holdings/signed-root.js'
 import { collectGarbage, intactNodes, storedTree } from '../../store/holdings/walk.js'
-import { ignore, Notifier } from '../../util/async.js'
+import { Notifier } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import { messageOf, throwIfInterrupted, VerificationError } from '../../util/errors.js'
 import { Contents, decodeRecord, type Entry } from './entries.js'
 import { type Snapshot, snapshotOf } from './heads.js'
@@ -120,7 +121,7 @@ export class OwnTree {
   /** Changes that are not committed yet are made up for by the next run. */
   async close(): Promise<void> {
     this.#closing.abort()
-    await this.commit().catch(ignore)
+    await this.commit().catch(swallow)
     const whole = this.#opened && this.#dirty.size === 0 && !this.#damage && !this.#hasGarbage
     await this.#slot.close(whole && this.#tree ? markOf(this.#tree.root, this.#contents) : undefined)
   }

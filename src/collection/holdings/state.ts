@@ -4,7 +4,7 @@ import { readdir, readFile, realpath, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import type { ClassicLevel } from 'classic-level'
 import { databaseError, NodeStorage } from '../../store/holdings/storage.js'
-import { ignore } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import { disk, replaceFile } from '../../util/disk.js'
 import { codeOf, fileError, UsageError, VerificationError } from '../../util/errors.js'
 import { takeLock } from '../../util/lock.js'
@@ -110,7 +110,7 @@ export class IndexState {
       readHead: () => readHead(this.headPath(name)),
       writeHead: (head) => writeHead(this.headPath(name), head),
       async takeMark() {
-        const mark = await marks.get(name).catch(ignore)
+        const mark = await marks.get(name).catch(swallow)
         await marks.del(name).catch((error: unknown) => Promise.reject(databaseError(error)))
         return mark ?? undefined
       },
@@ -119,14 +119,14 @@ export class IndexState {
         await storage
           .flush()
           .then(() => (mark === undefined ? undefined : marks.put(name, mark)))
-          .catch(ignore)
+          .catch(swallow)
         this.#inUse.delete(name)
       },
     }
   }
 
   async close(): Promise<void> {
-    await this.#database?.close().catch(ignore)
+    await this.#database?.close().catch(swallow)
     await this.#unlock()
   }
 }

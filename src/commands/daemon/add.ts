@@ -1,7 +1,7 @@
 import { readFile, stat } from 'node:fs/promises'
 import { resolve } from 'node:path'
 import type { Call } from '../../daemon/remote.js'
-import { ignore } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import { fileError, UsageError } from '../../util/errors.js'
 import { quoted } from '../../util/text.js'
 import { MiB } from '../../util/units.js'
@@ -37,7 +37,7 @@ async function send(targets: string[], flags: AddFlags, call: Call): Promise<str
     for (const path of targets) gids.push(await call('rootget.seed', resolve(path), { catalog }))
     return gids
   }
-  const local = await stat(first).catch(ignore)
+  const local = await stat(first).catch(swallow)
   if (!isCatalog && !local) return call('aria2.addUri', targets, optionsOf(flags), position)
   if (targets.length > 1) throw new UsageError('a Metalink or a catalogue link must be the only target')
   if (!local) {

@@ -6,7 +6,7 @@ import type { Command } from 'commander'
 import type { DaemonSettings } from '../../daemon/settings.js'
 import { daemonFiles } from '../../daemon/state.js'
 import { decodeText, linesOf, requireDecoded } from '../../link/text.js'
-import { ignore } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import { ExitCode, fileError, messageOf, NotFoundError, UsageError } from '../../util/errors.js'
 import { quoted } from '../../util/text.js'
 import { KiB, MiB } from '../../util/units.js'
@@ -36,7 +36,7 @@ function applyLine(command: Command, line: string, folder: string): void {
 }
 
 async function applyConfig(command: Command, path: string, required: boolean): Promise<void> {
-  const stats = await stat(path).catch(ignore)
+  const stats = await stat(path).catch(swallow)
   if (!stats && required) throw new NotFoundError(`there is no config file ${path}`)
   if (!stats) return
   if (stats.size > MAX_CONFIG_BYTES) {

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { DownloadView, FolderView } from '../../daemon/views.js'
 import { percentOf } from '../../daemon/views.js'
 import { durationText, sizeText, speedText } from '../../util/format.js'
-import { ignore } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import { printable } from '../../util/text.js'
 import { interruptSignal, note, print, printJson } from '../common.js'
 import type { ListFlags } from '../queue.js'
@@ -67,6 +67,6 @@ export async function list(flags: ListFlags): Promise<void> {
     else if (now !== last && all.length > 0) print(table(downloads, folders).join('\n'))
     else if (now !== last) note('the queue is empty. Add a download with: rootget add LINK')
     last = now
-    if (signal) await sleep(WATCH_MS, undefined, { signal }).catch(ignore)
+    if (signal) await sleep(WATCH_MS, undefined, { signal }).catch(swallow)
   } while (signal && !signal.aborted)
 }

@@ -4,6 +4,7 @@ import { Client } from '../../client.js'
 import type { Download, DownloadOptions, DownloadResult, Seeding } from '../../download/types.js'
 import type { Target } from '../../link/target.js'
 import { ignore } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import { InterruptedError, UsageError } from '../../util/errors.js'
 import { sizeText } from '../../util/format.js'
 import { printable } from '../../util/text.js'
@@ -87,7 +88,7 @@ class Session {
     progress.downloads.add(download)
     try {
       const result = await download.done.finally(() => progress.downloads.delete(download))
-      if (piped && process.stdout.writableNeedDrain) await once(process.stdout, 'drain').catch(ignore)
+      if (piped && process.stdout.writableNeedDrain) await once(process.stdout, 'drain').catch(swallow)
       if (result.seeding) this.seedings.push(result.seeding)
       await announced
       progress.say(resultLines(result))

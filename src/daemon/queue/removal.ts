@@ -1,7 +1,7 @@
 import { lstat } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { discardPart } from '../../store/output/part-file.js'
-import { ignore } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import { disk } from '../../util/disk.js'
 import { fileError, UsageError } from '../../util/errors.js'
 import { confine } from '../confine.js'
@@ -19,7 +19,7 @@ export async function removeJob(job: Job, deleteData: boolean, parts: TransferPa
   const isShared = sharers.some((other) => (file ? other.record.file : !other.record.file))
   if (path && !isShared) {
     if (deleteData) await confine(dirname(path), { downloads: base, state })
-    const now = await lstat(path).catch(ignore)
+    const now = await lstat(path).catch(swallow)
     const isReplaced = now && (now.size !== file?.size || now.mtimeMs !== file.mtimeMs)
     if (file && deleteData && isReplaced) {
       throw new UsageError(`${path} has changed since it was downloaded, so it was not deleted`)

@@ -6,7 +6,7 @@ import type { Holdings } from '../../collection/holdings/holdings.js'
 import type { DownloadResult } from '../../download/types.js'
 import { resolveTargets } from '../../link/resolve.js'
 import type { Target } from '../../link/target.js'
-import { ignore } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import { ExitCode, messageOf, RootgetError, throwIfInterrupted } from '../../util/errors.js'
 import { confine } from '../confine.js'
 import type { Log } from '../log.js'
@@ -137,7 +137,7 @@ class Transfer {
         const isWriting = status.phase === 'downloading' || status.phase === 'finishing'
         if (!isWriting || status.path === progress.path) return
         job.record.progress = { ...job.progress(), path: status.path }
-        job.save().catch(ignore)
+        job.save().catch(swallow)
       },
     })
     return job.download.done

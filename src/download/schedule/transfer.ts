@@ -1,7 +1,8 @@
 // Runs the scheduler against real sources: it carries out orders, and turns what happens into events.
 import { setTimeout as sleep } from 'node:timers/promises'
 import { SourceFault } from '../../net/source.js'
-import { deferred, ignore, unlessAborted } from '../../util/async.js'
+import { deferred, unlessAborted } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import { BufferPool } from '../../util/buffer-pool.js'
 import { InterruptedError, type RootgetError } from '../../util/errors.js'
 import { RangeSet, type ByteRange } from '../../util/ranges.js'
@@ -238,7 +239,7 @@ class Transfer {
         if (!midBlock || !['network', 'busy', 'bad-reply'].includes(fault.kind) || wait > RESUME_WAIT_MS)
           return fault
         member.record.fault = fault
-        await sleep(wait, undefined, { signal }).catch(ignore)
+        await sleep(wait, undefined, { signal }).catch(swallow)
       }
     }
     return undefined

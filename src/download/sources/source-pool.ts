@@ -1,5 +1,6 @@
 import { SourceFault, type Description, type Source } from '../../net/source.js'
-import { ignore, Notifier, pause } from '../../util/async.js'
+import { Notifier, pause } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import {
   ExitCode,
   messageOf,
@@ -205,7 +206,7 @@ export class SourcePool {
       }
       this.review()
       if (!record.ready && !record.givenUp)
-        await pause(signal, record.restUntil - performance.now()).catch(ignore)
+        await pause(signal, record.restUntil - performance.now()).catch(swallow)
     }
   }
 }

@@ -3,7 +3,7 @@ import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { PartFile } from '../../store/output/part-file.js'
-import { ignore } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import { fileError, throwIfInterrupted, VerificationError } from '../../util/errors.js'
 import { lengthOf, piecesOf, RangeSet } from '../../util/ranges.js'
 import { MiB } from '../../util/units.js'
@@ -171,7 +171,7 @@ export async function fetchWhole(work: Work, tried: Set<number>, failure: Error 
       ledger.add(piece, false)
     }
   } finally {
-    await ledger.stop().catch(ignore)
+    await ledger.stop().catch(swallow)
     await whole.close()
     await rm(folder, { recursive: true, force: true })
   }

@@ -1,5 +1,6 @@
 import { SourceFault, type TreeSource } from '../../net/source.js'
-import { ignore, pause } from '../../util/async.js'
+import { pause } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import { FormatError, messageOf, RootgetError, VerificationError } from '../../util/errors.js'
 import { MiB } from '../../util/units.js'
 import { schemeOf } from '../../verify/roots.js'
@@ -77,7 +78,7 @@ export class TreeFinder {
     }
     this.searching.add(member ?? source)
     void this.#retrying(visit)
-      .catch(ignore)
+      .catch(swallow)
       .then(() => {
         this.searching.delete(member ?? source)
         this.#sources.changed.notify()

@@ -1,4 +1,5 @@
-import { ignore, sharedAbort } from '../../util/async.js'
+import { sharedAbort } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import { DiskError, throwIfInterrupted, VerificationError } from '../../util/errors.js'
 import { overlap, piecesOf, type ByteRange } from '../../util/ranges.js'
 import { loadWindow } from '../../verify/trees/tree-files.js'
@@ -90,7 +91,7 @@ export class TreeLoader {
             throw new TreeLost()
           }
         }
-        await sources.changed.next(this.#stop.signal, HEDGE_MS).catch(ignore)
+        await sources.changed.next(this.#stop.signal, HEDGE_MS).catch(swallow)
       }
     } finally {
       done.abort()

@@ -1,4 +1,5 @@
-import { deferred, ignore, Notifier, unlessAborted } from '../../util/async.js'
+import { deferred, Notifier, unlessAborted } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import { ExitCode } from '../../util/errors.js'
 import { lengthOf, type ByteRange, type ReadonlyRangeSet } from '../../util/ranges.js'
 import { redactUrl } from '../../util/text.js'
@@ -216,7 +217,7 @@ export class MirrorSource implements Source {
     clearTimeout(this.#refresh)
     if (holds)
       this.#refresh = setTimeout(
-        () => void this.describe(this.#stop.signal).catch(ignore),
+        () => void this.describe(this.#stop.signal).catch(swallow),
         REFRESH_MS,
       ).unref()
     this.#changed.notify()

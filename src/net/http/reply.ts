@@ -1,4 +1,4 @@
-import { ignore } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import { KiB } from '../../util/units.js'
 import { SourceFault } from '../source.js'
 import type { Connection, Room, Watch } from './connection.js'
@@ -143,7 +143,7 @@ export class Reply {
     if (!this.#keepAlive || this.#run > DRAIN_BYTES) return this.close()
     this.watch({})
     // Usually the rest has arrived already, and the connection is free for the caller's next request.
-    const drained = this.read(DRAIN_BYTES, () => true).catch(ignore)
+    const drained = this.read(DRAIN_BYTES, () => true).catch(swallow)
     if (this.#done) return this.#release(true)
     const timer = setTimeout(() => this.close(), DRAIN_MS).unref()
     void drained.then(() => {

@@ -2,6 +2,7 @@
 // it since. So addresses have no age here, and a peer is forgotten once it has left.
 import type { Libp2p } from '@libp2p/interface'
 import { ignore } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 
 export const PEER_STORE = { maxAddressAge: Infinity }
 const SWEEP_MS = 30 * 60_000
@@ -15,6 +16,6 @@ export function keepForgetting(libp2p: Libp2p, onForget: (id: string) => void = 
       await libp2p.peerStore.delete(id)
     }
   }
-  const timer = setInterval(() => void sweep().catch(ignore), SWEEP_MS).unref()
+  const timer = setInterval(() => void sweep().catch(swallow), SWEEP_MS).unref()
   return () => clearInterval(timer)
 }

@@ -2,6 +2,7 @@
 import type { Libp2p, PeerId, PrivateKey } from '@libp2p/interface'
 import type { ServedFiles } from '../../store/served/served-files.js'
 import { ignore, Notifier, pause, sharedAbort } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import type { Source } from '../source.js'
 import { contactsOf, parseAddress, type Address, type Contact } from './discovery/addresses.js'
 import type { Directory } from './discovery/dht.js'
@@ -133,7 +134,7 @@ export class PeerNetwork {
         await pause(stop.signal, delay)
       }
     }
-    if (this.discovers) lookUp().catch(ignore)
+    if (this.discovers) lookUp().catch(swallow)
     this.#seekers.add(onFound)
     return () => {
       stop.abort()

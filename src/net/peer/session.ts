@@ -1,5 +1,6 @@
 import type { Connection } from '@libp2p/interface'
 import { deferred, ignore, Notifier, sharedAbort, unlessAborted } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import { lengthOf, piecesOf, RangeSet, type ByteRange } from '../../util/ranges.js'
 import { MiB } from '../../util/units.js'
 import { sinkOf, SourceFault, type Sink } from '../source.js'
@@ -110,7 +111,7 @@ export class Session {
     clearTimeout(timer)
     if (!this.isOpen) throw await this.closed
     // The data channel opens while the caller reads the tree.
-    if (this.holds.bytes > 0) this.#dataChannel().catch(ignore)
+    if (this.holds.bytes > 0) this.#dataChannel().catch(swallow)
   }
 
   async fetch(range: ByteRange, sink: Sink, signal: AbortSignal): Promise<void> {

@@ -1,5 +1,5 @@
 import type { ServedFiles } from '../../store/served/served-files.js'
-import { ignore } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import type { Source, SourceFault } from '../source.js'
 import { canonicalId, type Address, type Contact } from './discovery/addresses.js'
 import type { Referral } from './wire/messages.generated.js'
@@ -176,7 +176,7 @@ export class Swarm implements SourceHost {
       else {
         room--
         dialling.push(referrer)
-        source.connect().catch(ignore)
+        source.connect().catch(swallow)
       }
     }
     this.#tendIn(nextAt - now)

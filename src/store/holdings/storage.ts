@@ -2,7 +2,7 @@
 import type { AbstractLevel } from 'abstract-level'
 import { LRUCache } from 'lru-cache'
 import pLimit from 'p-limit'
-import { ignore } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import { codeOf, ExitCode, fileError, messageOf, DiskError, VerificationError } from '../../util/errors.js'
 import { keepThreadPoolAwake } from '../../util/thread-pool.js'
 import { MiB } from '../../util/units.js'
@@ -219,7 +219,7 @@ export class NodeStorage {
   #schedule(): void {
     if (this.#timer || this.#retired.size === 0) return
     // A delete that fails leaves garbage, which the collector finds.
-    const run = (): void => void this.#deleteDue(performance.now()).catch(ignore)
+    const run = (): void => void this.#deleteDue(performance.now()).catch(swallow)
     this.#timer = setTimeout(run, this.#deleteDelayMs / 4).unref()
   }
 

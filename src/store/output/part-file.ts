@@ -4,7 +4,7 @@ import { constants, existsSync } from 'node:fs'
 import { lstat, realpath } from 'node:fs/promises'
 import { basename, dirname, join } from 'node:path'
 import pLimit from 'p-limit'
-import { ignore } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import { disk, readFully, replaceFile, syncFolder, writeFully, type DiskFile } from '../../util/disk.js'
 import { fileError, FileExistsError } from '../../util/errors.js'
 import { takeLock } from '../../util/lock.js'
@@ -80,14 +80,14 @@ export class PartFile implements Output {
   static async tidy(finalPath: string): Promise<void> {
     const { data, checkpoint, lock } = workingPaths(finalPath)
     if (existsSync(data) || !(existsSync(checkpoint) || existsSync(lock))) return
-    const part = await PartFile.lock(finalPath).catch(ignore)
-    await part?.discard().catch(ignore)
+    const part = await PartFile.lock(finalPath).catch(swallow)
+    await part?.discard().catch(swallow)
     await part?.close()
   }
 
   /** What an earlier run left: the range that the file spans, and about how much of that is not holes. */
   async leftover(): Promise<{ range: ByteRange; allocated: number; checkpoint?: Checkpoint } | undefined> {
-    const stats = await lstat(this.paths.data).catch(ignore)
+    const stats = await lstat(this.paths.data).catch(swallow)
     if (!stats?.size) return undefined
     const { start, end } = this.#window
     return {
@@ -145,7 +145,7 @@ export class PartFile implements Output {
     return this.#attempt(`write ${finalPath}`, async () => {
       await (await this.#open()).sync()
       await this.#closeFile()
-      if (!overwrite && (await lstat(finalPath).catch(ignore))) {
+      if (!overwrite && (await lstat(finalPath).catch(swallow))) {
         throw new FileExistsError(`${finalPath} appeared during the download, which is kept as ${paths.data}`)
       }
       await disk.rename(paths.data, finalPath)
@@ -155,12 +155,12 @@ export class PartFile implements Output {
   }
 
   async discard(): Promise<void> {
-    await this.#closeFile().catch(ignore)
+    await this.#closeFile().catch(swallow)
     await discardPart(this.finalPath)
   }
 
   async close(): Promise<void> {
-    await this.#closeFile().catch(ignore)
+    await this.#closeFile().catch(swallow)
     await this.#unlock()
   }
 

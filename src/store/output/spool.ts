@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto'
 import { join } from 'node:path'
-import { ignore } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import { disk, readFully, writeFully, type DiskFile } from '../../util/disk.js'
 import { fileError } from '../../util/errors.js'
 
@@ -22,7 +22,7 @@ export class Spool {
   }
 
   async close(): Promise<void> {
-    await this.#file?.then((file) => file.close()).catch(ignore)
+    await this.#file?.then((file) => file.close()).catch(swallow)
   }
 
   async #use(action: (file: DiskFile) => Promise<void>): Promise<void> {
@@ -36,7 +36,7 @@ export class Spool {
   async #open(): Promise<DiskFile> {
     const path = join(this.#folder, `.rootget-${randomUUID()}`)
     const file = await disk.open(path, 'wx+', 0o600)
-    await disk.remove(path).catch(ignore)
+    await disk.remove(path).catch(swallow)
     return file
   }
 }

@@ -2,6 +2,7 @@ import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { ignore, sharedAbort } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import { disk, replaceFile } from '../../util/disk.js'
 import { fileError, VerificationError } from '../../util/errors.js'
 import { MiB } from '../../util/units.js'
@@ -69,7 +70,7 @@ export class TreeCache {
   }
 
   async forget(urn: string): Promise<void> {
-    if (this.#kept) await disk.remove(join(this.#kept, fileNameOf(urn))).catch(ignore)
+    if (this.#kept) await disk.remove(join(this.#kept, fileNameOf(urn))).catch(swallow)
   }
 
   async close(): Promise<void> {
@@ -79,15 +80,15 @@ export class TreeCache {
     )
     this.#entries.clear()
     await Promise.all(this.#saving.values())
-    await this.#temporary?.then((folder) => rm(folder, { recursive: true, force: true })).catch(ignore)
+    await this.#temporary?.then((folder) => rm(folder, { recursive: true, force: true })).catch(swallow)
   }
 
   async #load({ root, size, path }: { root: Root; size: number; path: string }): Promise<VerifiedTree> {
     const { signal } = this.#stop
     await this.#saving.get(root.urn)
-    const folder = this.#kept ?? (await this.#temporary?.catch(ignore))
+    const folder = this.#kept ?? (await this.#temporary?.catch(swallow))
     const saved =
-      folder && (await loadTreeFile(root, size, join(folder, fileNameOf(root.urn)), signal).catch(ignore))
+      folder && (await loadTreeFile(root, size, join(folder, fileNameOf(root.urn)), signal).catch(swallow))
     if (saved) return saved
     const tree = await buildTree(path, { ...root, signal })
     if (tree.root.urn === root.urn) return this.#kept ? this.#save(tree).then(() => tree) : tree
@@ -107,7 +108,7 @@ export class TreeCache {
     const saving =
       this.#saving.get(urn) ??
       save()
-        .catch(ignore)
+        .catch(swallow)
         .finally(() => this.#saving.delete(urn))
     this.#saving.set(urn, saving)
     return saving

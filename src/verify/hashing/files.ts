@@ -1,7 +1,7 @@
 // Computes the root, or the whole tree, of a file or a stream.
 import { createHash } from 'node:crypto'
 import { open, type FileHandle } from 'node:fs/promises'
-import { ignore } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import { BufferPool, readBuffer } from '../../util/buffer-pool.js'
 import { readFully } from '../../util/disk.js'
 import { DiskError, fileError, throwIfInterrupted, UsageError } from '../../util/errors.js'
@@ -46,7 +46,7 @@ class InOrder {
   /** `end` is where the job's data ends. */
   async add(end: number, hashing: Promise<Uint8Array>): Promise<void> {
     const job = hashing.then((row) => ({ row, end }))
-    job.catch(ignore)
+    job.catch(swallow)
     this.#running.push(job)
     await this.drain(JOBS_AHEAD)
   }

@@ -2,7 +2,8 @@
 // between other events, so that no core idles and nothing waits for a worker to start.
 import { availableParallelism } from 'node:os'
 import { Worker } from 'node:worker_threads'
-import { deferred, ignore, type Deferred } from '../../util/async.js'
+import { deferred, type Deferred } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import { builtPath } from '../../util/package.js'
 import { KiB, MiB } from '../../util/units.js'
 import { runJob, type FileJob, type Job } from './jobs.js'
@@ -64,7 +65,7 @@ function startLane(): void {
 }
 
 function stopIdleLanes(): void {
-  for (const { worker, tasks } of lanes) if (tasks.length === 0) void worker.terminate().catch(ignore)
+  for (const { worker, tasks } of lanes) if (tasks.length === 0) void worker.terminate().catch(swallow)
   lanes = lanes.filter(({ tasks }) => tasks.length > 0)
 }
 

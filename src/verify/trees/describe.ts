@@ -2,7 +2,7 @@
 import { stat } from 'node:fs/promises'
 import { startsDime } from '../../thex/dime.js'
 import { readMessage } from '../../thex/message.js'
-import { ignore } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
 import { FormatError } from '../../util/errors.js'
 import { MAX_LEAF_SIZE, makeRoot, SCHEME_NAMES, schemeOf } from '../roots.js'
 import type { TreeBytes, TreeForm } from '../scheme.js'
@@ -58,7 +58,7 @@ async function schemesFor(
 export async function describeTree(path: string): Promise<TreeDescription | undefined> {
   const file = localTreeFile(path)
   const bytes = await bytesOfTree(file, new AbortController().signal)
-  const beside = await stat(path.replace(/\.[\w-]+\.tree$/, '')).catch(ignore)
+  const beside = await stat(path.replace(/\.[\w-]+\.tree$/, '')).catch(swallow)
   let failure: Error | undefined
   for (const named of await schemesFor(path, bytes)) {
     const scheme = schemeOf(named)

@@ -7,7 +7,8 @@ import type { Libp2pOptions } from 'libp2p'
 import { CID } from 'multiformats/cid'
 import { create as digestOf } from 'multiformats/hashes/digest'
 import type { ServedFiles } from '../../../store/served/served-files.js'
-import { ignore, sharedAbort } from '../../../util/async.js'
+import { sharedAbort } from '../../../util/async.js'
+import { swallow } from '../../../util/debug-log.js'
 import { isNearby, type Address } from './addresses.js'
 import { HubTable } from '../hub/table.js'
 import type { PeerNode } from '../node.js'
@@ -96,7 +97,7 @@ export class Directory {
     while (this.#announcers < Math.min(ANNOUNCERS, this.#due.size)) {
       this.#announcers++
       void this.#work()
-        .catch(ignore)
+        .catch(swallow)
         .finally(() => this.#announcers--)
     }
   }

@@ -1,5 +1,6 @@
 import type { Connection, PeerId } from '@libp2p/interface'
-import { deferred, ignore, Notifier, pause } from '../../../util/async.js'
+import { deferred, Notifier, pause } from '../../../util/async.js'
+import { swallow } from '../../../util/debug-log.js'
 import { messageOf } from '../../../util/errors.js'
 import { readAddress, withId, type Contact } from './addresses.js'
 import type { PeerNode } from '../node.js'
@@ -59,6 +60,6 @@ export function keepHubLink(node: PeerNode, hub: Contact, options: HubLinkOption
       await pause(signal, retryMs(failures))
     }
   }
-  keep().catch(ignore)
+  keep().catch(swallow)
   return tried.promise
 }

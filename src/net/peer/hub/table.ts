@@ -1,5 +1,6 @@
 import type { Libp2p, PeerId } from '@libp2p/interface'
 import { ignore } from '../../../util/async.js'
+import { swallow } from '../../../util/debug-log.js'
 import type { Address } from '../discovery/addresses.js'
 import type { PeerNode } from '../node.js'
 import { DHT_PROTOCOL } from '../wire/protocol.js'
@@ -37,7 +38,7 @@ export class HubTable {
       (await isConnectedHub(libp2p, contact.peerId)) ||
       (dht.getMode() === 'server' && ping(contact))
     table.addEventListener('peer:add', onEntered)
-    libp2p.addEventListener('peer:disconnect', ({ detail }) => void table.remove(detail).catch(ignore))
+    libp2p.addEventListener('peer:disconnect', ({ detail }) => void table.remove(detail).catch(swallow))
   }
 
   /** For a hub that the user has named, once it is connected. */
@@ -54,12 +55,12 @@ export class HubTable {
     this.#dialling.add(id)
     void dialer
       .connect({ id, addresses }, signal)
-      .catch(ignore)
+      .catch(swallow)
       .finally(() => this.#dialling.delete(id))
   }
 }
 
 async function isConnectedHub(libp2p: Libp2p, peer: PeerId): Promise<boolean> {
   if (libp2p.getConnections(peer).length === 0) return false
-  return (await libp2p.peerStore.get(peer).catch(ignore))?.protocols.includes(DHT_PROTOCOL) ?? false
+  return (await libp2p.peerStore.get(peer).catch(swallow))?.protocols.includes(DHT_PROTOCOL) ?? false
 }

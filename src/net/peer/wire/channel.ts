@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net'
 import type { Stream } from '@libp2p/interface'
-import { deferred, ignore, Notifier } from '../../../util/async.js'
+import { deferred, Notifier } from '../../../util/async.js'
+import { swallow } from '../../../util/debug-log.js'
 import { piecesOf } from '../../../util/ranges.js'
 import { KiB } from '../../../util/units.js'
 import { SourceFault } from '../../source.js'
@@ -60,7 +61,7 @@ export abstract class Channel {
 
   /** Never rejects: a failed write closes the channel. */
   sendMessage(message: Uint8Array): Promise<void> {
-    return this.#sendFrame(0, message).catch(ignore)
+    return this.#sendFrame(0, message).catch(swallow)
   }
 
   async sendPayload(id: number, bytes: Uint8Array, signal?: AbortSignal): Promise<void> {
@@ -110,7 +111,7 @@ export abstract class Channel {
         clearTimeout(stall)
       }
     })
-    this.#lastWrite = write.catch(ignore)
+    this.#lastWrite = write.catch(swallow)
     return write
   }
 
