@@ -1,6 +1,8 @@
 import { basename, join, resolve } from 'node:path'
 import type { Readable } from 'node:stream'
-import { Job, type Host } from './download/job.js'
+import { RunningDownload } from './download/download.js'
+import type { Host } from './download/steps.js'
+import { Pipe } from './store/output/pipe.js'
 import type { Download, DownloadOptions, Seeding } from './download/types.js'
 import type { Verification, VerifyOptions } from './download/verify-file.js'
 import { formatMagnet } from './link/magnet.js'
@@ -72,6 +74,7 @@ export class Client {
     network?: Promise<PeerNetwork>
     gateway?: Promise<Gateway>
   } = {}
+  #http: HttpClient | undefined
   #network: PeerNetwork | undefined
   #gateway: Gateway | undefined
   #closing: Promise<void> | undefined
@@ -95,10 +98,9 @@ export class Client {
       network: () => this.network(),
       listen: async (withPeers) =>
         void (await Promise.all([withPeers && this.network(), this.#startGateway()])),
-      keep: async (path, { root, tree, signal, ...file }) => {
-        const complete = tree ?? (await buildTree(path, { ...root, signal }))
-        return this.#serve(path, { ...file, root: complete.root, tree: complete })
-      },
+      forgetReply: (mirror, headers) => this.#http?.forget(mirror, headers),
+      keep: (path, { name, tree, upload }) =>
+        this.#serve(path, { name, root: tree.root, size: tree.size, tree, upload }),
     }
   }
 
@@ -110,7 +112,7 @@ export class Client {
   /** Starts to take calls from peers, and the gateway. Seeding does so by itself. */
   async listen(): Promise<void> {
     await this.#host.listen(true)
-    await this.#network!.settled()
+    await (await this.network()).settled()
   }
 
   /** Where peers can reach this node, once it listens. */
@@ -125,13 +127,15 @@ export class Client {
 
   /** Downloads to a file. */
   download(target: Target, options: DownloadOptions = {}): Download {
-    return this.#track(new Job(target, options, this.#host, 'file'))
+    return this.#track(new RunningDownload(target, options, this.#host))
   }
 
   /** Gives the verified bytes in order. `done` settles once the last has been read, and a failure also destroys the stream. */
   stream(target: Target, options: DownloadOptions = {}): Download & { readonly readable: Readable } {
-    const job = this.#track(new Job(target, options, this.#host, 'pipe'))
-    const { readable } = job.pipe!
+    const stop = sharedAbort()
+    const pipe = new Pipe(options.range, stop.signal)
+    const job = this.#track(new RunningDownload(target, options, this.#host, { pipe, stop }))
+    const { readable } = pipe
     readable
       .on('error', ignore)
       .once('close', () => readable.readableEnded || job.fail(new InterruptedError()))
@@ -149,9 +153,10 @@ export class Client {
     const { name = basename(path), known } = options
     const listening = this.listen()
     listening.catch(swallow)
-    const tree = known ? undefined : await buildTree(path, options)
-    const { root, size } = known ?? tree!
-    return this.#serve(resolve(path), { name, root, size, tree, upload: this.#host.upload }, listening)
+    const file = { name, upload: this.#host.upload }
+    if (known) return this.#serve(resolve(path), { ...file, root: known.root, size: known.size }, listening)
+    const tree = await buildTree(path, options)
+    return this.#serve(resolve(path), { ...file, root: tree.root, size: tree.size, tree }, listening)
   }
 
   /** A link to a file, with this node's addresses and gateway. */
@@ -178,7 +183,8 @@ export class Client {
 
   /** Interrupts the downloads, which keep their progress, and stops serving. */
   close(): Promise<void> {
-    return (this.#closing ??= this.#close())
+    this.#closing ??= this.#close()
+    return this.#closing
   }
 
   /** @internal Drops the kept tree of a file that is no longer held. */
@@ -190,23 +196,27 @@ export class Client {
   async httpClient(): Promise<HttpClient> {
     throwIfInterrupted(this.#stop.signal)
     const { proxy, caFile, userAgent } = this.#options
-    return (this.#starting.http ??= import('./net/http/client.js').then(
-      ({ HttpClient }) => new HttpClient({ proxy, caFile, userAgent }),
-    ))
+    this.#starting.http ??= import('./net/http/client.js').then(({ HttpClient }) => {
+      this.#http = new HttpClient({ proxy, caFile, userAgent })
+      return this.#http
+    })
+    return this.#starting.http
   }
 
   /** @internal */
   async network(): Promise<PeerNetwork> {
     throwIfInterrupted(this.#stop.signal)
     const { state } = this.#options
-    return (this.#starting.network ??= import('./net/peer/network.js').then(async ({ PeerNetwork }) => {
+    this.#starting.network ??= import('./net/peer/network.js').then(async ({ PeerNetwork }) => {
       const identityPath = state && join(state, 'identity.key')
-      return (this.#network = await PeerNetwork.start({
+      this.#network = await PeerNetwork.start({
         ...this.#options,
         servedFiles: this.servedFiles,
         identityPath,
-      }))
-    }))
+      })
+      return this.#network
+    })
+    return this.#starting.network
   }
 
   async #startGateway(): Promise<void> {
@@ -219,7 +229,7 @@ export class Client {
     this.#gateway = await this.#starting.gateway
   }
 
-  #track(job: Job): Job {
+  #track(job: RunningDownload): RunningDownload {
     const ended: Promise<unknown> = job.done.catch(swallow).then(() => this.#jobs.delete(ended))
     this.#jobs.add(ended)
     return job

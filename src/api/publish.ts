@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto'
 import { createReadStream } from 'node:fs'
 import { basename } from 'node:path'
-import { httpUrl, urlOfFile } from '../link/draft.js'
+import { httpUrl } from '../util/url.js'
+import { urlOfFile } from '../link/draft.js'
 import { formatMagnet } from '../link/magnet.js'
 import { safeRelativePath } from '../link/names.js'
 import { saveTree } from '../store/served/tree-cache.js'
@@ -59,7 +60,7 @@ async function plainHashes(path: string, size: number, signal: AbortSignal | und
 export async function publish(path: string, options: PublishOptions = {}): Promise<Published> {
   const name = basename(path)
   const mirrors = (options.mirrors ?? []).map((mirror) => {
-    const url = httpUrl(mirror.trim())
+    const url = httpUrl(mirror.trim())?.href
     if (!url) throw new UsageError(`the mirror ${quoted(redactUrl(mirror))} is not an http or https URL`)
     return urlOfFile(url, name)
   })

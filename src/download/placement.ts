@@ -1,18 +1,18 @@
 // Where a download goes, and what to do about a file that is there already.
-import { lstat, open, stat } from 'node:fs/promises'
+import type { Stats } from 'node:fs'
+import { stat } from 'node:fs/promises'
 import { join, resolve } from 'node:path'
 import { nameFromUrl, safeFileName } from '../link/names.js'
 import type { Target } from '../link/target.js'
+import { fitName } from '../store/output/name-rules.js'
+import { entryAt } from '../store/output/working-files.js'
 import { swallow } from '../util/debug-log.js'
-import { readFully } from '../util/disk.js'
-import { codeOf, fileError, FileExistsError, UsageError } from '../util/errors.js'
-import { RangeSet, type ByteRange } from '../util/ranges.js'
+import { FileExistsError, UsageError } from '../util/errors.js'
 import { pieceVerifier, piecesFit } from '../verify/checkers/pieces.js'
-import type { Verifier } from '../verify/types.js'
-import { recheck } from './trust/recheck.js'
 import type { SourcePool } from './sources/source-pool.js'
-import type { DownloadOptions } from './types.js'
+import { damageIn } from './trust/recheck.js'
 import { mismatchOf, trustOf } from './trust/whole-check.js'
+import type { DownloadOptions } from './types.js'
 
 /** The name that the first source to answer suggests, else the end of the first URL, else the root. */
 export async function nameFromSources(
@@ -33,47 +33,21 @@ export async function nameFromSources(
   return names.find(Boolean) ?? root?.urn.slice(root.urn.lastIndexOf(':') + 1) ?? 'index.html'
 }
 
-/** Folders that a stranger named must not lead out of `dir` through a link. */
-export async function pathFor(name: string, { dir = '.', output }: DownloadOptions): Promise<string> {
+/** A name that a stranger chose is fitted to the file system, and its folders must not lead out of `dir` through a link. */
+export async function pathFor(
+  name: string,
+  { dir = '.', output }: Pick<DownloadOptions, 'dir' | 'output'>,
+): Promise<string> {
   if (output !== undefined) return resolve(dir, output)
-  let folder = resolve(dir)
-  for (const part of name.split('/').slice(0, -1)) {
-    folder = join(folder, part)
-    if ((await lstat(folder).catch(swallow))?.isSymbolicLink()) {
+  let path = resolve(dir)
+  for (const [depth, part] of (await fitName(name, path)).split('/').entries()) {
+    if (depth > 0 && entryAt(path)?.isSymbolicLink())
       throw new UsageError(
-        `${folder} is a symbolic link, and a name from a link or Metalink may not lead through one`,
+        `${path} is a symbolic link, and a name from a link or Metalink may not lead through one`,
       )
-    }
+    path = join(path, part)
   }
-  return resolve(dir, name)
-}
-
-/** The ranges of a local file that fail `verifier`, or that it lacks. */
-export async function damageIn(
-  path: string,
-  verifier: Verifier,
-  job: { signal: AbortSignal; prepare?: (range: ByteRange) => Promise<void> },
-): Promise<ByteRange[]> {
-  const good = new RangeSet()
-  try {
-    const file = await open(path)
-    try {
-      const end = Math.min(verifier.size, (await file.stat()).size)
-      const read = async (offset: number, into: Uint8Array): Promise<void> =>
-        void (await readFully(file, into, offset))
-      await recheck(end > 0 ? [{ start: 0, end }] : [], {
-        ...job,
-        verifier,
-        read,
-        onGood: (range) => good.add(range),
-      })
-    } finally {
-      await file.close()
-    }
-  } catch (error) {
-    throw codeOf(error) ? fileError(error, `read ${path}`) : error
-  }
-  return good.gaps({ start: 0, end: verifier.size })
+  return path
 }
 
 async function matches(path: string, size: number, target: Target, signal: AbortSignal): Promise<boolean> {
@@ -84,11 +58,22 @@ async function matches(path: string, size: number, target: Target, signal: Abort
   return (await damageIn(path, pieceVerifier(pieces, size), { signal })).length === 0
 }
 
+/** A file under the final name. It stays there, untouched, until the new one is complete. */
 export interface Existing {
-  readonly size: number
+  readonly path: string
+  readonly stats: Stats
   /** It is the file that was asked for. */
   readonly matches: boolean
+  /** The user wants its bytes taken as the start of the file (`-c`), or those that pass their hashes (`--repair`). */
+  readonly use?: 'continue' | 'repair'
+  /** The user lets it be replaced even if it is not the start of the new file. */
+  readonly mayDiffer: boolean
 }
+
+export const notTheStart = (path: string): FileExistsError =>
+  new FileExistsError(
+    `${path} is not the start of this file, so -c leaves it as it is. With a hash --repair mends it, and --allow-overwrite replaces it`,
+  )
 
 /** What is under the final name. Throws if it is something else, and the user has not said what to do with it. */
 export async function examineExisting(
@@ -97,17 +82,19 @@ export async function examineExisting(
   options: DownloadOptions,
   signal: AbortSignal,
 ): Promise<Existing | undefined> {
-  const entry = await lstat(path).catch(swallow)
+  const entry = entryAt(path)
   if (!entry) return undefined
   const stats = await stat(path).catch(swallow)
   if (!stats?.isFile()) throw new FileExistsError(`${path} exists, and is not a regular file`)
-  const { size } = stats
   const checkable = !options.range && (trustOf(target) !== undefined || target.pieces !== undefined)
-  if (checkable && (await matches(path, size, target, signal))) return { size, matches: true }
-  const reuses = (options.repair && checkable) || (options.continue && !options.range)
-  if (reuses && entry.isSymbolicLink())
+  if (checkable && (await matches(path, stats.size, target, signal)))
+    return { path, stats, matches: true, mayDiffer: false }
+  const repairs = options.repair === true && checkable
+  const use = options.continue && !options.range ? 'continue' : repairs ? 'repair' : undefined
+  if (use && entry.isSymbolicLink())
     throw new FileExistsError(`${path} is a symbolic link: name the file that it leads to`)
-  if (reuses || options.overwrite) return { size, matches: false }
+  if (use || options.overwrite)
+    return { path, stats, matches: false, use, mayDiffer: repairs || options.overwrite === true }
   throw new FileExistsError(
     checkable
       ? `${path} exists, and is not this file. --repair mends it, and --allow-overwrite replaces it`

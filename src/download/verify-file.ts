@@ -1,5 +1,4 @@
 import { setMaxListeners } from 'node:events'
-import { existsSync } from 'node:fs'
 import { stat } from 'node:fs/promises'
 import type { Target } from '../link/target.js'
 import { sharedAbort } from '../util/async.js'
@@ -7,9 +6,10 @@ import { fileError, throwIfInterrupted, UsageError } from '../util/errors.js'
 import type { ByteRange } from '../util/ranges.js'
 import { pieceVerifier, piecesFit } from '../verify/checkers/pieces.js'
 import { sidecarSuffix } from '../verify/roots.js'
+import type { Root } from '../verify/types.js'
 import { nextCandidate } from './trust/by-tree.js'
-import { damageIn } from './placement.js'
-import { localTree, Sources, type Reach } from './sources/connect.js'
+import { Contacts, type Reach } from './sources/contacts.js'
+import { damageIn } from './trust/recheck.js'
 import { TreeLoader, TreeLost } from './trust/tree-loader.js'
 import type { DownloadOptions } from './types.js'
 import { mismatchOf, trustOf } from './trust/whole-check.js'
@@ -31,25 +31,24 @@ type Located = { size: number; damaged: ByteRange[] } | undefined
 
 async function locateByTree(
   path: string,
-  target: Target,
+  target: Target & { root: Root },
   options: VerifyOptions,
   reach: Reach,
   signal: AbortSignal,
 ): Promise<Located> {
-  const root = target.root!
+  const { root, size } = target
   const stop = sharedAbort()
   const either = AbortSignal.any([signal, stop.signal])
   setMaxListeners(0, either)
-  const connected = new Sources(target, options, reach, either)
-  const { sources, finder } = connected
+  const contacts = new Contacts(target, options, reach, either, (error) => stop.abort(error))
+  const sources = contacts.pool
+  const finder = contacts.findTree([path + sidecarSuffix(root)])
   const tried = new Set<string>()
   try {
-    if (existsSync(path + sidecarSuffix(root))) finder?.search(localTree(path + sidecarSuffix(root)))
-    if (finder) connected.start(target.peers.length > 0 || reach.discovers, (error) => stop.abort(error))
-    for (
-      let candidate;
-      (candidate = await nextCandidate({ target, sources, options: {}, signal: either }, finder, tried));
-    ) {
+    if (finder) contacts.start({ withPeers: target.peers.length > 0 || reach.discovers })
+    for (;;) {
+      const candidate = await nextCandidate({ root, size, sources, finder, tried }, either)
+      if (!candidate) return undefined
       const tree = candidate.createTree()
       const loader = finder && new TreeLoader(tree, { start: 0, end: tree.size }, finder, sources)
       tried.add(candidate.key)
@@ -68,7 +67,6 @@ async function locateByTree(
         tree.close()
       }
     }
-    return undefined
   } catch (error) {
     throwIfInterrupted(signal)
     throw stop.signal.aborted ? stop.signal.reason : error
@@ -102,7 +100,7 @@ export async function verifyFile(
     root &&
     (await locateByTree(
       path,
-      { ...target, size: target.size ?? (alone ? size : undefined) },
+      { ...target, root, size: target.size ?? (alone ? size : undefined) },
       options,
       reach,
       signal,

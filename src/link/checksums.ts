@@ -41,7 +41,7 @@ export const isKnownHash = (name: string): boolean =>
   algorithmNamed(name) !== undefined || ROOT_NAMESPACES.has(name.toLowerCase())
 
 export function checksumOf(algorithm: ChecksumAlgorithm, hex: string): Checksum | undefined {
-  const fits = hex.length === DIGEST_BYTES.get(algorithm)! * 2 && /^[\da-f]+$/i.test(hex)
+  const fits = hex.length / 2 === DIGEST_BYTES.get(algorithm) && /^[\da-f]+$/i.test(hex)
   return fits ? { algorithm, hex: hex.toLowerCase() } : undefined
 }
 
@@ -160,31 +160,66 @@ const comparable = (name: string): string =>
     .replaceAll('\\', '/')
     .replace(/^\*?(\.\/)?/, '')
 
+const lastPart = (name: string): string => name.slice(name.lastIndexOf('/') + 1).toLowerCase()
+
 /** From the closest match to the loosest. A path matches the end of a longer one. */
 const MATCHES: ((listed: string, wanted: string) => boolean)[] = [
   (listed, wanted) => listed === wanted,
   (listed, wanted) => wanted.endsWith(`/${listed}`) && listed.includes('/'),
   (listed, wanted) => wanted.endsWith(`/${listed}`),
-  (listed, wanted) => listed.split('/').at(-1)!.toLowerCase() === wanted.split('/').at(-1)!.toLowerCase(),
+  (listed, wanted) => lastPart(listed) === lastPart(wanted),
 ]
 
+/** A list's entries by the last part of their names, which every kind of match has in common. */
+interface Index {
+  readonly byLastPart: Map<string, { entry: ListEntry; name: string }[]>
+  /** Two of its names, if they differ, and all that are not UTF-8. */
+  readonly names: Set<string>
+}
+
+const indexes = new WeakMap<ChecksumList, Index>()
+
+function indexOf(list: ChecksumList): Index {
+  const known = indexes.get(list)
+  if (known) return known
+  const index: Index = { byLastPart: new Map(), names: new Set() }
+  for (const entry of list.entries) {
+    const name = comparable(entry.name)
+    const others = index.byLastPart.get(lastPart(name)) ?? []
+    others.push({ entry, name })
+    index.byLastPart.set(lastPart(name), others)
+    if (index.names.size < 2 || name.includes('\ufffd')) index.names.add(name)
+  }
+  indexes.set(list, index)
+  return index
+}
+
 /** The hashes that a list gives for a file, which goes by any of `paths`, likeliest first. */
-export function findInList({ source, entries, signed }: ChecksumList, paths: readonly string[]): Draft {
+export function findInList(list: ChecksumList, paths: readonly string[]): Draft {
+  const { source, entries, signed } = list
+  const { byLastPart, names } = indexOf(list)
   const notes = signed ? [`${source} is signed, but rootget does not check signatures`] : []
-  const listed = entries.map(({ name }) => comparable(name))
   const wanted = [...new Set(paths.map(comparable))]
   const shown = quoted(wanted[0]?.split('/').at(-1) ?? 'the file')
   for (const matches of MATCHES) {
     for (const path of wanted) {
-      const found = entries.filter((_, index) => listed[index] !== '' && matches(listed[index]!, path))
-      if (found.length > 0) return { ...agreeing(found, `${source} lists ${shown}`), notes }
+      const found = byLastPart.get(lastPart(path))?.filter(({ name }) => name !== '' && matches(name, path))
+      if (found?.length)
+        return {
+          ...agreeing(
+            found.map(({ entry }) => entry),
+            `${source} lists ${shown}`,
+          ),
+          notes,
+        }
     }
   }
-  if (new Set(listed).size > 1) {
-    const hint = listed.some((name) => name.includes('\ufffd')) ? ', and is not valid UTF-8' : ''
+  if (names.size > 1) {
+    const hint = [...names].some((name) => name.includes('\ufffd')) ? ', and is not valid UTF-8' : ''
     throw new UsageError(`${source} has no checksum for ${shown}${hint}. Give the listed name with -o`)
   }
-  if (!['', '-'].includes(listed[0]!)) notes.push(`using the only entry of ${source}, ${quoted(listed[0]!)}`)
+  const [only = ''] = names
+  if (!['', '-'].includes(only)) notes.push(`using the only entry of ${source}, ${quoted(only)}`)
   return { ...agreeing(entries, `${source} lists one file`), notes }
 }
 

@@ -18,16 +18,7 @@ export interface Draft {
   skipped?: string[]
 }
 
-export const MAX_URL_LENGTH = 16_384
 const MAX_KINDS_NAMED = 6
-
-/** The normal form of an `http:` or `https:` URL. */
-export function httpUrl(text: string, base?: string): string | undefined {
-  if (text.length > MAX_URL_LENGTH || !URL.canParse(text, base)) return undefined
-  const url = new URL(text, base)
-  url.hash = ''
-  return url.protocol === 'http:' || url.protocol === 'https:' ? url.href : undefined
-}
 
 export function withoutCredentials(address: string): string {
   const url = new URL(address)

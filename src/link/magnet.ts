@@ -4,7 +4,8 @@ import { quoted } from '../util/text.js'
 import { KiB } from '../util/units.js'
 import { parseUrn } from '../verify/roots.js'
 import type { ChecksumAlgorithm } from '../verify/types.js'
-import { httpUrl, kindOf, mergeDrafts, urlOfFile, withoutCredentials, type Draft } from './draft.js'
+import { httpUrl } from '../util/url.js'
+import { kindOf, mergeDrafts, urlOfFile, withoutCredentials, type Draft } from './draft.js'
 import { percentDecode, safeFileName } from './names.js'
 import { parseDecimal } from './text.js'
 
@@ -114,12 +115,12 @@ function readField({ key, value }: Field, name: string | undefined): Draft {
     case 'ws':
     case 'as':
     case 'xs': {
-      const url = httpUrl(value)
+      const url = httpUrl(value)?.href
       return url ? { mirrors: [{ url: urlOfFile(url, name) }] } : { skipped: [kindOf(value)] }
     }
     case 'x.tree': {
       // Only a URL: a link comes from a stranger, and must not make us open a local file.
-      const url = httpUrl(value)
+      const url = httpUrl(value)?.href
       return url ? { trees: [{ url }] } : { skipped: [kindOf(value)] }
     }
     case 'x.peer':

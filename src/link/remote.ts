@@ -1,10 +1,11 @@
 // What a URL says about a download: a Metalink in its body, or Metalink/HTTP (RFC 6249) in its headers.
-import type { Headers, HttpClient } from '../net/http/client.js'
-import { ExitCode, messageOf, NetworkError, RootgetError, throwIfInterrupted } from '../util/errors.js'
+import type { Document, DocumentHead, Headers, HttpClient, Look } from '../net/http/client.js'
+import { ExitCode, messageOf, NetworkError, throwIfInterrupted } from '../util/errors.js'
 import { redactUrl } from '../util/text.js'
+import { httpUrl } from '../util/url.js'
 import type { Checksum } from '../verify/types.js'
 import { algorithmNamed, checksumOf } from './checksums.js'
-import { httpUrl, kindOf, mergeDrafts, withoutCredentials, type Draft } from './draft.js'
+import { kindOf, mergeDrafts, withoutCredentials, type Draft } from './draft.js'
 import type { Mirror } from './target.js'
 import { MAX_DOCUMENT_BYTES } from './text.js'
 
@@ -14,67 +15,49 @@ export interface Remote {
   signal?: AbortSignal
 }
 
-type Reply = Awaited<ReturnType<HttpClient['document']>>
-type Head = Pick<Reply, 'url' | 'headers' | 'isPublic'>
-
 const METALINK_TYPE = /^\s*application\/metalink4?\+xml\b/i
-const WANT_DIGEST: Headers = [
-  ['Want-Digest', 'SHA-256, SHA-512;q=0.9, SHA;q=0.1'],
-  ['Want-Repr-Digest', 'sha-256=10, sha-512=9'],
-]
 /** The download itself retries, and reports what is wrong with a server; a probe only must not hold it up. */
 const PROBE_TIMEOUT_MS = 5000
 const DOCUMENT_TIMEOUT_MS = 120_000
 
-const header = ({ headers }: Pick<Head, 'headers'>, name: string): string =>
-  [headers[name] ?? []].flat().join(', ')
+const header = ({ headers }: DocumentHead, name: string): string => headers[name] ?? ''
 
-/** `patienceMs` bounds the wait for the reply's head. */
-async function request(
-  location: Mirror,
-  { http, headers, signal }: Remote,
-  wanted: (head: Pick<Head, 'headers'>) => boolean,
-  patienceMs = DOCUMENT_TIMEOUT_MS,
-): Promise<Reply> {
-  const late = new AbortController()
-  let timer = setTimeout(() => late.abort(), patienceMs)
+async function inTime(
+  url: string,
+  signal: AbortSignal | undefined,
+  read: (limits: { maxBytes: number; signal: AbortSignal }) => Promise<Document>,
+): Promise<Document> {
+  const late = AbortSignal.timeout(DOCUMENT_TIMEOUT_MS)
   try {
-    return await http.document(location, {
-      headers,
+    return await read({
       maxBytes: MAX_DOCUMENT_BYTES,
-      signal: signal ? AbortSignal.any([signal, late.signal]) : late.signal,
-      wanted: (head) => {
-        clearTimeout(timer)
-        timer = setTimeout(() => late.abort(), DOCUMENT_TIMEOUT_MS)
-        return wanted(head)
-      },
+      signal: signal ? AbortSignal.any([signal, late]) : late,
     })
   } catch (error) {
     throwIfInterrupted(signal)
-    if (late.signal.aborted) throw new NetworkError(`${redactUrl(location.url)} timed out`, ExitCode.timeout)
+    if (late.aborted) throw new NetworkError(`${redactUrl(url)} timed out`, ExitCode.timeout)
     throw error
-  } finally {
-    clearTimeout(timer)
   }
 }
 
-export const fetchDocument = (location: Mirror, remote: Remote): Promise<Reply> =>
-  request(location, remote, () => true)
+export const fetchDocument = (location: Mirror, { http, headers, signal }: Remote): Promise<Document> =>
+  inTime(location.url, signal, (limits) => http.document(location, { ...limits, headers }))
 
-async function filesOf({ body = new Uint8Array(), url, isPublic }: Reply): Promise<Draft[]> {
+async function filesOf(document: Document): Promise<Draft[]> {
+  const { body, url } = document
   const { readMetalink } = await import('./metalink.js')
-  return readMetalink(body, { url, publicOnly: isPublic, source: redactUrl(url) })
+  return readMetalink(body, { url, publicOnly: await document.isPublic(), source: redactUrl(url) })
 }
 
 export const fetchMetalink = async (location: Mirror, remote: Remote): Promise<Draft[]> =>
   filesOf(await fetchDocument(location, remote))
 
 /** `Digest: SHA-256=BASE64`, and its successor `Repr-Digest: sha-256=:BASE64:`. */
-function digestsOf(head: Head): Checksum[] {
+function digestsOf(head: DocumentHead, fields: string[]): Checksum[] {
   // Both describe the bytes after content coding.
   if (!['', 'identity'].includes(header(head, 'content-encoding').toLowerCase())) return []
   const found = new Map<string, Checksum>()
-  for (const entry of `${header(head, 'digest')},${header(head, 'repr-digest')}`.split(',')) {
+  for (const entry of fields.flatMap((field) => header(head, field).split(','))) {
     const [, name = '', base64 = ''] = /^([\w-]+)=:?([\w+/=-]+)/.exec(entry.trim()) ?? []
     const algorithm = algorithmNamed(name)
     const checksum = algorithm && checksumOf(algorithm, Buffer.from(base64, 'base64').toString('hex'))
@@ -83,17 +66,35 @@ function digestsOf(head: Head): Checksum[] {
   return [...found.values()]
 }
 
-async function readHeaders(origin: Head, remote: Remote): Promise<Draft> {
-  const checksums = digestsOf(origin)
+const hasMetalinkHeaders = (head: DocumentHead): boolean =>
+  /duplicate|describedby/i.test(header(head, 'link'))
+
+/** Only the origin speaks for the file. Another host that it redirects to is a mirror. */
+function checksumsOf(look: Look): Checksum[] {
+  const { redirect } = look
+  const own = digestsOf(look, ['digest', 'repr-digest'])
+  if (!redirect) return own
+  // A redirect's Repr-Digest is of its own body. Its Digest is the file's in Metalink/HTTP, unless it only repeats that.
+  const ofItself = hasMetalinkHeaders(redirect)
+    ? []
+    : digestsOf(redirect, ['repr-digest']).map(({ hex }) => hex)
+  const stated = digestsOf(redirect, ['digest']).filter(({ hex }) => !ofItself.includes(hex))
+  return stated.length > 0 || new URL(redirect.url).origin !== new URL(look.url).origin ? stated : own
+}
+
+async function readHeaders(look: Look, remote: Remote): Promise<Draft> {
+  const origin = look.redirect ?? look
+  const checksums = checksumsOf(look)
+  if (!hasMetalinkHeaders(origin)) return { checksums }
   const parts: Draft[] = [{ checksums }]
-  if (!/duplicate|describedby/i.test(header(origin, 'link'))) return { checksums }
+  const publicOnly = await origin.isPublic()
   const [{ default: LinkHeader }, { byPriority, countFrom1, LOWEST_PRIORITY }] = await Promise.all([
     import('http-link-header'),
     import('./metalink.js'),
   ])
   const locate = (uri: string): Mirror | undefined => {
-    const url = httpUrl(uri, withoutCredentials(origin.url))
-    return url === undefined ? undefined : { url, publicOnly: origin.isPublic }
+    const url = httpUrl(uri, withoutCredentials(origin.url))?.href
+    return url === undefined ? undefined : { url, publicOnly }
   }
   try {
     const links = LinkHeader.parse(header(origin, 'link'))
@@ -133,21 +134,10 @@ export async function probe(
   location: Mirror,
   remote: Remote,
 ): Promise<{ metalink?: Draft[]; hints?: Draft; finalUrl?: string }> {
-  let isMetalink = false
-  let reply: Reply
-  try {
-    reply = await request(
-      location,
-      { ...remote, headers: [...WANT_DIGEST, ...(remote.headers ?? [])] },
-      (head) => (isMetalink = METALINK_TYPE.test(header(head, 'content-type'))),
-      PROBE_TIMEOUT_MS,
-    )
-  } catch (error) {
-    throwIfInterrupted(remote.signal)
-    if (isMetalink || !(error instanceof RootgetError)) throw error
-    return {}
-  }
-  if (isMetalink) return { metalink: await filesOf(reply) }
-  // Only the origin speaks for the file. Where it redirects to is a mirror.
-  return { hints: await readHeaders(reply.first, remote), finalUrl: reply.url }
+  const { http, headers, signal } = remote
+  const look = await http.look(location, { headers, signal, patienceMs: PROBE_TIMEOUT_MS })
+  if (!look) return {}
+  if (!METALINK_TYPE.test(header(look, 'content-type')))
+    return { hints: await readHeaders(look, remote), finalUrl: look.url }
+  return { metalink: await filesOf(await inTime(location.url, signal, (limits) => look.read(limits))) }
 }

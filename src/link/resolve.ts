@@ -1,18 +1,22 @@
 import { existsSync } from 'node:fs'
 import { resolve as absolutePath } from 'node:path'
 import type { Headers, HttpClient } from '../net/http/client.js'
-import { ExitCode, FormatError, UsageError } from '../util/errors.js'
+import { ExitCode, FormatError, InterruptedError, UsageError } from '../util/errors.js'
 import { quoted, redactUrl } from '../util/text.js'
-import { httpUrl, kindOf, mergeDrafts, toTarget, urlOfFile, type Draft } from './draft.js'
+import { httpUrl } from '../util/url.js'
+import { findInList, parseChecksumList, parseChecksumOption, type ChecksumList } from './checksums.js'
+import { kindOf, mergeDrafts, toTarget, urlOfFile, type Draft } from './draft.js'
 import { parseHashUrn, parseMagnet } from './magnet.js'
 import { percentDecode } from './names.js'
-import type { Remote } from './remote.js'
+import { fetchDocument, fetchMetalink, probe, type Remote } from './remote.js'
 import type { Mirror, Target } from './target.js'
 import { cleanPasted, decodeText, describePath, linesOf, readDocument, requireDecoded } from './text.js'
 
 export interface ResolveOptions {
   /** @internal Without it, nothing is fetched. */
   http?: () => Promise<HttpClient>
+  /** @internal The checksum lists that have been read, for files that share them. */
+  checksumLists?: Map<string, Promise<ChecksumList>>
   /** URLs or paths of tree files. */
   trees?: readonly string[]
   /** Each `ALGORITHM=HEX`, bare hex, or the path or URL of a checksum list. */
@@ -41,7 +45,7 @@ const shown = (input: string): string =>
 
 function typedUrl(text: string): Mirror | undefined {
   if (!/^https?:/i.test(text)) return undefined
-  const url = httpUrl(text)
+  const url = httpUrl(text)?.href
   if (!url) throw new UsageError(`${shown(text)} is not a valid URL`)
   return { url, typed: true }
 }
@@ -109,25 +113,42 @@ async function readInput(input: string, options: ResolveOptions): Promise<Draft[
   if (options.followMetalink === false || !METALINK_PATH.test(new URL(mirror.url).pathname)) {
     return [{ mirrors: [mirror] }]
   }
-  return (await import('./remote.js')).fetchMetalink(mirror, await remoteFor(mirror.url, options))
+  return fetchMetalink(mirror, await remoteFor(mirror.url, options))
 }
 
 /** Gives the hashes of a file that goes by any of `paths`. */
 type HashLookup = (paths: string[]) => Draft
 
+async function readChecksumList(
+  place: string,
+  algorithm: string | undefined,
+  options: ResolveOptions,
+): Promise<ChecksumList> {
+  const location = typedUrl(place)
+  const bytes = location
+    ? (await fetchDocument(location, await remoteFor(location.url, options))).body
+    : await readDocument(localPath(place, options), options.signal)
+  return parseChecksumList(bytes, location ? redactUrl(location.url) : describePath(place), algorithm)
+}
+
 async function readChecksum(option: string, options: ResolveOptions): Promise<Draft | HashLookup> {
-  const { parseChecksumOption, parseChecksumList, findInList } = await import('./checksums.js')
   const parsed = parseChecksumOption(option)
   if ('hash' in parsed) return parsed.hash
-  const location = typedUrl(parsed.list)
-  let bytes: Uint8Array | undefined
-  if (location) {
-    const { fetchDocument } = await import('./remote.js')
-    bytes = (await fetchDocument(location, await remoteFor(location.url, options))).body
-  } else bytes = await readDocument(localPath(parsed.list, options), options.signal)
-  const source = location ? redactUrl(location.url) : describePath(parsed.list)
-  const list = parseChecksumList(bytes ?? new Uint8Array(), source, parsed.algorithm)
-  return (paths) => findInList(list, paths)
+  const { checksumLists, localFiles, headers } = options
+  const key = JSON.stringify([option, localFiles, headers])
+  const shared = checksumLists?.get(key)
+  const reading = shared ?? readChecksumList(parsed.list, parsed.algorithm, options)
+  checksumLists?.set(key, reading)
+  try {
+    const list = await reading
+    return (paths) => findInList(list, paths)
+  } catch (error) {
+    if (checksumLists?.get(key) === reading) checksumLists.delete(key)
+    // The download that was reading it may have been paused, which is no reason for this one to stop.
+    if (shared && error instanceof InterruptedError && !options.signal?.aborted)
+      return readChecksum(option, options)
+    throw error
+  }
 }
 
 function readTree(input: string, options: ResolveOptions): Mirror {
@@ -168,11 +189,10 @@ function combine(inputs: Draft[][]): Draft[] {
 /** Asks a lone URL whether it is a Metalink, or has one. `trusting` is false if the user gave a hash. */
 async function probeMirror(
   file: Draft,
+  mirror: Mirror,
   options: ResolveOptions,
   trusting: boolean,
 ): Promise<{ files: Draft[]; finalUrl?: string }> {
-  const mirror = file.mirrors![0]!
-  const { probe } = await import('./remote.js')
   const { metalink, hints = {}, finalUrl } = await probe(mirror, await remoteFor(mirror.url, options))
   // Beside the user's hash, a server's own would only let it vouch for its own bytes.
   const accepted = (draft: Draft): Draft =>
@@ -209,17 +229,19 @@ export async function resolveTargets(
   ])
   let finalUrl: string | undefined
 
-  const { root, name, mirrors = [] } = files[0]!
-  const loneUrl = files.length === 1 && !root && !name && mirrors.length === 1 && mirrors[0]!.typed
-  if (loneUrl && options.http && options.followMetalink !== false) {
-    const trusting = hashes.length === 0 && !files[0]!.checksums?.length
-    ;({ files, finalUrl } = await probeMirror(files[0]!, options, trusting))
+  const [file = {}] = files
+  const [mirror, ...otherMirrors] = file.mirrors ?? []
+  const isLoneUrl =
+    files.length === 1 && !file.root && !file.name && otherMirrors.length === 0 && mirror?.typed
+  if (isLoneUrl && options.http && options.followMetalink !== false) {
+    const trusting = hashes.length === 0 && !file.checksums?.length
+    ;({ files, finalUrl } = await probeMirror(file, mirror, options, trusting))
   }
 
   return files.map((file) => {
-    const urls = [...(file.mirrors ?? []).map(({ url }) => url), finalUrl ?? []].flat()
-    const paths = [file.name ?? [], urls.map(pathOf), options.output ?? []].flat()
-    const target = toTarget(file, ...lookups.map((lookUp) => lookUp(paths)))
+    const urls = (): string[] => [...(file.mirrors ?? []).map(({ url }) => url), finalUrl ?? []].flat()
+    const paths = (): string[] => [file.name ?? [], urls().map(pathOf), options.output ?? []].flat()
+    const target = toTarget(file, ...lookups.map((lookUp) => lookUp(paths())))
     if (target.trees.length > 0 && !target.root) {
       throw new UsageError('a tree proves nothing without its root: give the link or URN too')
     }

@@ -1,6 +1,7 @@
 import { ignore } from '../util/async.js'
-import { ExitCode, RootgetError } from '../util/errors.js'
+import { ExitCode, messageOf, RootgetError } from '../util/errors.js'
 import type { ByteRange, ReadonlyRangeSet } from '../util/ranges.js'
+import { printable } from '../util/text.js'
 import type { Root, TreeFile } from '../verify/types.js'
 
 export type FaultKind =
@@ -18,8 +19,8 @@ export type FaultKind =
   | 'refused'
   /** Its file has another size. The message gives both. */
   | 'wrong-size'
-  /** Its file is no longer the one that `FetchRequest.version` names. */
-  | 'changed'
+  /** It cannot give that range in one reply that starts there. Only with `FetchRequest.oneReply`. */
+  | 'whole-only'
 
 /** Why a source failed. None of these is a lie: only a hash can show one. The message is printable. */
 export class SourceFault extends RootgetError {
@@ -42,6 +43,23 @@ export class SourceFault extends RootgetError {
     this.retryAfterMs = options.retryAfterMs
   }
 }
+
+export const wrongSize = (found: number, size: number): SourceFault =>
+  new SourceFault('wrong-size', `its file has ${found} bytes, not ${size}`, {
+    exitCode: ExitCode.verification,
+  })
+
+export const silenceFault = (ms: number): SourceFault =>
+  new SourceFault('network', `no data for ${ms / 1000} s`, { exitCode: ExitCode.timeout })
+
+/** Whatever one source does, it must not end the download. */
+export const asFault = (error: unknown): SourceFault =>
+  error instanceof SourceFault
+    ? error
+    : new SourceFault('bad-reply', printable(messageOf(error)), { cause: error })
+
+export const isFault = (error: unknown, kind: FaultKind): error is SourceFault =>
+  error instanceof SourceFault && error.kind === kind
 
 /** Takes the bytes of one fetch, in order. */
 export interface Sink {
@@ -70,8 +88,13 @@ export interface FetchRequest {
   readonly range: ByteRange
   /** If given, a source whose file has another size fails with `wrong-size`. */
   readonly size?: number
-  /** If given (from `describe`), a source whose file has changed since fails with `changed`. */
-  readonly version?: string
+  /**
+   * For bytes that no hash will check: they must all come from one reply, whose framing is beyond doubt. The function
+   * sees what that reply says before any of them is written, and may throw to refuse it.
+   */
+  readonly oneReply?: (description: Description) => void
+  /** A sample. It leaves the reply at `SourceState.openAt` as it is. */
+  readonly aside?: boolean
   readonly sink: Sink
   /** Cancels the fetch, which then rejects at once and writes no more. The caller times out silent fetches. */
   readonly signal: AbortSignal
@@ -85,6 +108,12 @@ export interface SourceState {
   readonly slots: number
   /** It can only stream from the start, so ask for ranges in rising order. */
   readonly sequential: boolean
+  /** A reply that it holds open has got this far, and a fetch from here goes on with it. */
+  readonly openAt?: number
+  /** It answers its fetches in turn over one connection, so that only their sum says how fast it is. */
+  readonly pipelined?: boolean
+  /** It keeps a session open, and may come by the file's size, its tree or more of its bytes at any time. */
+  readonly live?: boolean
   /** What it says it has; nothing means the whole file. */
   readonly holds?: ReadonlyRangeSet
   /** What a peer says it is fetching from mirrors and full seeds. */
@@ -94,13 +123,22 @@ export interface SourceState {
   readonly refusal?: SourceFault
 }
 
+/** What tells one version of a file from the next. They mean something only to the source that gave them. */
+export interface Validators {
+  readonly etag?: string
+  readonly date?: string
+  /** The date is so close to the reply's own that it may be the time of asking, or the file may change again under it. */
+  readonly isDateFresh?: boolean
+}
+
 /** What a source says about its file. All of it is a claim. */
 export interface Description {
   readonly size?: number
   /** The name it suggests, decoded and not yet made safe. */
   readonly name?: string
-  /** A validator, which means something only to this source. */
-  readonly version?: string
+  readonly validators?: Validators
+  /** It looks like words for a person: a web page, or a short text. That may be the file, or stand in its place. */
+  readonly isMessage?: boolean
 }
 
 /** A place to get a tree file from. */
@@ -117,11 +155,13 @@ export interface TreeSource {
 
 /** A mirror or a peer, for one file. It makes no contact until asked, and connects again by itself when asked again. */
 export interface Source extends TreeSource {
+  /** For the user. The engine goes by `state`. */
   readonly kind: 'mirror' | 'peer'
   readonly state: SourceState
   /** Calls `listener` after each change of `state`. Returns the function that unsubscribes. */
   subscribe(listener: () => void): () => void
-  describe(signal: AbortSignal): Promise<Description>
+  /** `onWait` is called often while it waits its turn behind other requests of ours. */
+  describe(signal: AbortSignal, onWait?: () => void): Promise<Description>
   /**
    * Writes exactly `range` to the sink, with as many requests as that takes, for as long as they make
    * progress. Rejects with a SourceFault; what was written before that stands. Retries after a wait are the caller's.

@@ -1,9 +1,48 @@
+import { hash } from 'node:crypto'
+import {
+  closeSync,
+  fchmodSync,
+  fchownSync,
+  fstatSync,
+  fsync,
+  linkSync,
+  openSync,
+  unlinkSync,
+  writeSync,
+} from 'node:fs'
+import type { Stats } from 'node:fs'
 import * as fs from 'node:fs/promises'
-import { dirname } from 'node:path'
+import { basename, dirname, join } from 'node:path'
 import { swallow } from './debug-log.js'
 import { codeOf, fileError } from './errors.js'
 
-export type DiskFile = Pick<fs.FileHandle, 'read' | 'write' | 'truncate' | 'sync' | 'stat' | 'close'>
+/** A file that is only written. */
+export interface NewFile extends Pick<fs.FileHandle, 'sync' | 'chmod' | 'chown' | 'close'> {
+  write(
+    bytes: Uint8Array,
+    offset: number,
+    length: number,
+    position: number,
+  ): Promise<{ bytesWritten: number }>
+  stat(): Promise<Stats>
+}
+
+export interface DiskFile extends NewFile, Pick<fs.FileHandle, 'read' | 'truncate'> {}
+
+/** Makes a call on this thread. For a small file, handing it to another thread costs ten times the call. */
+const atOnce = <T>(call: () => T): Promise<T> => new Promise((resolve) => resolve(call()))
+
+function createAtOnce(path: string, mode?: number): NewFile {
+  const fd = openSync(path, 'wx', mode)
+  return {
+    write: (...where) => atOnce(() => ({ bytesWritten: writeSync(fd, ...where) })),
+    stat: () => atOnce(() => fstatSync(fd)),
+    chmod: (to) => atOnce(() => fchmodSync(fd, to)),
+    chown: (user, group) => atOnce(() => fchownSync(fd, user, group)),
+    sync: () => new Promise((resolve, reject) => fsync(fd, (error) => (error ? reject(error) : resolve()))),
+    close: () => atOnce(() => closeSync(fd)),
+  }
+}
 
 /**
  * Every operation by which rootget changes stored files. They all go through this one object, so that a
@@ -12,6 +51,12 @@ export type DiskFile = Pick<fs.FileHandle, 'read' | 'write' | 'truncate' | 'sync
 export const disk = {
   open: (path: string, flags: string | number, mode?: number): Promise<DiskFile> =>
     fs.open(path, flags, mode),
+  /** For a small file, whose name must be free. */
+  create: (path: string, mode?: number): Promise<NewFile> => atOnce(() => createAtOnce(path, mode)),
+  /** Gives a file a second name, which must be free. */
+  link: (from: string, to: string): Promise<void> => atOnce(() => linkSync(from, to)),
+  /** Takes away a name that is no file's last, so that nothing has to be freed. */
+  unlink: (path: string): Promise<void> => atOnce(() => unlinkSync(path)),
   rename: (from: string, to: string): Promise<void> => fs.rename(from, to),
   remove: (path: string): Promise<void> => fs.rm(path, { force: true }),
   makeFolder: async (path: string, mode?: number): Promise<void> =>
@@ -19,7 +64,7 @@ export const disk = {
 }
 
 /** A write may take only part of what it is given. */
-export async function writeFully(file: DiskFile, bytes: Uint8Array, position: number): Promise<void> {
+export async function writeFully(file: NewFile, bytes: Uint8Array, position: number): Promise<void> {
   for (let done = 0; done < bytes.length;) {
     const { bytesWritten } = await file.write(bytes, done, bytes.length - done, position + done)
     if (bytesWritten === 0) throw Object.assign(new Error('the disk took no bytes'), { code: 'ENOSPC' })
@@ -51,13 +96,17 @@ export async function syncFolder(path: string): Promise<void> {
   }
 }
 
-/** Replaces a file so that a crash leaves the old contents or the new, by way of `PATH.tmp`. One writer at a time. */
+/** A name that no file of the user's has, as `PATH.tmp` might. It follows from `path`, so a crash leaves only one. */
+export const temporaryFor = (path: string): string =>
+  join(dirname(path), `.rootget-${hash('sha1', basename(path)).slice(0, 20)}.tmp`)
+
+/** Replaces a file so that a crash leaves the old contents or the new. One writer at a time. */
 export async function replaceFile(
   path: string,
   contents: string | Uint8Array | Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
   mode?: number,
 ): Promise<void> {
-  const temporary = `${path}.tmp`
+  const temporary = temporaryFor(path)
   try {
     await disk.remove(temporary)
     const file = await disk.open(temporary, 'wx', mode)
@@ -87,5 +136,20 @@ export async function readIfPresent(path: string): Promise<Buffer | undefined> {
   } catch (error) {
     if (codeOf(error) === 'ENOENT') return undefined
     throw fileError(error, `read ${path}`)
+  }
+}
+
+/** The first bytes of a file, or nothing if there is no such file. `position` moves their start. */
+export async function readStart(path: string, length: number, position = 0): Promise<Buffer | undefined> {
+  let file: fs.FileHandle | undefined
+  try {
+    file = await fs.open(path)
+    const bytes = Buffer.allocUnsafe(length)
+    return bytes.subarray(0, await readFully(file, bytes, position))
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return undefined
+    throw fileError(error, `read ${path}`)
+  } finally {
+    await file?.close()
   }
 }

@@ -75,3 +75,17 @@ export interface Flow {
   readonly limiters: readonly RateLimiter[]
   readonly meters: readonly SpeedMeter[]
 }
+
+/** Counts bytes that have come, and returns how many milliseconds to wait before more do. */
+export function charge({ limiters, meters }: Flow, bytes: number): number {
+  for (const meter of meters) meter.add(bytes)
+  let delay = 0
+  for (const limiter of limiters) delay = Math.max(delay, limiter.charge(bytes))
+  return delay
+}
+
+/** `flow`, under one more limit and counted once more. */
+export const narrowed = ({ limiters, meters }: Flow, meter: SpeedMeter, limiter?: RateLimiter): Flow => ({
+  limiters: limiter ? [limiter, ...limiters] : limiters,
+  meters: [meter, ...meters],
+})

@@ -42,6 +42,8 @@ export function faultyDisk(
     }
     return {
       stat: () => file.stat(),
+      chmod: (mode) => file.chmod(mode),
+      chown: (...owner) => file.chown(...owner),
       close: () => (handles.delete(handle), file.close()),
       read: (...args) => operate(() => file.read(...args)),
       truncate: (length) => operate(changing(() => file.truncate(length))),
@@ -56,6 +58,13 @@ export function faultyDisk(
 
   const faulty = {
     open: (path, ...rest) => operate(async () => wrap(await real.open(path, ...rest), path)),
+    create: (path, ...rest) => operate(async () => wrap(await real.create(path, ...rest), path)),
+    link: (from, to) =>
+      operate(async () => {
+        await real.link(from, to)
+        if (synced.has(from)) synced.set(to, synced.get(from))
+      }),
+    unlink: (path) => operate(async () => (await real.unlink(path), synced.delete(path))),
     makeFolder: (...args) => operate(() => real.makeFolder(...args)),
     remove: (path) => operate(async () => (await real.remove(path), synced.delete(path))),
     // The worst case: a new name is durable at once, and the data under it is not.

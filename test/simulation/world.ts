@@ -79,12 +79,13 @@ export class World {
       connect(supplier: Supplier) {
         const state = () => ({
           slots: supplier.kind === 'peer' ? 8 : 4,
+          pipelined: supplier.kind === 'peer',
           sequential: false,
           transport: 'direct',
           holds: supplier.holds,
           fetching: supplier.fetching,
         })
-        const record = Object.assign(new SourceRecord(supplier.kind, state), { ready: true })
+        const record = Object.assign(new SourceRecord(state), { ready: true })
         links.set(record, supplier)
         records.push(record)
       },

@@ -2,7 +2,7 @@
 import { lengthOf, RangeSet, type ByteRange } from '../../util/ranges.js'
 import { tailOf, type BlockAt } from './picker.js'
 import type { SourceRecord } from '../sources/source-record.js'
-import type { Request } from './scheduler.js'
+import type { Request } from './request.js'
 
 /** A race has to save at least this much. */
 const MARGIN_MS = 40
@@ -23,8 +23,8 @@ function timeLeft(request: Request, underway: readonly Request[], now: number): 
   const latency = source.latencyMs ?? GUESSED_LATENCY_MS
   const silence = Math.max(0, now - heardAt - 2 * latency)
   const elapsed = now - startedAt - latency
-  // A mirror's connections differ. A peer answers its requests in turn, so only their sum says anything.
-  const ownPace = source.kind === 'mirror' && position > range.start && elapsed > 2 * MARGIN_MS
+  // One source's connections differ. Where it answers its requests in turn, only their sum says anything.
+  const ownPace = !source.state().pipelined && position > range.start && elapsed > 2 * MARGIN_MS
   const expected = ownPace
     ? (restOf(request) * elapsed) / (position - range.start)
     : timeFor(source, 0, underway)
@@ -47,7 +47,7 @@ export function pickRace(
   const lowest = bar(0)
   const slow = underway
     .filter((request) => !request.blocked && request.phase === 'receiving')
-    .filter((request) => request.source !== source || source.kind === 'mirror')
+    .filter((request) => request.source !== source || !source.state().pipelined)
     .map((request) => ({ request, ms: timeLeft(request, underway, now) }))
     .filter(({ ms }) => ms > lowest)
     .sort((a, b) => b.ms - a.ms)

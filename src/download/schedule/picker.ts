@@ -28,7 +28,6 @@ export function slotsFor(source: SourceRecord, shared: boolean): number {
 /** `msLeft` is how long all sources together need for what is not yet asked for. */
 export function requestSize(source: SourceRecord, slots: number, msLeft: number, shared: boolean): number {
   const { speed, latencyMs = 0 } = source
-  if (source.state().sequential) return LARGEST_REQUEST
   if (speed === undefined) return shared ? SMALLEST_REQUEST : FIRST_REQUEST
   // A connection idles for one round trip in each request.
   const lead = Math.max(Math.min(LEAD_MS, msLeft / 2), 4 * latencyMs + 20)
@@ -50,9 +49,12 @@ export function tailOf(run: ByteRange, size: number, blockAt: BlockAt): ByteRang
 /** The rest of a run of `ranges`, from a place chosen evenly among all their bytes. */
 export function randomRun(ranges: RangeSet, random: () => number): ByteRange {
   let skip = Math.floor(random() * ranges.bytes)
-  const run = ranges.ranges.find((each) => (skip -= lengthOf(each)) < 0)!
-  const place = run.end + skip
-  return { start: Math.max(run.start, place - (place % GRID)), end: run.end }
+  for (const run of ranges.ranges) {
+    const place = run.start + skip
+    if (place < run.end) return { start: Math.max(run.start, place - (place % GRID)), end: run.end }
+    skip -= lengthOf(run)
+  }
+  throw new RangeError('there is nothing to choose from')
 }
 
 /** Of a few random runs, the one that the fewest of `peers` hold. A run that carries on from `cursor` wins a tie. */

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { Sink } from '../../net/source.js'
 import type { BufferPool } from '../../util/buffer-pool.js'
 import type { ByteRange } from '../../util/ranges.js'
-import type { Flow } from '../../util/rate.js'
+import { charge, type Flow } from '../../util/rate.js'
 
 const LIMITED_READ = 64 * 1024
 
@@ -42,9 +42,7 @@ export class Receiver implements Sink {
   write(chunk: Uint8Array): boolean {
     const { flow, onBytes } = this.#options
     onBytes(chunk.length)
-    for (const meter of flow.meters) meter.add(chunk.length)
-    let delay = 0
-    for (const limiter of flow.limiters) delay = Math.max(delay, limiter.charge(chunk.length))
+    const delay = charge(flow, chunk.length)
     if (delay > 0) this.#limitedUntil = performance.now() + delay
     const rest = this.#overflow.length > 0 ? chunk : this.#fill(chunk)
     if (rest.length > 0) this.#overflow.push(Buffer.from(rest))
@@ -54,7 +52,7 @@ export class Receiver implements Sink {
 
   room(): Uint8Array | undefined {
     if (this.#wait || this.#start >= this.#options.range.end) return undefined
-    const buffer = (this.#buffer ??= this.#options.buffers.tryAcquire(this.#nextLength))
+    const buffer = this.#tryBuffer()
     // Under a limit, a long read would be a burst.
     const isLimited = this.#options.flow.limiters.some(({ rate }) => rate > 0)
     return buffer?.subarray(this.#filled, isLimited ? this.#filled + LIMITED_READ : undefined)
@@ -71,7 +69,8 @@ export class Receiver implements Sink {
   /** Hands over the whole blocks of an unfinished segment, and waits for all that was handed over. */
   async finish(): Promise<void> {
     await this.#wait
-    if (this.#buffer) this.#handOver(this.#options.usefulEnd(this.#start + this.#filled) - this.#start)
+    if (this.#buffer)
+      this.#handOver(this.#buffer, this.#options.usefulEnd(this.#start + this.#filled) - this.#start)
     await Promise.all(this.#handedOver)
   }
 
@@ -79,11 +78,16 @@ export class Receiver implements Sink {
     return Math.min(this.#options.range.end, this.#options.segmentEnd(this.#start)) - this.#start
   }
 
+  #tryBuffer(): Uint8Array | undefined {
+    this.#buffer ??= this.#options.buffers.tryAcquire(this.#nextLength)
+    return this.#buffer
+  }
+
   /** Returns what there was no buffer for. */
   #fill(chunk: Uint8Array): Uint8Array {
     while (chunk.length > 0) {
       if (this.#start >= this.#options.range.end) throw new RangeError('a source wrote past its range')
-      const buffer = (this.#buffer ??= this.#options.buffers.tryAcquire(this.#nextLength))
+      const buffer = this.#tryBuffer()
       if (!buffer) break
       const room = buffer.length - this.#filled
       const part = chunk.length > room ? chunk.subarray(0, room) : chunk
@@ -93,14 +97,13 @@ export class Receiver implements Sink {
       if (!isInPlace) Buffer.from(buffer.buffer, at, part.length).fill(part)
       this.#filled += part.length
       chunk = chunk.subarray(part.length)
-      if (this.#filled === buffer.length) this.#handOver(this.#filled)
+      if (this.#filled === buffer.length) this.#handOver(buffer, this.#filled)
     }
     return chunk
   }
 
-  #handOver(length: number): void {
+  #handOver(buffer: Uint8Array, length: number): void {
     const { buffers, onSegment } = this.#options
-    const buffer = this.#buffer!
     const taking = length > 0 ? onSegment(this.#start, buffer.subarray(0, length)) : Promise.resolve()
     const handed = taking.finally(() => {
       buffers.release(buffer)
@@ -120,10 +123,11 @@ export class Receiver implements Sink {
       await Promise.resolve()
       for (;;) {
         const delay = this.#limitedUntil - performance.now()
-        if (this.#overflow.length > 0) {
+        const [chunk] = this.#overflow
+        if (chunk) {
           this.#buffer ??= await buffers.acquire(this.#nextLength, signal)
-          const rest = this.#fill(this.#overflow.shift()!)
-          if (rest.length > 0) this.#overflow.unshift(rest)
+          const rest = this.#fill(chunk)
+          this.#overflow.splice(0, 1, ...(rest.length > 0 ? [rest] : []))
         } else if (delay > 0) await sleep(Math.ceil(delay), undefined, { signal })
         else break
       }

@@ -1,11 +1,22 @@
 // Decides who is asked for what. Events come in, orders go out; time and chance are given, so a run can be replayed.
-import { SourceFault } from '../../net/source.js'
-import { ExitCode } from '../../util/errors.js'
+import { silenceFault, type SourceFault } from '../../net/source.js'
 import { RangeSet, type ByteRange, type ReadonlyRangeSet } from '../../util/ranges.js'
 import { MiB } from '../../util/units.js'
-import { pickRace } from './endgame.js'
-import { headOf, randomRun, rarestRun, requestSize, slotsFor, unspokenFor, type BlockAt } from './picker.js'
+import type { Checker } from '../../verify/checkers/checker.js'
 import type { SourceRecord } from '../sources/source-record.js'
+import { pickRace } from './endgame.js'
+import {
+  headOf,
+  LARGEST_REQUEST,
+  randomRun,
+  rarestRun,
+  requestSize,
+  slotsFor,
+  tailOf,
+  unspokenFor,
+  type BlockAt,
+} from './picker.js'
+import type { Request } from './request.js'
 
 /** How long an origin is left idle because peers have, or claim, all that is left. */
 const PEER_PATIENCE_MS = 3000
@@ -17,19 +28,6 @@ const FIRST_ANSWER_MS = 1000
 const SECOND_TRIES = 8
 /** The only source is given up after this many bad bytes in a row. */
 const HOPELESS_BYTES = 64 * MiB
-
-export interface Request {
-  readonly source: SourceRecord
-  readonly range: ByteRange
-  /** `preparing`: its hashes are being fetched. `settling`: it is off the network, and its bytes are being checked. */
-  phase: 'preparing' | 'receiving' | 'settling'
-  /** The next byte to arrive. */
-  position: number
-  startedAt: number
-  heardAt: number
-  /** It waits for our disk, our reader or our limit, which is not the source's fault. */
-  blocked: boolean
-}
 
 export interface Order {
   readonly type: 'start' | 'cancel'
@@ -48,14 +46,13 @@ export interface SchedulerOptions {
   readonly stallMs: number
   /** Others may be fetching the same file, so parts are taken in random order. */
   readonly swarming: boolean
+  /** The order that the checker wants. Default: any. */
+  readonly order?: Checker['order']
   /** For a stream: parts are taken in order, and none that starts at or past this. */
   readonly horizon?: () => number
   /** Ranges that somebody is waiting for. */
   readonly urgent?: () => Iterable<ByteRange>
 }
-
-export const silenceFault = (ms: number): SourceFault =>
-  new SourceFault('network', `no data for ${ms / 1000} s`, { exitCode: ExitCode.timeout })
 
 export class Scheduler {
   readonly missing: RangeSet
@@ -99,11 +96,16 @@ export class Scheduler {
   heard(request: Request, bytes: number): void {
     const { source } = request
     request.heardAt = this.#options.now()
-    if (bytes > 0 && request.position === request.range.start) {
-      source.latencyMs = Math.min(source.latencyMs ?? Infinity, request.heardAt - request.startedAt)
-    }
+    if (bytes > 0 && request.position === request.range.start)
+      source.answeredIn(request.heardAt - request.startedAt)
     request.position += bytes
     source.arrived(bytes)
+  }
+
+  /** It waits for our disk, our reader or our limit, or no longer does. */
+  blocked(request: Request, isBlocked: boolean): void {
+    request.blocked = isBlocked
+    request.heardAt = this.#options.now()
   }
 
   kept({ source }: Request, range: ByteRange): void {
@@ -116,7 +118,7 @@ export class Scheduler {
     if (ranges.some((range) => source.bad.within(range).length > 0)) this.#secondTries--
     for (const range of ranges) source.lied(`it sent bad bytes, first at offset ${range.start}`, range)
     const alone = this.#options.sources().every((other) => other === source || other.givenUp)
-    if (alone && source.badInARow >= HOPELESS_BYTES) source.givenUp = true
+    if (alone && source.badInARow >= HOPELESS_BYTES) source.setAside()
     if (!isNews || alone) return
     for (const request of this.requests) if (request.source === source) this.#cancel(request)
   }
@@ -127,8 +129,7 @@ export class Scheduler {
     const { source } = request
     const now = this.#options.now()
     request.phase = 'settling'
-    source.measure(now)
-    source.active--
+    source.ended(now)
     if (fault) source.failed(fault, request.startedAt, now, this.#options.maxTries)
   }
 
@@ -156,7 +157,11 @@ export class Scheduler {
 
   /** A mirror or a full seed. It is spared what the nodes that are still downloading can give each other. */
   #isOrigin(source: SourceRecord): boolean {
-    return source.kind === 'mirror' || source.state().holds!.bytes >= this.#options.size
+    return source.hasAll(this.#options.size)
+  }
+
+  #isHoldingBack(now: number): boolean {
+    return now - (this.#holdingBackSince ?? -Infinity) < PEER_PATIENCE_MS
   }
 
   #review(request: Request, now: number): void {
@@ -243,7 +248,7 @@ export class Scheduler {
     able: SourceRecord[],
     now: number,
   ): ByteRange | undefined {
-    const { blockAt, random, swarming, horizon, urgent } = this.#options
+    const { blockAt, random, swarming, horizon, urgent, order = 'any' } = this.#options
     const open = this.#openTo(source, free, able)
     const first = open.ranges[0]
     if (!first) return undefined
@@ -251,21 +256,23 @@ export class Scheduler {
       const next = open.nextFrom(source.cursor) ?? first
       const skips = next.start < source.cursor || next.start > source.cursor + MiB
       const others = able.some((other) => !other.state().sequential && other.holdsOf(open).bytes > 0)
-      return skips && others ? undefined : headOf(next, size, blockAt)
+      // It cannot skip what others take from in front of it, so beside others it takes much at once.
+      return skips && others ? undefined : headOf(next, able.length > 1 ? LARGEST_REQUEST : size, blockAt)
     }
     for (const range of urgent?.() ?? []) {
       const [run] = open.within(range)
       if (run) return headOf(run, size, blockAt)
     }
     if (horizon) return headOf(first, Math.min(size, 2 * MiB), blockAt)
+    if (order === 'backward') return tailOf(open.ranges.at(-1) ?? first, size, blockAt)
     const partial = able.filter((other) => !this.#isOrigin(other))
-    if (!swarming && partial.length === 0) return headOf(first, size, blockAt)
+    if (order === 'forward' || (!swarming && partial.length === 0)) return headOf(first, size, blockAt)
     if (!this.#isOrigin(source)) return headOf(rarestRun(open, partial, source.cursor, random), size, blockAt)
 
     let choice = unspokenFor(open, partial)
-    if (choice.bytes > 0) this.#holdingBackSince = undefined
-    else if (now - (this.#holdingBackSince ??= now) < PEER_PATIENCE_MS) return undefined
-    else choice = open
+    this.#holdingBackSince = choice.bytes > 0 ? undefined : (this.#holdingBackSince ?? now)
+    if (this.#isHoldingBack(now)) return undefined
+    if (choice.bytes === 0) choice = open
     const next = choice.nextFrom(source.cursor)
     return headOf(
       source.cursor > 0 && next?.start === source.cursor ? next : randomRun(choice, random),
@@ -281,8 +288,11 @@ export class Scheduler {
     able: SourceRecord[],
     now: number,
   ): ByteRange | undefined {
-    const holdingBack = now - (this.#holdingBackSince ?? -Infinity) < PEER_PATIENCE_MS
-    if (this.requests.size === 0 || source.failures >= 1 || (holdingBack && this.#isOrigin(source)))
+    if (
+      this.requests.size === 0 ||
+      source.failures >= 1 ||
+      (this.#isHoldingBack(now) && this.#isOrigin(source))
+    )
       return undefined
     const open = this.#openTo(source, missing, able)
     if (open.bytes === 0) return undefined
@@ -310,9 +320,7 @@ export class Scheduler {
       heardAt: now,
       blocked: false,
     }
-    source.measure(now)
-    source.active++
-    source.cursor = range.end
+    source.started(range, now)
     this.requests.add(request)
     this.#orders.push({ type: 'start', request })
   }

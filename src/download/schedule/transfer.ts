@@ -1,25 +1,28 @@
 // Runs the scheduler against real sources: it carries out orders, and turns what happens into events.
 import { setTimeout as sleep } from 'node:timers/promises'
-import { SourceFault } from '../../net/source.js'
+import { asFault, SourceFault, type FetchRequest } from '../../net/source.js'
+import type { Pipe } from '../../store/output/pipe.js'
 import { deferred, unlessAborted } from '../../util/async.js'
-import { swallow } from '../../util/debug-log.js'
 import { BufferPool } from '../../util/buffer-pool.js'
-import { InterruptedError, type RootgetError } from '../../util/errors.js'
+import { log, swallow } from '../../util/debug-log.js'
+import { InterruptedError } from '../../util/errors.js'
 import { RangeSet, type ByteRange } from '../../util/ranges.js'
+import { narrowed, type Flow } from '../../util/rate.js'
 import { KiB, MiB } from '../../util/units.js'
-import type { Verifier } from '../../verify/types.js'
+import { LARGEST_BUFFERED_BLOCK, type Checker, type Verdicts } from '../../verify/checkers/checker.js'
+import type { Attempt } from '../attempt.js'
+import type { Sharing } from '../sharing.js'
+import { Starved, type Member } from '../sources/member.js'
+import type { SourcePool } from '../sources/source-pool.js'
 import { Receiver } from './receiver.js'
-import { unforeseen, type Member } from '../sources/source-pool.js'
-import { Scheduler, type Request } from './scheduler.js'
-import type { Work } from '../work.js'
+import type { Request } from './request.js'
+import { Scheduler } from './scheduler.js'
 
 /** What a request gathers before it is checked and written, and so what a crash can lose of it. */
 const SEGMENT_BYTES = 512 * KiB
 /** Each segment is handed between threads several times, which at this speed is worth doing less often. */
 const FAST_SEGMENT_BYTES = 2 * MiB
 const FAST_SPEED = 150 * MiB
-/** A larger block goes through a spool. */
-export const LARGEST_BUFFERED_BLOCK = 16 * MiB
 /** The buffers of the requests under way. Those being checked and written get a few more. */
 const RECEIVING_BYTES = 24 * MiB
 const SETTLING_BYTES = 6 * MiB
@@ -29,38 +32,40 @@ const IDLE_TICK_MS = 1000
 /** A request that fails in the middle of a block waits this long, at most, to go on with it. */
 const RESUME_WAIT_MS = 5000
 
-/** Writes the parts of `range` that nobody else has supplied meanwhile. */
-export type Keep = (range: ByteRange, write: (part: ByteRange) => Promise<void>) => Promise<void>
+/** Where a download's bytes come from, and at what pace. */
+export interface Supply {
+  readonly sources: SourcePool
+  readonly flow: Flow
+  /** For all sources together. */
+  readonly maxConnections?: number
+  /** The file is on offer to others while it arrives. */
+  readonly sharing?: Sharing
+  /** Its reader sets the pace. */
+  readonly pipe?: Pipe
+}
 
-/** Takes one request's segments, in order. */
-export interface Intake {
-  /** Keeps what is good, and returns what is bad. */
-  take(offset: number, bytes: Uint8Array, keep: Keep): Promise<readonly ByteRange[]>
-  close?(): Promise<void>
+/** Watches one request for bytes that the checker cannot judge yet. What it throws ends the transfer. */
+export interface Witness {
+  /** Fetches in the source's place. A SourceFault is the source's own, and ends nothing. */
+  fetch?(request: FetchRequest): Promise<void>
+  /** Sees a segment as it arrives. The function that it returns sees each part of that before it is written. */
+  sees(offset: number, bytes: Uint8Array): (part: ByteRange) => Promise<void> | void
 }
 
 export interface Plan {
-  readonly blocks: Pick<Verifier, 'size' | 'blockSize' | 'blockAt'>
+  readonly checker: Checker
+  readonly attempt: Attempt
   readonly missing: RangeSet
-  readonly intake: (member: Member, signal: AbortSignal) => Intake
-  readonly onKept: (range: ByteRange, member: Member) => void
-  /** Loads the hashes of a range before it is asked for. */
-  readonly prepare?: (range: ByteRange) => Promise<void>
+  readonly signal: AbortSignal
   readonly admits?: (member: Member) => boolean
-  readonly versionOf?: (member: Member) => string | undefined
+  readonly witness?: (member: Member) => Witness
+  readonly onKept?: (range: ByteRange, member: Member) => void
   /** Do not wait for peers to come by what is missing. */
   readonly impatient?: boolean
 }
 
-/** No source can supply what is missing. */
-export class Starved extends Error {
-  constructor(readonly reason: RootgetError) {
-    super(reason.message)
-  }
-}
-
 class Transfer {
-  readonly #work: Work
+  readonly #supply: Supply
   readonly #plan: Plan
   readonly #scheduler: Scheduler
   readonly #buffers: BufferPool
@@ -75,35 +80,35 @@ class Transfer {
   #ended = false
   #timer: NodeJS.Timeout | undefined
 
-  constructor(work: Work, plan: Plan) {
-    this.#work = work
+  constructor(supply: Supply, plan: Plan) {
+    this.#supply = supply
     this.#plan = plan
-    const { sources, pipe, served, target, urgent } = work
-    const { size, blockSize } = plan.blocks
+    const { sources, pipe, sharing, maxConnections = Infinity } = supply
+    const { size, blockSize, order } = plan.checker
     this.#spooled = blockSize > LARGEST_BUFFERED_BLOCK
-    const segment = (this.#smallestSegment = Math.max(
-      SEGMENT_BYTES,
-      this.#spooled ? 0 : 2 ** Math.ceil(Math.log2(blockSize)),
-    ))
+    const segment = Math.max(SEGMENT_BYTES, this.#spooled ? 0 : 2 ** Math.ceil(Math.log2(blockSize)))
+    this.#smallestSegment = segment
     const buffered = Math.max(3, Math.floor(RECEIVING_BYTES / segment))
     this.#buffers = new BufferPool(Math.max(segment, SETTLING_BYTES))
     this.#scheduler = new Scheduler({
       ...sources.options,
       size,
+      order,
       missing: plan.missing,
-      blockAt: (offset) => plan.blocks.blockAt(offset),
+      blockAt: (offset) => plan.checker.blockAt(offset),
       now: () => performance.now(),
       random: Math.random,
       sources: () => sources.members.filter((m) => plan.admits?.(m) ?? true).map(({ record }) => record),
-      maxRequests: Math.min(buffered, target.maxConnections ?? Infinity),
-      swarming: served !== undefined && (sources.options.discovers || work.options.seed === true),
+      maxRequests: Math.min(buffered, maxConnections),
+      swarming: sharing?.isSwarming ?? false,
       horizon: pipe && (() => pipe.horizon),
-      urgent: () => [...urgent].reverse(),
+      urgent: () => sharing?.urgent ?? [],
     })
   }
 
   async run(): Promise<void> {
-    const { sources, pipe, signal } = this.#work
+    const { sources, pipe } = this.#supply
+    const { signal } = this.#plan
     const interrupt = (): void => this.#fail(new InterruptedError('interrupted', { cause: signal.reason }))
     const undo = [sources.changed.subscribe(this.#wake), pipe?.moved.subscribe(this.#wake)]
     signal.addEventListener('abort', interrupt)
@@ -129,28 +134,32 @@ class Transfer {
   }
 
   readonly #step = (): void => {
-    const { sources, served, options } = this.#work
+    const { sources, sharing } = this.#supply
     const scheduler = this.#scheduler
     if (this.#ended) return
     if (this.#failure) return this.#running.size === 0 ? this.#outcome.reject(this.#failure) : undefined
     const orders = scheduler.step()
     for (const { type, request } of orders) {
-      if (type === 'start') void this.#carryOut(request)
-      else this.#running.get(request)?.abort()
+      const member = sources.members.find(({ record }) => record === request.source)
+      log(
+        'debug',
+        'schedule',
+        () => `${type} ${request.range.start}-${request.range.end} from ${member?.source.label}`,
+      )
+      if (type === 'cancel') this.#running.get(request)?.abort()
+      else if (member) void this.#carryOut(request, member)
     }
-    if (orders.length > 0) served?.update({ fetching: scheduler.claims() })
+    if (orders.length > 0) sharing?.file.update({ fetching: scheduler.claims() })
     if (scheduler.done) return this.#outcome.resolve()
     clearTimeout(this.#timer)
     this.#timer = setTimeout(this.#step, Math.max(TICK_MS, Math.min(IDLE_TICK_MS, scheduler.quietMs)))
-    // A node that has something to offer may be called by a peer that has the rest.
-    const mayBeCalled = served !== undefined && options.seed === true && served.held().bytes > 0
-    const patient = (sources.hopeful || mayBeCalled) && !this.#plan.impatient
-    if (!scheduler.starved || sources.starting > 0) return
+    const patient = (sources.hopeful || sharing?.mayBeCalled) && !this.#plan.impatient
+    if (!scheduler.starved || sources.isStarting) return
     if (patient && performance.now() - this.#progressAt < sources.options.peerTimeoutMs) return
     const { bytes } = scheduler.missing
     this.#fail(
       new Starved(
-        sources.failure(bytes === this.#plan.blocks.size ? 'the file' : `${bytes} bytes of the file`),
+        sources.failure(bytes === this.#plan.checker.size ? 'the file' : `${bytes} bytes of the file`),
       ),
     )
   }
@@ -161,45 +170,36 @@ class Transfer {
     this.#wake()
   }
 
-  async #carryOut(request: Request): Promise<void> {
-    const { sources, flow } = this.#work
+  async #carryOut(request: Request, member: Member): Promise<void> {
+    const { sources, flow } = this.#supply
+    const { checker } = this.#plan
     const scheduler = this.#scheduler
-    const member = sources.members.find(({ record }) => record === request.source)!
     const controller = new AbortController()
     const { signal } = controller
     this.#running.set(request, controller)
-    const intake = this.#plan.intake(member, this.#work.signal)
-    const { blocks } = this.#plan
-    const keep: Keep = (range, write) => this.#keep(request, member, range, write)
+    const witness = this.#plan.witness?.(member)
+    const check = checker.open(this.#verdicts(request, member, witness), this.#plan.signal)
     const isFast =
-      flow.meters[0]!.speed > FAST_SPEED && this.#buffers.budget < RECEIVING_BYTES + 2 * SETTLING_BYTES
+      (flow.meters[0]?.speed ?? 0) > FAST_SPEED && this.#buffers.budget < RECEIVING_BYTES + 2 * SETTLING_BYTES
     const segment = Math.max(this.#smallestSegment, isFast ? FAST_SEGMENT_BYTES : 0)
     // Each request brings room for one buffer, so none waits for one that a stalled request holds.
     this.#buffers.budget += segment
     const receiver = new Receiver({
       range: request.range,
       buffers: this.#buffers,
-      flow: { limiters: flow.limiters, meters: [...flow.meters, member.meter] },
+      flow: narrowed(flow, member.meter),
       signal,
       segmentEnd: (start) => this.#segmentEnd(start, start + segment),
-      usefulEnd: (end) => (this.#spooled ? 0 : end === blocks.size ? end : blocks.blockAt(end).start),
+      usefulEnd: (end) => (this.#spooled ? 0 : end === checker.size ? end : checker.blockAt(end).start),
       onBytes: (count) => scheduler.heard(request, count),
-      onBlocked: (blocked) => Object.assign(request, { blocked, heardAt: performance.now() }),
-      onSegment: (offset, bytes) =>
-        intake.take(offset, bytes, keep).then(
-          (bad) => {
-            if (bad.length === 0) return
-            scheduler.rejected(request, bad)
-            sources.review()
-          },
-          (error) => this.#fail(error),
-        ),
+      onBlocked: (blocked) => scheduler.blocked(request, blocked),
+      onSegment: (offset, bytes) => check.segment(offset, bytes).catch((error) => this.#fail(error)),
     })
     try {
-      await unlessAborted(this.#plan.prepare?.(request.range) ?? Promise.resolve(), signal)
+      await unlessAborted(checker.prepare?.(request.range) ?? Promise.resolve(), signal)
       scheduler.sent(request)
-      const fault = await this.#fetch(request, member, receiver, signal)
-      if (fault?.kind === 'changed') throw fault
+      const fault = await this.#fetch(request, member, witness, { sink: receiver, signal })
+      if (fault) log('warn', 'source', () => `${member.source.label} failed: ${fault.message}`)
       scheduler.ended(request, fault)
       if (request.position < request.range.end) sources.review()
       else this.#step()
@@ -208,7 +208,7 @@ class Transfer {
     }
     this.#buffers.budget -= segment
     await receiver.finish()
-    await intake.close?.()
+    await check.close?.()
     scheduler.settled(request)
     this.#running.delete(request)
     this.#wake()
@@ -218,27 +218,29 @@ class Transfer {
   async #fetch(
     request: Request,
     member: Member,
-    sink: Receiver,
-    signal: AbortSignal,
+    witness: Witness | undefined,
+    { sink, signal }: Pick<FetchRequest, 'sink' | 'signal'>,
   ): Promise<SourceFault | undefined> {
-    const { blocks, versionOf } = this.#plan
+    const { checker } = this.#plan
     // The hashes decide, so a file of another size may still have parts of ours.
-    const size = member.record.standing === 'good' || versionOf ? blocks.size : undefined
+    const size = member.record.standing === 'good' ? checker.size : undefined
     while (!signal.aborted) {
       const range = { start: request.position, end: request.range.end }
       try {
-        await member.source.fetch({ range, size, version: versionOf?.(member), sink, signal })
+        const wanted = { range, size, sink, signal }
+        await (witness?.fetch ? witness.fetch(wanted) : member.source.fetch(wanted))
         break
       } catch (error) {
         if (signal.aborted) break
-        const fault = error instanceof SourceFault ? error : unforeseen(error)
+        if (witness?.fetch && !(error instanceof SourceFault)) throw error
+        const fault = asFault(error)
         const { position } = request
         const midBlock =
-          position > range.start && position < range.end && blocks.blockAt(position).start < position
+          position > range.start && position < range.end && checker.blockAt(position).start < position
         const wait = fault.retryAfterMs ?? 0
         if (!midBlock || !['network', 'busy', 'bad-reply'].includes(fault.kind) || wait > RESUME_WAIT_MS)
           return fault
-        member.record.fault = fault
+        member.record.stumbled(fault)
         await sleep(wait, undefined, { signal }).catch(swallow)
       }
     }
@@ -246,12 +248,37 @@ class Transfer {
   }
 
   #segmentEnd(start: number, limit: number): number {
-    const { blocks } = this.#plan
-    const first = blocks.blockAt(start)
+    const { checker } = this.#plan
+    const first = checker.blockAt(start)
     if (this.#spooled) return Math.min(first.end, limit)
-    return limit >= blocks.size ? blocks.size : Math.max(first.end, blocks.blockAt(limit).start)
+    return limit >= checker.size ? checker.size : Math.max(first.end, checker.blockAt(limit).start)
   }
 
+  #verdicts(request: Request, member: Member, witness: Witness | undefined): Verdicts {
+    const { attempt } = this.#plan
+    const keep = (
+      offset: number,
+      { length }: Uint8Array,
+      write: (part: ByteRange) => Promise<void>,
+    ): Promise<void> => this.#keep(request, member, { start: offset, end: offset + length }, write)
+    return {
+      good: (segment) => keep(segment.offset, segment.bytes, (part) => attempt.write(segment, part)),
+      bad: (ranges) => {
+        log('warn', 'check', () => `bad bytes from ${member.source.label} at ${ranges[0]?.start}`)
+        this.#scheduler.rejected(request, ranges)
+        this.#supply.sources.review()
+      },
+      notYet: (offset, bytes) => {
+        const inspect = witness?.sees(offset, bytes)
+        return keep(offset, bytes, async (part) => {
+          await inspect?.(part)
+          await attempt.stage(part.start, bytes.subarray(part.start - offset, part.end - offset))
+        })
+      },
+    }
+  }
+
+  /** Writes the parts of `range` that nobody else has supplied meanwhile. */
   async #keep(
     request: Request,
     member: Member,
@@ -264,11 +291,11 @@ class Transfer {
       await write(part)
       this.#writing.delete(part)
       this.#scheduler.kept(request, part)
-      this.#plan.onKept(part, member)
+      this.#plan.onKept?.(part, member)
       this.#progressAt = performance.now()
     }
   }
 }
 
 /** Fetches what is missing. Rejects with Starved if the sources cannot supply it. */
-export const transfer = (work: Work, plan: Plan): Promise<void> => new Transfer(work, plan).run()
+export const transfer = (supply: Supply, plan: Plan): Promise<void> => new Transfer(supply, plan).run()

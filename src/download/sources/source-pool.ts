@@ -1,36 +1,21 @@
-import { SourceFault, type Description, type Source } from '../../net/source.js'
+import { asFault, silenceFault, SourceFault, type Description, type Source } from '../../net/source.js'
 import { Notifier, pause } from '../../util/async.js'
-import { swallow } from '../../util/debug-log.js'
-import {
-  ExitCode,
-  messageOf,
-  NetworkError,
-  NotFoundError,
-  VerificationError,
-  type RootgetError,
-} from '../../util/errors.js'
+import { log, swallow } from '../../util/debug-log.js'
+import { ExitCode, throwIfInterrupted, type RootgetError } from '../../util/errors.js'
 import { SpeedMeter } from '../../util/rate.js'
 import { printable } from '../../util/text.js'
+import { failureOf, reasonOf, type Member } from './member.js'
 import { SourceRecord } from './source-record.js'
-import { silenceFault } from '../schedule/scheduler.js'
-import type { SourceStatus } from '../types.js'
 
-/** Mirrors in use at once. The rest of a long list stand by, in order. */
-const MAX_ENGAGED_MIRRORS = 16
+/** Sources without a session that are in use at once. The rest of a long list stand by, in order. */
+const MAX_ENGAGED = 16
 const MAX_REVIVALS = 20
-const REASONS_SHOWN = 5
 /** A shorter rest is not worth a note. */
 const NOTED_REST_MS = 5000
+/** How long a source that is listed earlier may take to answer, before a later one's word is taken. */
+const ORDER_WAIT_MS = 300
 const FIRST_POLL_MS = 100
 const LAST_POLL_MS = 5000
-
-export interface Member {
-  readonly source: Source
-  readonly record: SourceRecord
-  readonly meter: SpeedMeter
-  description?: Description
-  engaged: boolean
-}
 
 export interface SourcePoolOptions {
   readonly signal: AbortSignal
@@ -48,17 +33,23 @@ export class SourcePool {
   /** Tells of any change in a source, or in who is here. */
   readonly changed = new Notifier()
   readonly options: SourcePoolOptions
-  /** How many kinds of source are still being set up. */
-  starting = 0
-  readonly #noted = new WeakMap<Member, string>()
+  #settingUp = 0
+  #maxEngaged = MAX_ENGAGED
+  #noted: WeakMap<Member, string> | undefined
+  #expected: { size: number | undefined; hint: string } | undefined
 
   constructor(options: SourcePoolOptions) {
     this.options = options
   }
 
+  /** Some kind of source is still being set up. */
+  get isStarting(): boolean {
+    return this.#settingUp > 0
+  }
+
   /** Somebody may yet answer for the first time. */
   get pending(): boolean {
-    return this.starting > 0 || this.members.some(({ record }) => !record.ready && !record.givenUp)
+    return this.isStarting || this.members.some(({ record }) => !record.ready && !record.givenUp)
   }
 
   /** New sources may turn up, or those here may come by more of the file. */
@@ -77,9 +68,18 @@ export class SourcePool {
     return this.changed.next(signal, Math.min(LAST_POLL_MS, Math.max(FIRST_POLL_MS, waited / 8)))
   }
 
+  /** `setUp` may add sources, and must not reject. */
+  awaitSetUp(setUp: Promise<void>): void {
+    this.#settingUp++
+    void setUp.then(() => {
+      this.#settingUp--
+      this.changed.notify()
+    })
+  }
+
   add(source: Source): void {
     if (this.options.signal.aborted) return source.close()
-    const record = new SourceRecord(source.kind, () => source.state)
+    const record = new SourceRecord(() => source.state)
     const member: Member = { source, record, meter: new SpeedMeter(), engaged: false }
     this.members.push(member)
     let { holds } = source.state
@@ -91,11 +91,11 @@ export class SourcePool {
       holds = source.state.holds
       held = holds?.bytes ?? 0
       if (isNews && held > 0 && record.givenUp && record.standing === 'good' && revivals++ < MAX_REVIVALS) {
-        Object.assign(record, { givenUp: false, failures: 0, restUntil: 0 })
+        record.revived()
         if (!record.ready) void this.#describe(member)
       }
       if (!source.state.refusal) return this.changed.notify()
-      Object.assign(record, { fault: source.state.refusal, givenUp: true })
+      record.setAside(source.state.refusal)
       this.review()
     })
     this.review()
@@ -104,65 +104,129 @@ export class SourcePool {
   /** Brings in mirrors that stand by, and tells the user of sources that were set aside. */
   review(): void {
     const isWorking = ({ source, record, engaged }: Member): boolean =>
-      engaged &&
-      source.kind === 'mirror' &&
-      !record.givenUp &&
-      record.standing === 'good' &&
-      record.failures < 1
-    let room = MAX_ENGAGED_MIRRORS - this.members.filter(isWorking).length
+      engaged && !source.state.live && !record.givenUp && record.standing === 'good' && record.failures < 1
+    let room = this.#maxEngaged - this.members.filter(isWorking).length
     for (const member of this.members) {
       this.#tell(member)
-      if (member.engaged || (member.source.kind === 'mirror' && room-- <= 0)) continue
+      if (member.engaged || (!member.source.state.live && room-- <= 0)) continue
       member.engaged = true
       void this.#describe(member)
     }
     this.changed.notify()
   }
 
+  /** A small file is asked of one source, and of the next only if that fails. */
+  useOneAtATime(isOn: boolean): void {
+    this.#maxEngaged = isOn ? 1 : MAX_ENGAGED
+    this.review()
+  }
+
   /** Asks every source about its file again. */
   describeAgain(): void {
     for (const member of this.members) {
       if (!member.record.ready || member.record.givenUp) continue
-      member.record.ready = false
+      member.record.doubted()
       void this.#describe(member)
     }
   }
 
-  /** `ended`: the download is over. */
-  status(ended: boolean): SourceStatus[] {
-    const now = performance.now()
-    return this.members.map(({ source, record, meter, engaged }) => ({
-      source: source.label,
-      kind: source.kind,
-      transport: source.state.transport,
-      state: stateOf(record, now),
-      reason: reasonOf(record) ?? (ended && engaged && !record.ready ? 'it had not answered' : undefined),
-      speed: record.active > 0 ? meter.speed : 0,
-      connections: record.active,
-      bytes: record.keptBytes,
-      // Bytes of a request under way may be waiting for their check.
-      wastedBytes:
-        record.active > 0
-          ? record.badBytes
-          : Math.max(record.badBytes, record.receivedBytes - record.keptBytes),
-      badBytes: record.badBytes,
-      treeBytes: record.treeBytes,
-    }))
+  /**
+   * A file of `size` bytes is under way, so a web page or a short text of another size stands in its place: the
+   * work of a login that has run out, as a rule. `kept` is an earlier run's part of it.
+   */
+  expectFile(size: number | undefined, kept?: string): void {
+    const hint = kept
+      ? `. What was fetched is kept in ${printable(kept)}: remove that to take the reply as it is`
+      : ''
+    this.#expected = { size, hint }
+    for (const { record, description } of this.members) {
+      const fault = record.ready && description && this.objectionTo(description)
+      if (!fault) continue
+      record.doubted()
+      record.setAside(fault)
+    }
+    this.review()
+  }
+
+  objectionTo({ isMessage, size }: Description): SourceFault | undefined {
+    const expected = this.#expected
+    if (!expected || !isMessage || (size !== undefined && size === expected.size)) return undefined
+    const message = `a web page or a message came back in place of the file, as it does when a login has run out${expected.hint}`
+    return new SourceFault('refused', message, { exitCode: ExitCode.badReply })
+  }
+
+  /**
+   * The first source in the list that has said what its file is, and whose size (Infinity if it does not know) is
+   * not among `tried`. Nothing once no other can come.
+   */
+  async nextClaim(
+    tried: ReadonlySet<number>,
+    signal: AbortSignal,
+  ): Promise<{ member: Member; size: number } | undefined> {
+    const startedAt = performance.now()
+    for (;;) {
+      const waited = performance.now() - startedAt
+      const claims = this.members
+        .filter(({ record, engaged }) => engaged && !record.givenUp)
+        .map((member) => ({
+          member,
+          size: member.description?.size ?? Infinity,
+          isMade: member.record.ready,
+        }))
+        .filter(
+          ({ member, size, isMade }) =>
+            !isMade || !(tried.has(size) || (size === Infinity && member.source.state.live)),
+        )
+      const made = claims.filter(({ isMade }) => isMade)
+      const best = made.find(({ size }) => size !== Infinity) ?? made[0]
+      const isSettled = waited > ORDER_WAIT_MS || made.length === claims.length
+      if (best && (isSettled || (best === claims[0] && best.size !== Infinity))) return best
+      const patient = tried.size === 0 && this.hopeful && waited < this.options.peerTimeoutMs
+      if (!this.pending && !patient) return undefined
+      await this.nextChange(startedAt, signal)
+    }
+  }
+
+  /** Runs one request outside the scheduler, and ends it with a fault if it goes too long without calling `alive`. */
+  async timed<T>(
+    request: (signal: AbortSignal, alive: () => void) => Promise<T>,
+    signal = this.options.signal,
+  ): Promise<T> {
+    const { stallMs } = this.options
+    const attempt = new AbortController()
+    const abort = (): void => attempt.abort()
+    const timer = setTimeout(abort, stallMs)
+    signal.addEventListener('abort', abort)
+    try {
+      throwIfInterrupted(signal)
+      return await request(attempt.signal, () => timer.refresh())
+    } catch (error) {
+      const wasSilent = attempt.signal.aborted && !(error instanceof SourceFault)
+      abort()
+      throwIfInterrupted(signal)
+      throw wasSilent ? silenceFault(stallMs) : error
+    } finally {
+      clearTimeout(timer)
+      signal.removeEventListener('abort', abort)
+    }
+  }
+
+  /** Counts a failure of something that began at `startedAt`, and waits until the source may be asked again. */
+  async restAfter(
+    { source, record }: Member,
+    fault: SourceFault,
+    startedAt: number,
+    signal: AbortSignal,
+  ): Promise<void> {
+    log('warn', 'source', () => `${source.label} failed: ${fault.message}`)
+    record.failed(fault, startedAt, performance.now(), this.options.maxTries)
+    this.review()
+    if (!record.givenUp) await pause(signal, record.restUntil - performance.now())
   }
 
   /** Why the sources cannot supply `what`. */
   failure(what: string): RootgetError {
-    const failed = this.members.filter(({ record }) => reasonOf(record) !== undefined)
-    const reasons = failed
-      .slice(0, REASONS_SHOWN)
-      .map(({ source, record }) => `${source.label}: ${reasonOf(record)}`)
-    if (failed.length > REASONS_SHOWN) reasons.push(`and ${failed.length - REASONS_SHOWN} more`)
-    const nobody = this.members.length === 0 ? 'no peer was found' : 'no source has it'
-    const message = `cannot get ${what}: ${reasons.join('; ') || nobody}`
-    if (failed.some(({ record }) => record.standing !== 'good')) return new VerificationError(message)
-    const codes = failed.filter(({ record }) => record.givenUp).map(({ record }) => record.fault!.exitCode)
-    const code = codes.find((each) => each !== ExitCode.notFound)
-    return code === undefined ? new NotFoundError(message) : new NetworkError(message, code)
+    return failureOf(this.members, what)
   }
 
   close(): void {
@@ -174,51 +238,27 @@ export class SourcePool {
     const isAside = record.standing !== 'good' || record.givenUp
     const rests = (record.fault?.retryAfterMs ?? 0) >= NOTED_REST_MS && record.restUntil > performance.now()
     const news = isAside ? `set aside ${source.label}` : rests && `waiting for ${source.label}`
-    if (!news || this.#noted.get(member) === news) return
+    if (!news || this.#noted?.get(member) === news) return
+    this.#noted ??= new WeakMap()
     this.#noted.set(member, news)
     this.options.onNote(`${news}: ${reasonOf(record)}`)
   }
 
   async #describe(member: Member): Promise<void> {
     const { source, record } = member
-    const { signal, stallMs, maxTries } = this.options
+    const { signal } = this.options
     while (!record.ready && !record.givenUp && !signal.aborted) {
       const startedAt = performance.now()
-      const attempt = new AbortController()
-      const abort = (): void => attempt.abort()
-      const timer = setTimeout(abort, stallMs)
-      signal.addEventListener('abort', abort)
       try {
-        member.description = await source.describe(attempt.signal)
-        Object.assign(record, { ready: true, failures: 0 })
+        const description = await this.timed((stop, onWait) => source.describe(stop, onWait))
+        const objection = this.objectionTo(description)
+        if (objection) throw objection
+        member.description = description
+        record.described()
+        this.review()
       } catch (error) {
-        if (signal.aborted) return
-        const fault =
-          error instanceof SourceFault
-            ? error
-            : attempt.signal.aborted
-              ? silenceFault(stallMs)
-              : unforeseen(error)
-        record.failed(fault, startedAt, performance.now(), maxTries)
-      } finally {
-        clearTimeout(timer)
-        signal.removeEventListener('abort', abort)
+        if (!signal.aborted) await this.restAfter(member, asFault(error), startedAt, signal).catch(swallow)
       }
-      this.review()
-      if (!record.ready && !record.givenUp)
-        await pause(signal, record.restUntil - performance.now()).catch(swallow)
     }
   }
-}
-
-/** Whatever one source does, it must not end the download. */
-export const unforeseen = (error: unknown): SourceFault =>
-  new SourceFault('bad-reply', printable(messageOf(error)), { cause: error })
-
-const reasonOf = ({ lie, fault }: SourceRecord): string | undefined => lie ?? fault?.message
-
-function stateOf(record: SourceRecord, now: number): SourceStatus['state'] {
-  if (record.standing === 'lied') return 'lied'
-  if (record.givenUp || record.standing === 'misfit') return 'set-aside'
-  return record.active > 0 ? 'active' : record.restUntil > now ? 'resting' : 'idle'
 }

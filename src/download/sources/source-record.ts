@@ -43,17 +43,68 @@ export class SourceRecord {
   #recentMs = 0
   #measuredAt = 0
 
-  constructor(
-    readonly kind: 'mirror' | 'peer',
-    readonly state: () => SourceState,
-  ) {}
+  constructor(readonly state: () => SourceState) {}
 
   /** Bytes a millisecond, for all its requests together. Nothing until it has been at work. */
   get speed(): number | undefined {
     return this.#recentMs > 0 && this.receivedBytes > 0 ? this.#recentBytes / this.#recentMs : undefined
   }
 
-  /** Call it before `active` changes, and often while it is above 0. */
+  /** It has said what its file is. */
+  described(): void {
+    this.ready = true
+    this.failures = 0
+  }
+
+  /** What it said may no longer hold. */
+  doubted(): void {
+    this.ready = false
+  }
+
+  /** It was given up, and has come back or has more. */
+  revived(): void {
+    this.givenUp = false
+    this.failures = this.restUntil = 0
+  }
+
+  /** It is not asked again. */
+  setAside(fault = this.fault): void {
+    this.fault = fault
+    this.givenUp = true
+  }
+
+  /** A fault that it got over, which the user may want to know of. */
+  stumbled(fault: SourceFault): void {
+    this.fault = fault
+  }
+
+  /** A request for data goes on the network. */
+  started(range: ByteRange, now: number): void {
+    this.measure(now)
+    this.active++
+    this.cursor = range.end
+  }
+
+  answeredIn(ms: number): void {
+    this.latencyMs = Math.min(this.latencyMs ?? Infinity, ms)
+  }
+
+  ended(now: number): void {
+    this.measure(now)
+    this.active--
+  }
+
+  sentTree(bytes: number): void {
+    this.treeBytes += bytes
+  }
+
+  /** Its bytes are to be judged by other hashes. */
+  forgetBadBlocks(): void {
+    this.bad = new RangeSet()
+    this.badTwice = new RangeSet()
+  }
+
+  /** Call it often while it has requests under way. */
   measure(now: number): void {
     const elapsed = this.active > 0 ? now - this.#measuredAt : 0
     const fade = Math.exp(-elapsed / SPEED_MEMORY_MS)
@@ -67,16 +118,21 @@ export class SourceRecord {
     this.#recentBytes += bytes
   }
 
-  kept(range: ByteRange): void {
+  /** `isProgress` is false for bytes that it had sent before. */
+  kept(range: ByteRange, isProgress = true): void {
     this.supplied.add(range)
     this.keptBytes += lengthOf(range)
+    if (!isProgress) return
     this.badInARow = this.failures = 0
     this.givenUp &&= this.fault?.kind === 'refused' || this.fault?.retryAfterMs !== undefined
   }
 
   lied(what: string, range?: ByteRange): void {
     // Another file is bound to have other bytes, and its size says more.
-    if (this.standing !== 'misfit') Object.assign(this, { standing: 'lied', lie: this.lie ?? what })
+    if (this.standing !== 'misfit') {
+      this.standing = 'lied'
+      this.lie ??= what
+    }
     if (!range) return
     for (const again of this.bad.within(range)) this.badTwice.add(again)
     this.bad.add(range)
@@ -97,7 +153,10 @@ export class SourceRecord {
     const { kind, retryAfterMs = 0 } = fault
     // That it has another size says more than what follows from that.
     if (this.standing !== 'misfit') this.fault = fault
-    if (kind === 'wrong-size' && this.standing === 'good') return void (this.standing = 'misfit')
+    if (kind === 'wrong-size' && this.standing === 'good') {
+      this.standing = 'misfit'
+      return
+    }
     // Requests that fail together are one failure.
     if (startedAt >= this.#failedAt) {
       this.failures += retryAfterMs > 0 ? 1 / PATIENCE_WITH_BUSY : 1
@@ -111,6 +170,11 @@ export class SourceRecord {
     const final = kind === 'refused' || kind === 'not-found'
     const tries = final ? (this.keptBytes > 0 ? 3 : 1) : maxTries || Infinity
     if (this.failures >= tries || (retryAfterMs > LONGEST_REST_MS && maxTries > 0)) this.givenUp = true
+  }
+
+  /** It has the whole file, as far as it says. */
+  hasAll(size: number): boolean {
+    return (this.state().holds?.bytes ?? size) >= size
   }
 
   /** The part of `ranges` that it says it has. */

@@ -1,5 +1,6 @@
 // Fetches a file by the strongest means at hand: a tree, piece hashes, the hash of the whole, or nothing.
 import { hash } from 'node:crypto'
+import type { Target } from '../../link/target.js'
 import { sharedAbort } from '../../util/async.js'
 import {
   ExitCode,
@@ -9,155 +10,172 @@ import {
   VerificationError,
 } from '../../util/errors.js'
 import { pieceVerifier, piecesFit } from '../../verify/checkers/pieces.js'
-import type { VerifiedTree } from '../../verify/types.js'
+import type { PieceHashes, VerifiedTree } from '../../verify/types.js'
+import type { Destination } from '../destination.js'
+import type { Supply } from '../schedule/transfer.js'
+import { Starved } from '../sources/member.js'
 import { fetchBySegments } from './by-segments.js'
-import { candidates, fetchByTree, isFine, nextCandidate, type Candidate } from './by-tree.js'
-import { nextSize } from '../staging.js'
-import { Starved } from '../schedule/transfer.js'
+import { candidates, fetchByTree, isFine, nextCandidate, type Candidate, type TreeSearch } from './by-tree.js'
+import { fetchWhole } from './by-whole.js'
 import type { TreeFinder } from './tree-finder.js'
 import { TreeLost } from './tree-loader.js'
+import { fetchUnhashed } from './unhashed/fetch.js'
 import { trustOf } from './whole-check.js'
-import type { Work } from '../work.js'
+
+/** What the output was checked against. `nothing-new`: there is no hash, and the file that `-c` was to go on with is complete. */
+export type Proof = 'tree' | 'pieces' | 'whole' | 'none' | 'nothing-new'
 
 export class Acquisition {
   /** The last tree that was used. The caller closes it. */
   tree: VerifiedTree | undefined
-  /** The root itself has been checked against all of the output. */
-  rootChecked = false
-  readonly #work: Work
-  readonly #finder: TreeFinder | undefined
-  readonly #triedTrees = new Set<string>()
+  readonly #search: TreeSearch | undefined
+  readonly #requireTree: boolean
   /** Claimed sizes under which the sources could not supply the file. */
   readonly #triedSizes = new Set<number>()
   #failure: Error | undefined
 
-  constructor(work: Work, finder: TreeFinder | undefined) {
-    this.#work = work
-    this.#finder = finder
+  constructor(
+    private readonly target: Target,
+    private readonly supply: Supply,
+    private readonly destination: Destination,
+    { finder, requireTree = false }: { finder: TreeFinder | undefined; requireTree?: boolean },
+  ) {
+    const { root, size } = target
+    this.#requireTree = requireTree
+    this.#search = root && {
+      root,
+      size,
+      range: destination.range,
+      requireTree,
+      sources: supply.sources,
+      finder,
+      tried: new Set(),
+    }
   }
 
-  async run(): Promise<void> {
-    const work = this.#work
-    const { target, options } = work
+  async run(signal: AbortSignal): Promise<Proof> {
     try {
       for (;;) {
-        const candidate = target.root && (await nextCandidate(work, this.#finder, this.#triedTrees))
-        if (candidate) {
-          if (await this.#byTree(candidate)) return
-          continue
-        }
-        if (target.pieces && (await this.#byPieces())) return
-        if (options.requireTree) throw this.#failure ?? this.#noTree()
-        if (trustOf(target) === undefined) {
-          if (target.pieces) throw this.#failure ?? work.sources.failure('a file that fits the piece hashes')
-          return await (await import('./unverified.js')).fetchUnverified(work)
-        }
-        if (await this.#byWhole()) return
+        const proof = await this.#tryStrongest(signal)
+        if (proof) return proof
       }
     } catch (error) {
       throw error instanceof Starved ? error.reason : error
     }
   }
 
+  /** Nothing if the choice has to be made again. */
+  async #tryStrongest(signal: AbortSignal): Promise<Proof | undefined> {
+    const { target, supply, destination } = this
+    const search = this.#search
+    const candidate = search && (await nextCandidate(search, signal))
+    if (search && candidate) return (await this.#byTree(candidate, search, signal)) ? 'tree' : undefined
+    if (target.pieces && (await this.#byPieces(target.pieces, signal))) return 'pieces'
+    if (this.#requireTree) throw this.#failure ?? this.#noTree()
+    const trust = trustOf(target)
+    if (trust !== undefined) return (await this.#byWhole(trust, signal)) ? 'whole' : undefined
+    if (target.pieces) throw this.#failure ?? supply.sources.failure('a file that fits the piece hashes')
+    return fetchUnhashed(target, supply, destination, signal)
+  }
+
   #noTree(): RootgetError {
-    const { target, sources } = this.#work
-    if (!target.root) return new UsageError('--require-tree needs a root or piece hashes, and none was given')
+    const { sources } = this.supply
+    if (!this.#search)
+      return new UsageError('--require-tree needs a root or piece hashes, and none was given')
     if (!sources.members.some(({ record }) => record.ready)) return sources.failure('the file')
-    const reasons = this.#finder?.rejections.slice(0, 3).join('; ')
+    const reasons = this.#search.finder?.rejections.slice(0, 3).join('; ')
     const message = `--require-tree was given, and no source has a usable tree${reasons ? `: ${reasons}` : ''}`
     return reasons ? new VerificationError(message) : new RootgetError(message, ExitCode.verification)
   }
 
-  /** Runs `attempt` until it ends, or a tree turns up that `isBetter`. Says whether it ended. */
+  /** Runs `fetch` until it ends, or a tree turns up that `isBetter`. Says whether it ended. */
   async #unlessBetter(
     isBetter: (candidate: Candidate) => boolean,
-    attempt: (work: Work) => Promise<void>,
+    fetch: (signal: AbortSignal) => Promise<void>,
+    signal: AbortSignal,
   ): Promise<boolean> {
-    const work = this.#work
+    const search = this.#search
     const stop = sharedAbort()
     const abort = (): void => stop.abort()
-    const look = (): void => void (candidates(work, this.#finder, this.#triedTrees).some(isBetter) && abort())
-    const unsubscribe = this.#finder && work.sources.changed.subscribe(look)
-    work.signal.addEventListener('abort', abort)
+    const unsubscribe =
+      search?.finder && search.sources.changed.subscribe(() => candidates(search).some(isBetter) && abort())
+    signal.addEventListener('abort', abort)
     try {
-      throwIfInterrupted(work.signal)
-      await attempt({ ...work, signal: stop.signal })
+      throwIfInterrupted(signal)
+      await fetch(stop.signal)
       return true
     } catch (error) {
-      if (work.signal.aborted || !stop.signal.aborted) throw error
-      await work.ledger.save()
+      if (signal.aborted || !stop.signal.aborted) throw error
       return false
     } finally {
       unsubscribe?.()
-      work.signal.removeEventListener('abort', abort)
+      signal.removeEventListener('abort', abort)
     }
   }
 
   /** Blame under a size that is only claimed stands only if that size turns out true. */
-  async #provisionally(size: number, attempt: () => Promise<boolean>): Promise<boolean> {
-    if (this.#failure) for (const { record } of this.#work.sources.members) record.forgive()
+  async #provisionally(size: number, fetch: () => Promise<boolean>): Promise<boolean> {
+    if (this.#failure) for (const { record } of this.supply.sources.members) record.forgive()
     try {
-      return await attempt()
+      return await fetch()
     } catch (error) {
       if (!(error instanceof Starved || error instanceof VerificationError)) throw error
       this.#failure = error instanceof Starved ? error.reason : error
       this.#triedSizes.add(size)
-      await this.#work.ledger.save()
       return false
     }
   }
 
-  async #byTree({ key, size, blockSize, provisional, createTree }: Candidate): Promise<boolean> {
-    const { target, ledger, note } = this.#work
-    this.#triedTrees.add(key)
+  async #byTree(candidate: Candidate, search: TreeSearch, signal: AbortSignal): Promise<boolean> {
+    const { key, size, blockSize, provisional } = candidate
+    search.tried.add(key)
     this.tree?.close()
-    const tree = (this.tree = createTree())
-    const attempt = async (): Promise<boolean> => {
-      const run = (work: Work): Promise<void> => fetchByTree(work, tree, provisional, this.#finder)
-      if (isFine(target.root!, blockSize)) return run(this.#work).then(() => true)
-      return this.#unlessBetter((other) => other.size === size && other.blockSize < blockSize, run)
-    }
+    const tree = candidate.createTree()
+    this.tree = tree
+    const run = (stop: AbortSignal): Promise<void> =>
+      fetchByTree({ tree, provisional, search }, this.supply, this.destination, stop)
+    const isFiner = (other: Candidate): boolean => other.size === size && other.blockSize < blockSize
+    const fetch = (): Promise<boolean> =>
+      isFine(search.root, blockSize) ? run(signal).then(() => true) : this.#unlessBetter(isFiner, run, signal)
     try {
-      return (this.rootChecked = await (provisional ? this.#provisionally(size, attempt) : attempt()))
+      return await (provisional ? this.#provisionally(size, fetch) : fetch())
     } catch (error) {
       if (!(error instanceof TreeLost)) throw error
       // A new source may offer it again.
-      this.#triedTrees.delete(key)
-      note('no source can supply the rest of the tree')
-      await ledger.save()
+      search.tried.delete(key)
+      search.sources.options.onNote('no source can supply the rest of the tree')
       return false
     }
   }
 
-  async #byPieces(): Promise<boolean> {
-    const work = this.#work
-    const { target, sources, signal } = work
-    const pieces = target.pieces!
+  async #byPieces(pieces: PieceHashes, signal: AbortSignal): Promise<boolean> {
+    const { target, supply, destination } = this
     const trust = `pieces=${hash('sha256', pieces.digests)}`
-    const attempt = (size: number): Promise<boolean> =>
-      fetchBySegments(work, {
-        verifier: pieceVerifier(pieces, size),
-        trust,
-        claimed: target.size === undefined,
-      }).then(() => true)
-    if (target.size !== undefined) return attempt(target.size)
-    const seen = new Set(this.#triedSizes)
-    for (let size; (size = await nextSize(sources, seen, signal)) !== undefined;) {
-      const claimed = size
-      seen.add(claimed)
-      if (piecesFit(pieces, claimed) && (await this.#provisionally(claimed, () => attempt(claimed))))
-        return true
+    const fetch = async (size: number): Promise<boolean> => {
+      const plan = { verifier: pieceVerifier(pieces, size), trust, claimed: target.size === undefined }
+      await fetchBySegments(plan, supply, destination, signal)
+      return true
     }
-    return false
+    if (target.size !== undefined) return fetch(target.size)
+    const seen = new Set(this.#triedSizes)
+    for (;;) {
+      const size = (await supply.sources.nextClaim(seen, signal))?.size
+      if (size === undefined) return false
+      seen.add(size)
+      if (piecesFit(pieces, size) && (await this.#provisionally(size, () => fetch(size)))) return true
+    }
   }
 
-  async #byWhole(): Promise<boolean> {
-    const { target, sources, note } = this.#work
-    if (target.root && !this.#failure && sources.members.some(({ record }) => record.ready)) {
-      note('no source has a usable tree, so the file can only be checked once it is whole')
-    }
-    const { fetchWhole } = await import('./by-whole.js')
-    const run = (work: Work): Promise<void> => fetchWhole(work, new Set(this.#triedSizes), this.#failure)
-    return (this.rootChecked = await this.#unlessBetter(() => true, run))
+  #byWhole(trust: string, signal: AbortSignal): Promise<boolean> {
+    const { target, supply, destination } = this
+    const { sources } = supply
+    if (target.root && !this.#failure && sources.members.some(({ record }) => record.ready))
+      sources.options.onNote('no source has a usable tree, so the file can only be checked once it is whole')
+    const plan = { target, trust, triedSizes: this.#triedSizes, failure: this.#failure }
+    return this.#unlessBetter(
+      () => true,
+      (stop) => fetchWhole(plan, supply, destination, stop),
+      signal,
+    )
   }
 }

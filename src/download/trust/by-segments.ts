@@ -1,14 +1,19 @@
 // Fetches a file whose every block can be checked before it is written.
 import { tmpdir } from 'node:os'
 import { dirname } from 'node:path'
+import type { Donor } from '../../store/output/donor.js'
+import type { PartFile } from '../../store/output/part-file.js'
 import { Spool } from '../../store/output/spool.js'
+import { swallow } from '../../util/debug-log.js'
 import { VerificationError } from '../../util/errors.js'
-import { lengthOf, RangeSet, type ByteRange } from '../../util/ranges.js'
+import { lengthOf, overlap, RangeSet, type ByteRange } from '../../util/ranges.js'
+import { blockChecker } from '../../verify/checkers/checker.js'
 import { expectWork } from '../../verify/hashing/pool.js'
-import type { VerifiedSegment, Verifier } from '../../verify/types.js'
-import { recheck } from './recheck.js'
-import { LARGEST_BUFFERED_BLOCK, transfer, type Intake, type Keep } from '../schedule/transfer.js'
-import type { Work } from '../work.js'
+import type { Verifier } from '../../verify/types.js'
+import type { Attempt } from '../attempt.js'
+import type { Destination } from '../destination.js'
+import { transfer, type Supply } from '../schedule/transfer.js'
+import { recheck, type Recheck } from './recheck.js'
 
 export interface SegmentPlan {
   readonly verifier: Verifier
@@ -22,7 +27,7 @@ export interface SegmentPlan {
 }
 
 /** The whole blocks that cover what the user asked for. */
-export function blocksWanted({ options: { range } }: Pick<Work, 'options'>, verifier: Verifier): ByteRange {
+export function blocksWanted(verifier: Verifier, range: ByteRange | undefined): ByteRange {
   const end = Math.min(verifier.size, range?.end ?? Infinity)
   const start = range?.start ?? 0
   return start < end
@@ -30,100 +35,92 @@ export function blocksWanted({ options: { range } }: Pick<Work, 'options'>, veri
     : { start: 0, end: 0 }
 }
 
-function intakeFor({ output, part }: Work, verifier: Verifier, signal: AbortSignal): Intake {
-  const deliver = (keep: Keep) => (segment: VerifiedSegment) =>
-    keep({ start: segment.offset, end: segment.offset + segment.bytes.length }, (range) =>
-      output.write(segment, range),
-    )
-  if (verifier.blockSize <= LARGEST_BUFFERED_BLOCK) {
-    return {
-      async take(offset, bytes, keep) {
-        const { good, bad } = await verifier.verify(offset, bytes)
-        for (const segment of good) await deliver(keep)(segment)
-        return bad
-      },
-    }
-  }
-  const spool = new Spool(part ? dirname(part.finalPath) : tmpdir())
-  let last: Promise<ByteRange[]> = Promise.resolve([])
-  return {
-    take: (offset, bytes, keep) =>
-      (last = last.then(async () => {
-        const block = verifier.blockAt(offset)
-        await spool.write(bytes, offset - block.start)
-        if (offset + bytes.length < block.end) return []
-        return (await verifier.verifySpooled(
-          block,
-          (into, at) => spool.read(into, at),
-          deliver(keep),
-          signal,
-        ))
-          ? []
-          : [block]
-      })),
-    close: () => spool.close(),
-  }
-}
-
 /** The hashes are the truth: a checkpoint only says where to look first. */
-async function recover({ part, ledger, signal }: Work, plan: SegmentPlan, subject: string): Promise<void> {
-  const leftover = await part?.leftover()
-  const [extent] = new RangeSet([ledger.window!]).within(leftover?.range ?? { start: 0, end: 0 })
-  if (!part || !leftover || !extent) return
-  ledger.phase = 'checking'
+async function recover(
+  part: PartFile,
+  attempt: Attempt,
+  plan: SegmentPlan,
+  signal: AbortSignal,
+): Promise<void> {
+  const { leftover } = part
+  const extent = leftover && overlap(attempt.window, leftover.range)
+  if (!extent) return
   let junk = 0
-  const job = {
+  const job: Recheck = {
     ...plan,
     signal,
-    read: (offset: number, into: Uint8Array) => part.read(offset, into),
-    onJunk: (count: number) => void (junk += count),
-    onGood(range: ByteRange): void {
-      ledger.add(range, false)
+    read: (offset, into) => part.read(offset, into),
+    onJunk: (count) => void (junk += count),
+    onGood(range) {
+      attempt.found(range, false)
       plan.onHeld?.(range)
     },
   }
   const { checkpoint, allocated } = leftover
-  const hinted = new RangeSet(checkpoint?.subject === subject ? checkpoint.verified.within(extent) : [])
-  await recheck(hinted.ranges, job)
+  await recheck(checkpoint?.subject === attempt.key ? checkpoint.verified.within(extent) : [], job)
   // The rest of a sparse file is holes, once all that takes up disk space has been seen.
   const sparse = allocated < lengthOf(extent) / 4
-  await recheck(ledger.have.gaps(extent), {
+  await recheck(attempt.have.gaps(extent), {
     ...job,
-    isEnough: () => sparse && ledger.have.bytes + junk >= allocated,
+    isEnough: () => sparse && attempt.have.bytes + junk >= allocated,
   })
 }
 
-export async function fetchBySegments(work: Work, plan: SegmentPlan): Promise<void> {
-  const { ledger, sources, pipe, served } = work
-  const { verifier, claimed } = plan
+/** Copies the blocks that are missing, and that pass their hashes. */
+function salvage(donor: Donor, attempt: Attempt, plan: SegmentPlan, signal: AbortSignal): Promise<void> {
+  return recheck(attempt.missing.within({ start: 0, end: donor.size }), {
+    ...plan,
+    signal,
+    read: (offset, into) => donor.read(offset, into),
+    copy: (segment) =>
+      attempt.write(segment, { start: segment.offset, end: segment.offset + segment.bytes.length }),
+    onGood: (range) => plan.onHeld?.(range),
+  })
+}
+
+/** The files that may hold blocks of this one. */
+async function donorsFor(destination: Destination, setAside: Donor | undefined): Promise<Donor[]> {
+  const { part, existing, range } = destination
+  if (!part || range) return []
+  const own = [setAside, existing?.use && (await destination.donor(existing.path))]
+  const strangers = await Promise.all(part.strangers.map((path) => destination.donor(path).catch(swallow)))
+  return [...own, ...strangers].filter((donor) => donor !== undefined)
+}
+
+export async function fetchBySegments(
+  plan: SegmentPlan,
+  supply: Supply,
+  destination: Destination,
+  signal: AbortSignal,
+): Promise<void> {
+  const { verifier, trust, claimed } = plan
   const { size } = verifier
-  const subject = ledger.begin('segments', plan.trust, size, work.options.range, work.part)
-  if (size === 0 && (await verifier.verify(0, new Uint8Array(0))).bad.length > 0) {
+  const { part, pipe } = destination
+  if (size === 0 && (await verifier.verify(0, new Uint8Array(0))).bad.length > 0)
     throw new VerificationError('the size is 0, but the root is not that of an empty file')
-  }
-  const wanted = blocksWanted(work, verifier)
+  const { attempt, setAside } = await destination.begin({ verified: 'segments', trust, size })
+  const wanted = blocksWanted(verifier, destination.range)
   expectWork(lengthOf(wanted))
-  await work.adopt('mend', size)
-  await recover(work, plan, subject)
-  pipe?.rewind()
-  if (pipe && pipe.position > ledger.window!.start)
-    ledger.have.add({ start: wanted.start, end: pipe.position })
-  for (const { record } of sources.members)
-    Object.assign(record, { bad: new RangeSet(), badTwice: new RangeSet() })
+  const donors = await donorsFor(destination, setAside)
+  if (part?.leftover) await attempt.checking(() => recover(part, attempt, plan, signal))
+  for (const donor of donors) await attempt.checking(() => salvage(donor, attempt, plan, signal))
+  if (pipe && lengthOf(pipe.given) > 0) attempt.found({ start: wanted.start, end: pipe.position }, false)
+  for (const { record } of supply.sources.members) record.forgetBadBlocks()
   // Serving reads the disk back, and may find that it has lost something.
-  if (served) served.onDamage = (range) => ledger.have.delete(range)
-  ledger.phase = 'downloading'
-  while (!ledger.have.covers(wanted)) {
-    await transfer(work, {
-      blocks: verifier,
-      missing: new RangeSet(ledger.have.gaps(wanted)),
-      prepare: plan.prepare,
-      intake: (_member, signal) => intakeFor(work, verifier, signal),
+  if (supply.sharing) supply.sharing.file.onDamage = (range) => attempt.have.delete(range)
+  const checker = blockChecker(
+    verifier,
+    () => new Spool(part ? dirname(part.finalPath) : tmpdir()),
+    plan.prepare,
+  )
+  while (!attempt.have.covers(wanted)) {
+    await transfer(supply, {
+      checker,
+      attempt,
+      signal,
+      missing: new RangeSet(attempt.have.gaps(wanted)),
       admits: claimed ? ({ description }) => (description?.size ?? size) === size : undefined,
-      onKept(range) {
-        ledger.add(range, false)
-        plan.onHeld?.(range)
-      },
+      onKept: plan.onHeld,
     })
   }
 }

@@ -1,14 +1,18 @@
 // Picks the best tree on offer for a root, and fetches the file by it.
+import type { Target } from '../../link/target.js'
 import { ignore } from '../../util/async.js'
 import { MiB } from '../../util/units.js'
+import { LARGEST_BUFFERED_BLOCK } from '../../verify/checkers/checker.js'
 import { schemeOf } from '../../verify/roots.js'
 import { needsNoTree, rootOnlyTree } from '../../verify/trees/tree-files.js'
 import type { Root, VerifiedTree } from '../../verify/types.js'
-import { blocksWanted, fetchBySegments } from './by-segments.js'
-import { LARGEST_BUFFERED_BLOCK } from '../schedule/transfer.js'
+import type { Destination } from '../destination.js'
+import type { Supply } from '../schedule/transfer.js'
+import type { SourcePool } from '../sources/source-pool.js'
+import type { DownloadOptions } from '../types.js'
+import { blocksWanted, fetchBySegments, type SegmentPlan } from './by-segments.js'
 import type { TreeFinder } from './tree-finder.js'
 import { TreeLoader } from './tree-loader.js'
-import type { Work } from '../work.js'
 
 /** How long the others are waited for, once one source could serve the file without a good tree. */
 const GRACE_MS = 4000
@@ -27,20 +31,25 @@ export interface Candidate {
 export const isFine = (root: Root, blockSize: number): boolean =>
   blockSize <= Math.max(MiB, schemeOf(root).leafSize)
 
+/** What a tree is wanted for, and where it is looked for. */
+export interface TreeSearch extends Pick<Target, 'size'>, Pick<DownloadOptions, 'range' | 'requireTree'> {
+  readonly root: Root
+  readonly sources: SourcePool
+  /** Nothing for a file that needs no tree. */
+  readonly finder: TreeFinder | undefined
+  /** The keys of the candidates that have been tried. */
+  readonly tried: Set<string>
+}
+
 /** The trees that have not been tried, the deepest first. */
-export function candidates(
-  work: Pick<Work, 'target' | 'sources' | 'options'>,
-  finder: TreeFinder | undefined,
-  tried: Set<string>,
-): Candidate[] {
-  const { target, sources, options } = work
-  const root = target.root!
+export function candidates(search: TreeSearch): Candidate[] {
+  const { root, sources, finder, tried } = search
   const sizes =
-    target.size === undefined ? sources.members.flatMap((m) => m.description?.size ?? []) : [target.size]
+    search.size === undefined ? sources.members.flatMap((m) => m.description?.size ?? []) : [search.size]
   const small = sizes
     .filter(
       (size) =>
-        needsNoTree(root, size) && !(size === 0 && target.size === undefined && schemeOf(root).isList),
+        needsNoTree(root, size) && !(size === 0 && search.size === undefined && schemeOf(root).isList),
     )
     .map((size) => ({
       size,
@@ -49,20 +58,20 @@ export function candidates(
       createTree: () => rootOnlyTree(root, size),
     }))
   const offers = [...(finder?.leads ?? [])].map(({ offer }) => offer)
-  const claimsShift = target.size === undefined && !schemeOf(root).bindsOffsets
+  const claimsShift = search.size === undefined && !schemeOf(root).bindsOffsets
   return (
     [...small, ...offers]
       // Anyone can make a tree that is only the root. A range cannot prove where it lies under an unproven shape.
       .filter(({ size, blockSize }) => blockSize < size || isFine(root, size))
       .filter(
         ({ size, blockSize, provisional }) =>
-          !options.range || blockSize === size || !(provisional || claimsShift),
+          !search.range || blockSize === size || !(provisional || claimsShift),
       )
       .map((offer) => ({
         key: `${offer.size} ${offer.blockSize} ${offer.provisional}`,
         size: offer.size,
         blockSize: offer.blockSize,
-        provisional: offer.provisional || target.size === undefined,
+        provisional: offer.provisional || search.size === undefined,
         createTree: () => offer.createTree(),
       }))
       .filter(({ key }) => !tried.has(key))
@@ -71,27 +80,23 @@ export function candidates(
 }
 
 /** Waits as long as a better tree is worth waiting for. */
-export async function nextCandidate(
-  work: Pick<Work, 'target' | 'sources' | 'options' | 'signal'>,
-  finder: TreeFinder | undefined,
-  tried: Set<string>,
-): Promise<Candidate | undefined> {
-  const { target, sources, options, signal } = work
+export async function nextCandidate(search: TreeSearch, signal: AbortSignal): Promise<Candidate | undefined> {
+  const { root, sources, finder } = search
   const startedAt = performance.now()
   let graceFrom: number | undefined
   for (;;) {
-    const [best] = candidates(work, finder, tried)
-    if (!finder || (best && isFine(target.root!, best.blockSize))) return best
+    const [best] = candidates(search)
+    if (!finder || (best && isFine(root, best.blockSize))) return best
     const now = performance.now()
     const timedOut = now - startedAt > sources.options.peerTimeoutMs
     const hasFallback = sources.members.some(
       (member) => member.record.ready && (timedOut || !finder.searching.has(member)),
     )
-    const settles = best !== undefined || (hasFallback && !options.requireTree)
-    if (settles && sources.starting === 0) graceFrom ??= now
+    const settles = best !== undefined || (hasFallback && !search.requireTree)
+    if (settles && !sources.isStarting) graceFrom ??= now
     if (now - (graceFrom ?? now) > GRACE_MS) return best
     // A peer's search lasts until it has the tree, which may be never.
-    const onlyPeers = finder.live.every((place) => 'source' in place && place.source.kind === 'peer')
+    const onlyPeers = finder.live.every((place) => 'source' in place && place.source.state.live)
     const searching = sources.pending || (finder.pending && !(timedOut && onlyPeers))
     if (!searching && (settles || timedOut || !sources.options.discovers)) return best
     await sources.nextChange(startedAt, signal)
@@ -100,25 +105,27 @@ export async function nextCandidate(
 
 /** Rejects with TreeLost if the tree cannot be had after all. */
 export async function fetchByTree(
-  work: Work,
-  tree: VerifiedTree,
-  provisional: boolean,
-  finder: TreeFinder | undefined,
+  { tree, provisional, search }: { tree: VerifiedTree; provisional: boolean; search: TreeSearch },
+  supply: Supply,
+  destination: Destination,
+  signal: AbortSignal,
 ): Promise<void> {
-  const { sources, part, target } = work
-  const loader = finder && new TreeLoader(tree, blocksWanted(work, tree), finder, sources)
-  const served = provisional || tree.blockSize > LARGEST_BUFFERED_BLOCK ? undefined : work.served
+  const { finder, sources } = search
+  const { part, range } = destination
+  const loader = finder && new TreeLoader(tree, blocksWanted(tree, range), finder, sources)
+  const served = provisional || tree.blockSize > LARGEST_BUFFERED_BLOCK ? undefined : supply.sharing?.file
   const paths = part ? [part.paths.data, part.finalPath] : []
   served?.setContent({ size: tree.size, paths, useTree: async (use) => use(tree) })
   const loading = loader?.loadAll().then(() => served?.update({ hasTree: tree.view() !== undefined }), ignore)
+  const plan: SegmentPlan = {
+    verifier: tree,
+    trust: tree.root.urn,
+    claimed: search.size === undefined,
+    prepare: loader && ((blocks) => loader.ensure(blocks)),
+    onHeld: (gained) => served?.update({ gained }),
+  }
   try {
-    await fetchBySegments(work, {
-      verifier: tree,
-      trust: tree.root.urn,
-      claimed: target.size === undefined,
-      prepare: loader && ((range) => loader.ensure(range)),
-      onHeld: (gained) => served?.update({ gained }),
-    })
+    await fetchBySegments(plan, supply, destination, signal)
   } catch (error) {
     served?.setContent(undefined)
     throw error

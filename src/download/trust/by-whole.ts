@@ -2,176 +2,232 @@
 import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import type { Target } from '../../link/target.js'
+import { piecesIn } from '../../store/output/donor.js'
 import { PartFile } from '../../store/output/part-file.js'
-import { swallow } from '../../util/debug-log.js'
-import { fileError, throwIfInterrupted, VerificationError } from '../../util/errors.js'
+import { fileError, VerificationError } from '../../util/errors.js'
 import { lengthOf, piecesOf, RangeSet } from '../../util/ranges.js'
 import { MiB } from '../../util/units.js'
+import { deferringChecker } from '../../verify/checkers/checker.js'
+import type { Attempt } from '../attempt.js'
+import type { Destination } from '../destination.js'
+import { transfer, type Plan, type Supply } from '../schedule/transfer.js'
+import { Starved, type Member } from '../sources/member.js'
+import { fetchByStream } from './by-stream.js'
 import { Disputes } from './disputes.js'
-import type { Member } from '../sources/source-pool.js'
-import { nextSize, stage, stageStream } from '../staging.js'
-import { Starved } from '../schedule/transfer.js'
-import { mismatchOf, trustOf } from './whole-check.js'
-import type { Work } from '../work.js'
+import { mismatchOf } from './whole-check.js'
 
-type FileWork = Work & { readonly part: PartFile }
-
-async function check({ part, ledger, target, signal }: FileWork, size: number): Promise<string | undefined> {
-  ledger.phase = 'checking'
-  await part.truncate(size)
-  return mismatchOf(part.paths.data, size, target, signal)
+export interface WholePlan {
+  readonly target: Target
+  /** Names what the file is checked against. */
+  readonly trust: string
+  /** Sizes that have failed already, and what to report if no other is left to try. */
+  readonly triedSizes: ReadonlySet<number>
+  readonly failure: Error | undefined
 }
 
-/** Leaves nothing unverified on disk. What an earlier run verified stays, to be found by its hashes. */
-async function unstage({ part, ledger }: FileWork): Promise<void> {
-  await ledger.stop()
-  if (ledger.have.bytes === ledger.staged.bytes) return part.discard()
-  const zeros = new Uint8Array(MiB)
-  for (const range of ledger.staged.ranges) {
-    for (const piece of piecesOf(range, MiB))
-      await part.stage(piece.start, zeros.subarray(0, lengthOf(piece)))
-  }
-  await part.save({ subject: '', verified: new RangeSet(), staged: new RangeSet(), versions: {} })
-}
+class WholeFetch {
+  constructor(
+    private readonly plan: WholePlan,
+    private readonly supply: Supply,
+    private readonly destination: Destination,
+    private readonly part: PartFile,
+    private readonly signal: AbortSignal,
+  ) {}
 
-/** Returns how the file fails its hash, if it does. */
-async function trySize(work: FileWork, size: number): Promise<string | undefined> {
-  const { ledger, sources, part, target, signal } = work
-  const subject = ledger.begin('whole', trustOf(target)!, size, undefined, part)
-  const all = { start: 0, end: size }
-  const adopted = await work.adopt('extend', size)
-  const leftover = await part.leftover()
-  if (leftover && adopted) ledger.add(leftover.range, true)
-  else if (leftover?.checkpoint?.subject === subject) {
-    for (const range of leftover.checkpoint.verified.within(leftover.range)) ledger.add(range, false)
-    for (const range of leftover.checkpoint.staged.within(leftover.range)) ledger.add(range, true)
-  }
-  const verified = ledger.have.subtract(ledger.staged)
-  const disputes = new Disputes(part)
-  const fits = ({ description }: Member): boolean => (description?.size ?? size) === size
-  const onKept = disputes.supplied.bind(disputes)
-  await stage(work, size, new RangeSet(ledger.have.gaps(all)), {
-    admits: target.size === undefined ? fits : undefined,
-    onKept,
-  })
-  let mismatch = await check(work, size)
-
-  const asked = new Set<Member>()
-  while (mismatch) {
-    const others = sources.members.filter(
-      (member) => member.engaged && fits(member) && !member.record.givenUp && !asked.has(member),
-    )
-    const [next] = others
-      .filter(({ record }) => record.ready)
-      .sort((a, b) => (b.record.speed ?? 0) - (a.record.speed ?? 0))
-    if (!next && others.length === 0) break
-    if (!next) {
-      await sources.changed.next(signal)
-      continue
-    }
-    const missing = new RangeSet(disputes.suppliers.get(next)?.gaps(all) ?? [all]).subtract(verified)
-    if (missing.bytes > 0) work.note(`the file fails its hash: fetching it from ${next.source.label} alone`)
-    asked.add(next)
-    disputes.changed = false
-    const complete = await stage(work, size, missing, {
-      admits: (member) => member === next,
-      inspect: (offset, bytes, member) => disputes.compare(offset, bytes, member),
-      impatient: true,
-      onKept,
-    }).then(
-      () => true,
-      (error: unknown) => (error instanceof Starved ? false : Promise.reject(error as Error)),
-    )
-    if (disputes.changed) mismatch = await check(work, size)
-    // Bytes that an earlier run verified may have been damaged on disk since.
-    if (mismatch && complete && verified.bytes === 0) {
-      next.record.lied('its file does not match the trusted hash')
-      sources.review()
+  /** Returns the file's size. */
+  async run(): Promise<number> {
+    const { sources } = this.supply
+    const { target } = this.plan
+    const tried = new Set(this.plan.triedSizes)
+    let { failure } = this.plan
+    for (;;) {
+      const size = target.size ?? (await sources.nextClaim(tried, this.signal))?.size
+      if (size === undefined || tried.has(size)) throw failure ?? sources.failure('the file')
+      tried.add(size)
+      try {
+        const { attempt, mismatch } = await (size === Infinity ? this.#tryStreams() : this.#trySize(size))
+        if (!mismatch) return this.#blameOtherSizes(attempt.window.end)
+        await this.#unstage(attempt)
+        failure = new VerificationError(`${sources.failure('the right file').message} (${mismatch})`)
+      } catch (error) {
+        if (!(error instanceof Starved)) throw error
+        failure = error.reason
+      }
     }
   }
-  if (mismatch && !(await disputes.tryMixes(size, async () => !(await check(work, size))))) return mismatch
-  await disputes.convict()
-  sources.review()
-  return undefined
-}
 
-/** For sources that do not know the length. */
-async function tryStreams(work: FileWork): Promise<string | undefined> {
-  const { ledger, sources, target } = work
-  let outcome: string | Starved = new Starved(sources.failure('the file'))
-  for (const member of sources.members) {
-    if (!member.record.ready || member.record.givenUp || member.description?.size !== undefined) continue
-    await ledger.stop()
-    ledger.begin('whole', trustOf(target)!, Infinity, undefined, undefined)
-    try {
-      const size = await stageStream(work, member, false)
-      ledger.window = { start: 0, end: size }
-      const mismatch = await check(work, size)
-      if (!mismatch) return undefined
-      outcome = mismatch
-      member.record.lied('its file does not match the trusted hash')
-    } catch (error) {
-      if (!(error instanceof Starved)) throw error
-      if (typeof outcome !== 'string') outcome = error
+  #blameOtherSizes(size: number): number {
+    for (const { record, description } of this.supply.sources.members) {
+      const claimed = description?.size ?? size
+      if (claimed !== size && record.standing === 'good')
+        record.lied(`its file has ${claimed} bytes, not ${size}`)
+    }
+    return size
+  }
+
+  /** Returns how the file fails its hash, if it does. */
+  #check(attempt: Attempt): Promise<string | undefined> {
+    const { part, plan, signal } = this
+    const size = attempt.window.end
+    return attempt.checking(async () => {
+      await part.truncate(size)
+      // If something else has been at the file, no source is to blame.
+      await part.requireIntact(size)
+      return mismatchOf(part.paths.data, size, plan.target, signal)
+    })
+  }
+
+  /** Leaves nothing unverified on disk. What an earlier run verified stays, to be found by its hashes. */
+  async #unstage(attempt: Attempt): Promise<void> {
+    if (attempt.have.bytes === attempt.staged.bytes) return this.destination.discard()
+    await attempt.stop()
+    const zeros = new Uint8Array(MiB)
+    for (const range of attempt.staged.ranges) {
+      for (const piece of piecesOf(range, MiB))
+        await this.part.stage(piece.start, zeros.subarray(0, lengthOf(piece)))
+    }
+    await this.part.save({
+      subject: attempt.key,
+      verified: new RangeSet(),
+      staged: new RangeSet(),
+      versions: {},
+    })
+  }
+
+  async #takeOver(attempt: Attempt): Promise<void> {
+    const { leftover } = this.part
+    if (leftover?.checkpoint?.subject === attempt.key) {
+      for (const range of leftover.checkpoint.verified.within(leftover.range)) attempt.found(range, false)
+      for (const range of leftover.checkpoint.staged.within(leftover.range)) attempt.found(range, true)
+    }
+    const { existing } = this.destination
+    if (existing?.use !== 'continue' || existing.stats.size > attempt.window.end) return
+    await attempt.checking(async () => {
+      const donor = await this.destination.donor(existing.path)
+      const useful = (await donor.filled(attempt.window.end, this.signal)).subtract(attempt.have)
+      for await (const { offset, bytes } of piecesIn(donor, useful.ranges, this.signal))
+        await attempt.stage(offset, bytes)
+    })
+  }
+
+  async #trySize(size: number): Promise<{ attempt: Attempt; mismatch?: string }> {
+    const { supply, signal } = this
+    const { sources } = supply
+    const { attempt } = await this.destination.begin({ verified: 'whole', trust: this.plan.trust, size })
+    await this.#takeOver(attempt)
+    const verified = attempt.have.subtract(attempt.staged)
+    const disputes = new Disputes(this.part)
+    const fits = ({ description }: Member): boolean => (description?.size ?? size) === size
+    const fetch = (plan: Omit<Plan, 'checker' | 'attempt' | 'signal'>): Promise<void> =>
+      transfer(supply, {
+        ...plan,
+        checker: deferringChecker(size),
+        attempt,
+        signal,
+        onKept: (range, member) => disputes.supplied(range, member),
+      })
+    await fetch({ missing: attempt.missing, admits: this.plan.target.size === undefined ? fits : undefined })
+    let mismatch = await this.#check(attempt)
+
+    const asked = new Set<Member>()
+    while (mismatch) {
+      const next = await this.#fastestOf((member) => fits(member) && !asked.has(member))
+      if (!next) break
+      const missing = new RangeSet(
+        disputes.suppliers.get(next)?.gaps(attempt.window) ?? [attempt.window],
+      ).subtract(verified)
+      if (missing.bytes > 0)
+        sources.options.onNote(`the file fails its hash: fetching it from ${next.source.label} alone`)
+      asked.add(next)
+      disputes.changed = false
+      const complete = await fetch({
+        missing,
+        admits: (member) => member === next,
+        witness: (member) => disputes.witness(member),
+        impatient: true,
+      }).then(
+        () => true,
+        (error: unknown) => (error instanceof Starved ? false : Promise.reject(error as Error)),
+      )
+      if (disputes.changed) mismatch = await this.#check(attempt)
+      // Bytes that an earlier run verified may have been damaged on disk since.
+      if (mismatch && complete && verified.bytes === 0) {
+        next.record.lied('its file does not match the trusted hash')
+        sources.review()
+      }
+    }
+    if (mismatch && !(await disputes.tryMixes(size, async () => !(await this.#check(attempt)))))
+      return { attempt, mismatch }
+    await disputes.convict()
+    sources.review()
+    return { attempt }
+  }
+
+  /** Waits for one that has yet to answer, if there is no other. */
+  async #fastestOf(isWanted: (member: Member) => boolean): Promise<Member | undefined> {
+    const { sources } = this.supply
+    for (;;) {
+      const left = sources.members.filter(
+        (member) => member.engaged && !member.record.givenUp && isWanted(member),
+      )
+      const [fastest] = left
+        .filter(({ record }) => record.ready)
+        .sort((a, b) => (b.record.speed ?? 0) - (a.record.speed ?? 0))
+      if (fastest || left.length === 0) return fastest
+      await sources.changed.next(this.signal)
     }
   }
-  if (typeof outcome === 'string') return outcome
-  throw outcome
-}
 
-/** `failure` is what to report if no size is left to try. */
-async function fetchToFile(work: FileWork, tried: Set<number>, failure: Error | undefined): Promise<void> {
-  const { target, sources, signal } = work
-  for (;;) {
-    const size =
-      target.size === undefined
-        ? await nextSize(sources, tried, signal)
-        : tried.has(target.size)
-          ? undefined
-          : target.size
-    if (size === undefined) throw failure ?? sources.failure('the file')
-    tried.add(size)
-    try {
-      const mismatch = await (size === Infinity ? tryStreams(work) : trySize(work, size))
-      if (!mismatch) break
-      await unstage(work)
-      failure = new VerificationError(`${sources.failure('the right file').message} (${mismatch})`)
-    } catch (error) {
-      if (!(error instanceof Starved)) throw error
-      failure = error.reason
+  /** For sources that do not know the length. */
+  async #tryStreams(): Promise<{ attempt: Attempt; mismatch?: string }> {
+    const { supply, destination, signal } = this
+    let wrong: { attempt: Attempt; mismatch: string } | undefined
+    for (const member of supply.sources.members) {
+      if (!member.record.ready || member.record.givenUp || member.description?.size !== undefined) continue
+      try {
+        const attempt = await fetchByStream(
+          { member, verified: 'whole', trust: this.plan.trust },
+          supply,
+          destination,
+          signal,
+        )
+        const mismatch = await this.#check(attempt)
+        if (!mismatch) return { attempt }
+        wrong = { attempt, mismatch }
+        member.record.lied('its file does not match the trusted hash')
+      } catch (error) {
+        if (!(error instanceof Starved)) throw error
+      }
     }
-  }
-  for (const { record, description } of sources.members) {
-    const [claimed, size] = [description?.size, work.ledger.window!.end]
-    if (claimed !== undefined && claimed !== size && record.standing === 'good')
-      record.lied(`its file has ${claimed} bytes, not ${size}`)
+    if (wrong) return wrong
+    throw new Starved(supply.sources.failure('the file'))
   }
 }
 
 /** A pipe or a range gets its bytes only once the whole file, kept elsewhere, has matched. */
-export async function fetchWhole(work: Work, tried: Set<number>, failure: Error | undefined): Promise<void> {
-  const { part, options, ledger, output, signal } = work
-  if (part && !options.range) return fetchToFile({ ...work, part }, tried, failure)
+export async function fetchWhole(
+  plan: WholePlan,
+  supply: Supply,
+  destination: Destination,
+  signal: AbortSignal,
+): Promise<void> {
+  const { part, range } = destination
+  if (part && !range) return void (await new WholeFetch(plan, supply, destination, part, signal).run())
   const prefix = part ? `${part.paths.data}-` : join(tmpdir(), 'rootget-')
   const folder = await mkdtemp(prefix).catch((error: unknown) =>
     Promise.reject(fileError(error, `make ${prefix}`)),
   )
-  const whole = await PartFile.lock(join(folder, 'whole'))
+  const whole = await PartFile.claim(join(folder, 'whole'))
+  const elsewhere = destination.through(whole)
   try {
-    await fetchToFile({ ...work, part: whole, output: whole, pipe: undefined }, tried, failure)
-    await ledger.stop()
-    ledger.begin('whole', '', ledger.window!.end, options.range, undefined)
-    const buffer = new Uint8Array(MiB)
-    work.pipe?.rewind()
-    for (const piece of piecesOf(ledger.window!, MiB)) {
-      throwIfInterrupted(signal)
-      const bytes = buffer.subarray(0, lengthOf(piece))
-      await whole.read(piece.start, bytes)
-      await output.stage(piece.start, bytes)
-      ledger.add(piece, false)
-    }
+    const size = await new WholeFetch(plan, { ...supply, pipe: undefined }, elsewhere, whole, signal).run()
+    await elsewhere.close()
+    const { attempt } = await destination.begin({ verified: 'whole', trust: plan.trust, size }, false)
+    for await (const { offset, bytes } of piecesIn(whole, [attempt.window], signal))
+      await attempt.stage(offset, bytes)
   } finally {
-    await ledger.stop().catch(swallow)
+    await elsewhere.close()
     await whole.close()
     await rm(folder, { recursive: true, force: true })
   }

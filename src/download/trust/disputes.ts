@@ -2,8 +2,9 @@
 import type { PartFile } from '../../store/output/part-file.js'
 import { lengthOf, piecesOf, RangeSet, type ByteRange } from '../../util/ranges.js'
 import { GiB } from '../../util/units.js'
-import type { Member } from '../sources/source-pool.js'
-import { STAGED_BLOCK } from '../staging.js'
+import { STAGED_BLOCK } from '../../verify/checkers/checker.js'
+import type { Witness } from '../schedule/transfer.js'
+import type { Member } from '../sources/member.js'
 
 /** Enough places to convict a source, and few enough to keep in memory. */
 const MAX_PLACES = 256
@@ -29,23 +30,32 @@ export class Disputes {
 
   supplied(range: ByteRange, member: Member): void {
     for (const ranges of this.suppliers.values()) ranges.delete(range)
-    if (!this.suppliers.has(member)) this.suppliers.set(member, new RangeSet())
-    this.suppliers.get(member)!.add(range)
+    const theirs = this.suppliers.get(member) ?? new RangeSet()
+    theirs.add(range)
+    this.suppliers.set(member, theirs)
   }
 
-  /** Compares bytes with those that they are about to replace. */
-  async compare(offset: number, bytes: Uint8Array, member: Member): Promise<void> {
+  /** Compares a source's bytes with those that they are about to replace. */
+  witness(member: Member): Witness {
+    return {
+      sees:
+        (offset, bytes) =>
+        ({ start, end }) =>
+          this.#compare(start, bytes.subarray(start - offset, end - offset), member),
+    }
+  }
+
+  async #compare(offset: number, bytes: Uint8Array, member: Member): Promise<void> {
     const before = Buffer.allocUnsafe(bytes.length)
     await this.#part.read(offset, before)
     for (const place of piecesOf({ start: offset, end: offset + bytes.length }, STAGED_BLOCK)) {
-      const [old, fresh] = [before, bytes].map((all) =>
-        all.subarray(place.start - offset, place.end - offset),
-      )
-      const differs = Buffer.compare(old!, fresh!) !== 0
+      const old = before.subarray(place.start - offset, place.end - offset)
+      const fresh = bytes.subarray(place.start - offset, place.end - offset)
+      const differs = !old.equals(fresh)
       this.changed ||= differs
       if (!this.#places.has(place.start) && (!differs || this.#places.size >= MAX_PLACES)) continue
-      this.#note(place.start, old!, [...this.suppliers].find(([, ranges]) => ranges.covers(place))?.[0])
-      this.#note(place.start, fresh!, member)
+      this.#note(place.start, old, [...this.suppliers].find(([, ranges]) => ranges.covers(place))?.[0])
+      this.#note(place.start, fresh, member)
     }
   }
 
@@ -57,7 +67,8 @@ export class Disputes {
     for (let mix = 0; mix < mixes; mix++) {
       let rest = mix
       for (const [offset, versions] of places) {
-        await this.#part.stage(offset, versions[rest % versions.length]!.bytes)
+        const version = versions[rest % versions.length]
+        if (version) await this.#part.stage(offset, version.bytes)
         rest = Math.floor(rest / versions.length)
       }
       if (await matches()) return true
@@ -80,8 +91,11 @@ export class Disputes {
 
   #note(offset: number, bytes: Uint8Array, sender: Member | undefined): void {
     const versions = this.#places.get(offset) ?? []
-    let version = versions.find((each) => each.bytes.equals(bytes))
-    if (!version) versions.push((version = { bytes: Buffer.from(bytes), senders: new Set() }))
+    const version = versions.find((each) => each.bytes.equals(bytes)) ?? {
+      bytes: Buffer.from(bytes),
+      senders: new Set(),
+    }
+    if (!versions.includes(version)) versions.push(version)
     if (sender) version.senders.add(sender)
     this.#places.set(offset, versions)
   }

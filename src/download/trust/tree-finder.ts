@@ -1,4 +1,4 @@
-import { SourceFault, type TreeSource } from '../../net/source.js'
+import { asFault, silenceFault, SourceFault, type TreeSource } from '../../net/source.js'
 import { pause } from '../../util/async.js'
 import { swallow } from '../../util/debug-log.js'
 import { FormatError, messageOf, RootgetError, VerificationError } from '../../util/errors.js'
@@ -6,13 +6,13 @@ import { MiB } from '../../util/units.js'
 import { schemeOf } from '../../verify/roots.js'
 import { openTree } from '../../verify/trees/tree-files.js'
 import type { Root, TreeFile, TreeOffer } from '../../verify/types.js'
-import { silenceFault } from '../schedule/scheduler.js'
-import { unforeseen, type Member, type SourcePool } from '../sources/source-pool.js'
+import type { Member } from '../sources/member.js'
+import type { SourcePool } from '../sources/source-pool.js'
 
 const TRIES = 6
 const FIRST_RETRY_MS = 200
 const LONGEST_RETRY_MS = 60_000
-/** For one read from a peer. A mirror's reads time out on silence by themselves. */
+/** For one read that waits its turn among others. One with a connection of its own times out on silence by itself. */
 const PEER_READ_MS = 30_000
 /** The largest tree file that is read whole when the size of its data is unknown. */
 const UNSIZED_TREE_BYTES = 256 * MiB
@@ -101,11 +101,12 @@ export class TreeFinder {
         this.search(member.source, { member })
       }
       const size = member.description?.size
-      for (const [open, tried] of size === undefined ? [] : this.#unsized) {
-        if (tried.has(size!)) continue
-        tried.add(size!)
+      if (size === undefined) continue
+      for (const [open, tried] of this.#unsized) {
+        if (tried.has(size)) continue
+        tried.add(size)
         this.#sizing++
-        void open(size!).then(() => {
+        void open(size).then(() => {
           this.#sizing--
           this.#sources.changed.notify()
         })
@@ -148,7 +149,7 @@ export class TreeFinder {
       read: (range, signal) =>
         this.#retrying(
           async () => {
-            const timeout = member?.source.kind === 'peer' ? AbortSignal.timeout(PEER_READ_MS) : undefined
+            const timeout = member?.source.state.pipelined ? AbortSignal.timeout(PEER_READ_MS) : undefined
             const part = await file
               .read(range, timeout ? AbortSignal.any([signal, timeout]) : signal)
               .catch((error: unknown) => {
@@ -156,9 +157,9 @@ export class TreeFinder {
                   ? silenceFault(PEER_READ_MS)
                   : error instanceof RootgetError
                     ? error
-                    : unforeseen(error)
+                    : asFault(error)
               })
-            if (member) member.record.treeBytes += part.bytes.length
+            member?.record.sentTree(part.bytes.length)
             hasWorked = true
             return part
           },

@@ -1,7 +1,7 @@
 import { sharedAbort } from '../../util/async.js'
 import { swallow } from '../../util/debug-log.js'
 import { DiskError, throwIfInterrupted, VerificationError } from '../../util/errors.js'
-import { overlap, piecesOf, type ByteRange } from '../../util/ranges.js'
+import { piecesOf, type ByteRange } from '../../util/ranges.js'
 import { loadWindow } from '../../verify/trees/tree-files.js'
 import type { VerifiedTree } from '../../verify/types.js'
 import type { SourcePool } from '../sources/source-pool.js'
@@ -33,8 +33,8 @@ export class TreeLoader {
     const step = loadWindow(this.tree)
     const loads = [...piecesOf(range, step)].map(({ start }) => {
       const first = start - (start % step)
-      const load =
-        this.#loading.get(first) ?? this.#load(overlap({ start: first, end: first + step }, this.wanted)!)
+      const part = { start: Math.max(first, this.wanted.start), end: Math.min(first + step, this.wanted.end) }
+      const load = this.#loading.get(first) ?? this.#load(part)
       this.#loading.set(first, load)
       return load.then(() => void this.#loading.delete(first))
     })
@@ -67,7 +67,8 @@ export class TreeLoader {
           .filter((each) => tree.accepts(each.offer) && !running.has(each) && !spent.has(each))
           .sort((a, b) => Number(a.lied) - Number(b.lied) || a.loadMs - b.loadMs)
         if (lead && (running.size === 0 || waited >= HEDGE_MS)) {
-          const startedAt = (askedAt = performance.now())
+          const startedAt = performance.now()
+          askedAt = startedAt
           running.add(lead)
           void tree
             .load(lead.offer, range, done.signal)

@@ -1,10 +1,12 @@
-import { InterruptedError, throwIfInterrupted } from '../../util/errors.js'
+import { log } from '../../util/debug-log.js'
+import { InterruptedError, messageOf, throwIfInterrupted } from '../../util/errors.js'
 import { VERSION } from '../../util/package.js'
+import { isFault } from '../source.js'
 import type { Watch } from './connection.js'
 import { Dialer, proxyHeaders, type DialerOptions } from './dialer.js'
-import { isFault, restFault } from './faults.js'
+import { restFault } from './faults.js'
 import { formatRequest, readHead, type Headers } from './head.js'
-import { checkHeaders, retryAfterMs } from './headers.js'
+import { checkHeaders, retryAfterMs, shownHeaders } from './headers.js'
 import { Host, MAX_HOST_CONNECTIONS, type Claim, type Lease } from './host.js'
 import { Reply } from './reply.js'
 
@@ -84,8 +86,12 @@ export class Agent {
       const connection = (lease.connection ??= await this.dialer.dial(url, publicOnly, request))
       connection.watch(request)
       connection.write(this.#format(request))
-      return new Reply(await readHead(connection), url, lease, connection)
+      log('info', 'request', () => `GET ${url.href} ${shownHeaders(request.headers)}`)
+      const head = await readHead(connection)
+      log('info', 'reply', () => `${head.status} ${url.href} ${shownHeaders(Object.entries(head.headers))}`)
+      return new Reply(head, url, lease, connection)
     } catch (error) {
+      log('info', 'reply', () => `none from ${url.href} ${messageOf(error)}`)
       const unanswered = (lease.connection?.received ?? 0) === received
       const dropped = unanswered && isFault(error, 'network')
       const slow = Date.now() - started > UNANSWERED_MS

@@ -1,9 +1,11 @@
+import { deferred, unlessAborted } from '../../util/async.js'
 import { ExitCode, NetworkError, NotFoundError, RootgetError } from '../../util/errors.js'
 import { redactUrl } from '../../util/text.js'
 import type { TreeFile } from '../../verify/types.js'
 import { SourceFault, type Source, type TreeSource } from '../source.js'
 import { Agent, type AgentOptions } from './agent.js'
 import { PATIENCE_MS, statusFault } from './faults.js'
+import { FirstReply, WaitingReplies } from './first-reply.js'
 import type { Head, Headers } from './head.js'
 import { MirrorSource } from './mirror.js'
 import type { Reply } from './reply.js'
@@ -13,29 +15,67 @@ import { HttpTreeFile } from './tree-file.js'
 export type { Headers }
 
 const DEFAULT_CONNECTIONS = 4
+const WANT_DIGEST: Headers = [
+  ['Want-Digest', 'SHA-256, SHA-512;q=0.9, SHA;q=0.1'],
+  ['Want-Repr-Digest', 'sha-256=10, sha-512=9'],
+]
 
 export interface DocumentHead {
   readonly url: string
   readonly headers: Head['headers']
-  /** It came from the public internet. */
-  readonly isPublic: boolean
+  /** Whether it came from the public internet. */
+  isPublic(): Promise<boolean>
+}
+
+export interface Document extends DocumentHead {
+  readonly body: Uint8Array
+}
+
+/** What a URL answers. */
+export interface Look extends DocumentHead {
+  /** The first reply, if that was a redirect. */
+  readonly redirect?: DocumentHead
+  /** Reads the body, which then is no download's. */
+  read(limits: Limits): Promise<Document>
+}
+
+interface Limits {
+  readonly maxBytes: number
+  readonly signal?: AbortSignal
+}
+
+const keyOf = ({ url, typed }: Location, headers: Headers = []): string =>
+  headers.length > 0 && typed ? `${url} ${JSON.stringify(headers)}` : url
+
+function worded(error: unknown, url: string): unknown {
+  if (!(error instanceof SourceFault)) return error
+  const message = `${redactUrl(url)}: ${error.message}`
+  return error.kind === 'not-found' ? new NotFoundError(message) : new NetworkError(message, error.exitCode)
 }
 
 /** All of a node's HTTP requests, so that each host has one budget of connections across downloads. */
 export class HttpClient {
   readonly #agent: Agent
+  readonly #waiting = new WaitingReplies()
 
   /** Throws a UsageError for a bad proxy or CA file. */
   constructor(options: AgentOptions = {}) {
     this.#agent = new Agent(options)
   }
 
-  mirror(location: Location, options: { headers?: Headers; connections?: number } = {}): Source {
+  /** `fromStart`: the file is wanted from its first byte, so the first request may as well ask for all of it. */
+  mirror(
+    location: Location,
+    options: { headers?: Headers; connections?: number; fromStart?: boolean } = {},
+  ): Source {
     const connections = Math.min(
       options.connections ?? DEFAULT_CONNECTIONS,
       location.maxConnections ?? Infinity,
     )
-    return new MirrorSource(Resource.at(this.#agent, location, options.headers, connections), connections)
+    const first = location.typed ? this.#waiting.take(keyOf(location, options.headers)) : undefined
+    const resource = first?.resource ?? Resource.at(this.#agent, location, options.headers)
+    resource.limitConnections(connections)
+    return new MirrorSource(resource, connections, first ?? (options.fromStart ? 'whole' : 'probe'))
   }
 
   treeAt(location: Location, options: { headers?: Headers } = {}): TreeSource {
@@ -46,54 +86,74 @@ export class HttpClient {
     }
   }
 
-  /** The head of a reply, after redirects, and its body if `wanted`. `first` is the head of the first reply. */
-  async document(
+  async document(location: Location, options: Limits & { headers?: Headers }): Promise<Document> {
+    const { reply } = await Resource.at(this.#agent, location, options.headers)
+      .get({ signal: options.signal, patienceMs: PATIENCE_MS })
+      .catch((error: unknown) => Promise.reject(worded(error, location.url) as Error))
+    return this.#read(reply, location.url, options)
+  }
+
+  /**
+   * Asks for a URL, and keeps the reply for the `mirror` that is made of it next. Nothing if it fails, or has not
+   * answered after `patienceMs`: the download has its own patience, and reports what is wrong.
+   */
+  async look(
     location: Location,
-    options: {
-      headers?: Headers
-      maxBytes: number
-      signal?: AbortSignal
-      wanted: (head: DocumentHead) => boolean
-    },
-  ): Promise<DocumentHead & { first: DocumentHead; body?: Uint8Array }> {
-    const { headers, maxBytes, signal, wanted } = options
-    const replies: Reply[] = []
-    const headOf = async ({ url, headers, address }: Reply): Promise<DocumentHead> => ({
-      url: url.href,
-      headers,
-      isPublic: !(await this.#agent.dialer.isPrivate(address)),
-    })
+    { headers, signal, patienceMs }: { headers?: Headers; signal?: AbortSignal; patienceMs: number },
+  ): Promise<Look | undefined> {
+    const key = keyOf(location, headers)
+    const first = new FirstReply(Resource.at(this.#agent, location, headers), WANT_DIGEST)
+    const outcome = deferred<Reply | 'late' | 'failed'>()
+    const timer = setTimeout(() => outcome.resolve('late'), patienceMs)
+    first.onWait = () => timer.refresh()
+    first.answer.then(
+      ({ reply }) => outcome.resolve(reply.status < 300 ? reply : 'failed'),
+      () => outcome.resolve('failed'),
+    )
+    let reply: Awaited<typeof outcome.promise> = 'failed'
     try {
-      const { reply } = await Resource.at(this.#agent, location, headers).get({
-        signal,
-        patienceMs: PATIENCE_MS,
-        onRedirect: (redirect) => replies.push(redirect),
-      })
-      replies.push(reply)
-      if (reply.status >= 300) throw statusFault(reply.status)
-      const head = await headOf(reply)
-      const body = wanted(head)
-        ? await reply.bytes((reply.length ?? 0) > maxBytes ? 0 : maxBytes + 1)
-        : undefined
-      if (body && (reply.length ?? body.length) > maxBytes) {
-        throw new RootgetError(
-          `${redactUrl(location.url)} is larger than ${maxBytes} bytes`,
-          ExitCode.badReply,
-        )
-      }
-      return { ...head, first: await headOf(replies[0]!), body }
-    } catch (error) {
-      if (!(error instanceof SourceFault)) throw error
-      const message = `${redactUrl(location.url)}: ${error.message}`
-      throw error.kind === 'not-found'
-        ? new NotFoundError(message)
-        : new NetworkError(message, error.exitCode)
+      reply = await unlessAborted(outcome.promise, signal)
     } finally {
-      replies.at(-1)?.finish()
+      clearTimeout(timer)
+      if (reply === 'failed') first.close()
+      else this.#waiting.put(key, first)
     }
+    if (typeof reply === 'string') return undefined
+    const [redirect] = first.redirects
+    const answered = reply
+    const read = (limits: Limits): Promise<Document> => {
+      this.#waiting.take(key)
+      return this.#read(answered, location.url, limits)
+    }
+    return { ...this.#headOf(reply), redirect: redirect && this.#headOf(redirect), read }
+  }
+
+  /** Lets go of the reply that `look` kept, since no download will come for it. */
+  forget(location: Location, headers?: Headers): void {
+    this.#waiting.take(keyOf(location, headers))?.close()
   }
 
   close(): void {
+    this.#waiting.close()
     this.#agent.close()
+  }
+
+  #headOf({ url, headers, address }: Reply): DocumentHead {
+    return { url: url.href, headers, isPublic: async () => !(await this.#agent.dialer.isPrivate(address)) }
+  }
+
+  async #read(reply: Reply, url: string, { maxBytes, signal }: Limits): Promise<Document> {
+    try {
+      if (reply.status >= 300) throw statusFault(reply.status)
+      reply.watch({ signal, patienceMs: PATIENCE_MS })
+      const body = await reply.bytes((reply.length ?? 0) > maxBytes ? 0 : maxBytes + 1)
+      if ((reply.length ?? body.length) > maxBytes)
+        throw new RootgetError(`${redactUrl(url)} is larger than ${maxBytes} bytes`, ExitCode.badReply)
+      return { ...this.#headOf(reply), body }
+    } catch (error) {
+      throw worded(error, url)
+    } finally {
+      reply.finish()
+    }
   }
 }

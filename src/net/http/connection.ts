@@ -2,7 +2,8 @@ import type { OnReadOpts, Socket } from 'node:net'
 import { deferred, type Deferred } from '../../util/async.js'
 import { InterruptedError } from '../../util/errors.js'
 import { KiB } from '../../util/units.js'
-import { networkFault, silenceFault } from './faults.js'
+import { silenceFault } from '../source.js'
+import { networkFault } from './faults.js'
 
 // Every socket reads into this one buffer, which stays in the processor's cache and leaves no garbage.
 const BODY_BUFFER = Buffer.allocUnsafeSlow(256 * KiB)

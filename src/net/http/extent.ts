@@ -9,6 +9,8 @@ import type { Reply } from './reply.js'
 
 const MAX_PART_HEAD_BYTES = KiB
 
+const contradiction = (): Error => badReply('its length contradicts the range that it says it holds')
+
 /** A lone part in a multipart wrapper. Reads up to its data. */
 async function partContentRange(reply: Reply): Promise<string | undefined> {
   const start = (await reply.peek(MAX_PART_HEAD_BYTES)).toString('latin1')
@@ -38,6 +40,7 @@ export class Extent {
       const wrapped = status === 206 && /^multipart\/(x-)?byteranges/i.test(headers['content-type'] ?? '')
       const stated = headers['content-range'] ?? (wrapped ? await partContentRange(reply) : undefined)
       const { range, total } = parseContentRange(stated)
+      if (range && status === 206 && !wrapped && (length ?? 0) > lengthOf(range)) throw contradiction()
       // A 200 is the whole file, unless its length shows that only the status is wrong.
       if (range && (status === 206 || length === lengthOf(range))) {
         return new Extent(reply, range.start, range.end, total, range.start === 0 && range.end === total)
@@ -54,6 +57,26 @@ export class Extent {
       reply.close()
       throw error
     }
+  }
+
+  /** Throws if its head leaves a doubt about which bytes it holds, which only a hash could settle. */
+  requireConsistent(): void {
+    const { status, headers, length, isFramingInDoubt } = this.reply
+    if (isFramingInDoubt)
+      throw badReply('its length or transfer coding cannot be read, so its end cannot be told')
+    const { range, total = this.total } = parseContentRange(headers['content-range'])
+    const disagrees = range && length !== undefined && length !== lengthOf(range)
+    // Some servers send the whole file with status 200, and repeat the range that was asked for.
+    if ((disagrees && status === 206) || total !== this.total) throw contradiction()
+    if (range && status !== 206 && length === undefined && !(range.start === 0 && range.end === total))
+      throw contradiction()
+  }
+
+  /** Throws if a body that has ended is not as long as its head says. */
+  requireStatedLength(): void {
+    const { status, headers, ended } = this.reply
+    const stated = status === 206 ? this.end : Number(headers['content-length'] ?? this.position)
+    if (ended && this.position !== stated) throw badReply('its body is not as long as its head says')
   }
 
   /** The last byte of the file has been read. */

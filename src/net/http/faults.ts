@@ -31,9 +31,6 @@ export function networkFault(error: unknown): RootgetError {
   return new SourceFault('network', message, { cause: error })
 }
 
-export const silenceFault = (ms: number): SourceFault =>
-  new SourceFault('network', `no answer for ${ms / 1000} s`, { exitCode: ExitCode.timeout })
-
 export const badReply = (message: string): SourceFault =>
   new SourceFault('bad-reply', message, { exitCode: ExitCode.badReply })
 
@@ -63,6 +60,3 @@ export function statusFault(status: number): SourceFault {
   const [kind, text, exitCode] = STATUS_FAULTS[status] ?? ['bad-reply', otherwise, ExitCode.badReply]
   return new SourceFault(kind, `HTTP ${status}: ${text}`, { exitCode })
 }
-
-export const isFault = (error: unknown, kind: FaultKind): error is SourceFault =>
-  error instanceof SourceFault && error.kind === kind

@@ -2,12 +2,15 @@
 import { isUtf8 } from 'node:buffer'
 import { UsageError } from '../../util/errors.js'
 import { lengthOf, RangeSet, type ByteRange, type ReadonlyRangeSet } from '../../util/ranges.js'
+import type { Validators } from '../source.js'
 import type { Head, Headers } from './head.js'
 
 const MAX_REST_MS = 7 * 24 * 3600 * 1000
 export const MAX_RANGES_READ = 1024
 export const MAX_RANGES_LISTED = 128
 const MAX_DISPOSITION_LENGTH = 4096
+/** A Last-Modified this close to its reply's Date is no validator. */
+const FRESH_MS = 5000
 
 /** These decide which bytes come and how they are framed, so they stay ours. */
 const RESERVED =
@@ -22,6 +25,14 @@ export function checkHeaders(headers: Headers): Headers {
   }
   return headers.filter(([name]) => !RESERVED.test(name))
 }
+
+/** These say how a reply is made and what it holds. Any other may hold a secret. */
+const SHOWN =
+  /^(range|accept(-\w+)?|content-(type|length|range|encoding)|transfer-encoding|connection|etag|date|last-modified|retry-after|server|user-agent|(want-)?(repr-)?digest|x-available-ranges)$/i
+
+/** For the debug log. */
+export const shownHeaders = (headers: readonly (readonly [string, string | undefined])[]): string =>
+  `{${headers.map(([name, value]) => `${name}: ${SHOWN.test(name) ? value?.slice(0, 200) : '***'}`).join('; ')}}`
 
 /** HTTP's form, which includes the last byte. */
 export const formatRange = ({ start, end }: ByteRange): string =>
@@ -82,6 +93,15 @@ export function dispositionName(value = ''): string | undefined {
   return name ? decodeEscapes(name) : undefined
 }
 
-/** What tells one version of a file from the next. Compression filters weaken an ETag, or add to it. */
-export const validatorOf = ({ etag, 'last-modified': modified }: Head['headers']): string | undefined =>
-  etag ? `etag ${etag.replace(/^W\/|-gzip(?="$)/g, '')}` : modified && `date ${modified}`
+/** Compression filters weaken an ETag, or add to it. */
+export function validatorsOf({ etag, date: sent, 'last-modified': date }: Head['headers']): Validators {
+  const age = (Date.parse(sent ?? '') || Date.now()) - Date.parse(date ?? '')
+  return {
+    etag: etag?.replace(/^W\/|-gzip(?="$)/g, '') || undefined,
+    date: date || undefined,
+    isDateFresh: date !== undefined && !(age > FRESH_MS),
+  }
+}
+
+export const codingOf = ({ headers }: Pick<Head, 'headers'>): string =>
+  headers['content-encoding']?.toLowerCase().replace(/^x-|^none$/, '') || 'identity'

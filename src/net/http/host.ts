@@ -12,7 +12,7 @@ const WAITING_TICK_MS = 100
 
 /** One mirror's own allowance, inside its host's. */
 export interface Share {
-  readonly limit: number
+  limit: number
   used: number
 }
 

@@ -1,65 +1,87 @@
-import { deferred, Notifier, unlessAborted } from '../../util/async.js'
-import { swallow } from '../../util/debug-log.js'
-import { ExitCode } from '../../util/errors.js'
-import { lengthOf, type ByteRange, type ReadonlyRangeSet } from '../../util/ranges.js'
+import { deferred, Notifier, sharedAbort, unlessAborted } from '../../util/async.js'
+import { log, swallow } from '../../util/debug-log.js'
+import { messageOf, throwIfInterrupted } from '../../util/errors.js'
+import type { ByteRange } from '../../util/ranges.js'
 import { redactUrl } from '../../util/text.js'
-import { KiB } from '../../util/units.js'
+import { KiB, MiB } from '../../util/units.js'
 import { sidecarSuffix } from '../../verify/roots.js'
 import type { Root, TreeFile } from '../../verify/types.js'
-import { SourceFault, type Description, type FetchRequest, type Source, type SourceState } from '../source.js'
+import {
+  isFault,
+  SourceFault,
+  wrongSize,
+  type Description,
+  type FetchRequest,
+  type Source,
+  type SourceState,
+} from '../source.js'
 import { Extent } from './extent.js'
-import { badReply, isFault, notHeld, RANGE_REFUSALS, statusFault } from './faults.js'
-import { dispositionName, parseAvailableRanges, parseContentRange, validatorOf } from './headers.js'
-import { isPage, lastSegment, namesFile } from './pages.js'
+import { badReply, notHeld, PATIENCE_MS, RANGE_REFUSALS, statusFault } from './faults.js'
+import { FirstReply } from './first-reply.js'
+import { codingOf, dispositionName, parseContentRange, validatorsOf } from './headers.js'
+import { isMessage, lastSegment, namesFile } from './pages.js'
 import { ParkedStream } from './parked.js'
-import type { Reply } from './reply.js'
+import { RangeHabits, WHOLE_REPLIES, type Ask } from './range-habits.js'
 import type { Answer, Resource } from './resource.js'
 import { HttpTreeFile } from './tree-file.js'
 
 /** Some servers take `0-0` for no range at all. */
 const PROBE: ByteRange = { start: 0, end: 2 }
-/** After this many whole files in a row, a server that had ranges is taken to have lost them. */
-const WHOLE_REPLIES = 3
+const ALL: ByteRange = { start: 0, end: Infinity }
 /** Skipping this much of a stream costs less than a new request. */
 const SKIP_BYTES = 64 * KiB
-const SMALLEST_REQUEST = 64 * KiB
 const REFRESH_MS = 1000
+/** A download is split over several connections if it is this long, or its first reply lasts this long. */
+const WORTH_SPLITTING_BYTES = 32 * MiB
+const WORTH_SPLITTING_MS = 250
 
-const wrongSize = (found: number, size: number): SourceFault =>
-  new SourceFault('wrong-size', `its file has ${found} bytes, not ${size}`, {
-    exitCode: ExitCode.verification,
-  })
+/** The first request: one that is made already, one for the whole file, or one for two bytes. */
+export type Opening = FirstReply | 'whole' | 'probe'
 
-/** A web server as a source. It goes by what each reply says it holds, and learns what the server allows. */
+/** A web server as a source. It goes by what each reply says it holds. */
 export class MirrorSource implements Source {
   readonly kind = 'mirror'
   readonly label: string
   readonly #resource: Resource
   readonly #connections: number
+  readonly #habits: RangeHabits
   readonly #changed = new Notifier()
   readonly #parked = new ParkedStream()
-  readonly #stop = new AbortController()
+  /** Resolves after the first answer, with the tree that it points to. */
   readonly #treeHint = deferred<Resource | undefined>()
-  #holds: ReadonlyRangeSet | undefined
-  #hasRanged = false
-  #wholeInARow = 0
-  /** 0: it refuses every range. */
-  #longestRange = Infinity
-  #refresh: NodeJS.Timeout | undefined
+  #opening: Opening
+  readonly #asksOnce: boolean
+  /** The first reply, while it is the only one known to be had: the link may be good for one request. */
+  #ridden: Extent | undefined
+  #trial: Promise<boolean> | undefined
+  /** The content coding of the file, by its description. */
+  #coding: string | undefined
+  #timer: NodeJS.Timeout | undefined
+  /** Ends the requests that it makes by itself. */
+  #stop: AbortController | undefined
+  #isClosed = false
 
-  constructor(resource: Resource, connections: number) {
+  constructor(resource: Resource, connections: number, opening: Opening) {
     this.#resource = resource
     this.#connections = connections
+    this.#opening = opening
+    this.#asksOnce = opening !== 'probe'
     this.label = redactUrl(resource.url)
+    this.#habits = new RangeHabits(resource)
+    this.#habits.onChange = () => {
+      // A gateway that is still downloading has more each time it is asked.
+      if (this.#habits.holds) this.#later(REFRESH_MS, () => this.describe(this.#ownSignal))
+      this.#changed.notify()
+    }
   }
 
   get state(): SourceState {
-    const sequential = this.#wholeInARow >= (this.#hasRanged ? WHOLE_REPLIES : 1)
-    const slots = sequential ? 1 : Math.min(this.#connections, this.#resource.hostLimit)
+    const sequential = this.#ridden !== undefined || this.#habits.isRangeless
     return {
-      slots,
+      slots: sequential ? 1 : Math.min(this.#connections, this.#resource.hostLimit),
       sequential,
-      holds: this.#holds,
+      openAt: this.#parked.position,
+      holds: this.#habits.holds,
       transport: this.#resource.url.protocol === 'https:' ? 'https' : 'http',
     }
   }
@@ -68,167 +90,257 @@ export class MirrorSource implements Source {
     return this.#changed.subscribe(listener)
   }
 
-  async describe(signal: AbortSignal): Promise<Description> {
+  async describe(signal: AbortSignal, onWait?: () => void): Promise<Description> {
+    const opening = this.#opening
+    this.#opening = 'probe'
     try {
-      const answer = await this.#get(PROBE, { signal })
-      const { reply } = answer
-      const { headers } = reply
-      this.#treeHint.resolve(await this.#hintOf(answer))
-      if (reply.status >= 300) {
-        reply.finish()
-        if (reply.status !== 416) throw this.#holds ? notHeld() : statusFault(reply.status)
-        return { size: parseContentRange(headers['content-range']).total ?? (this.#holds ? undefined : 0) }
-      }
-      const extent = await this.#extentOf(reply, PROBE)
-      this.#putAway(extent)
-      // A redirect often leads from a script to the file, and as often from the file to a store's random key.
-      const led = !namesFile(this.#resource.url) && namesFile(reply.url) ? lastSegment(reply.url) : undefined
-      const name = dispositionName(headers['content-disposition']) ?? led
-      return { size: extent.total, name, version: validatorOf(headers) }
+      const description = opening !== 'probe' && (await this.#describeWhole(opening, { signal, onWait }))
+      return description || (await this.#describeByProbe({ signal, onWait }))
     } catch (error) {
       if (isFault(error, 'not-found') || isFault(error, 'refused')) this.#treeHint.resolve(undefined)
+      else if (opening !== 'probe') this.#opening = 'whole'
       throw error
     }
   }
 
   async *trees(root: Root, maxBytes: number, signal: AbortSignal): AsyncIterable<TreeFile> {
-    const sidecar = this.#resource.sibling(sidecarSuffix(root))
-    yield new HttpTreeFile(sidecar, maxBytes, signal)
+    // The sidecar's URL has the same query, and must not use up a token that is good for one request.
+    if (this.#asksOnce) await unlessAborted(this.#treeHint.promise, signal)
+    yield new HttpTreeFile(this.#resource.sibling(sidecarSuffix(root)), maxBytes, signal)
     const hinted = await unlessAborted(this.#treeHint.promise, signal)
     if (hinted) yield new HttpTreeFile(hinted, maxBytes, signal)
   }
 
   async fetch(request: FetchRequest): Promise<void> {
-    const { range, size, sink, signal } = request
-    for (let position = range.start, surprises = 0; position < range.end;) {
+    const { range, size, sink, signal, oneReply } = request
+    for (let position = range.start; position < range.end;) {
       const wanted = { start: position, end: range.end }
-      const extent = this.#parked.take(position) ?? (await this.#open(wanted, request))
+      const extent = (await this.#takeParked(position, request)) ?? (await this.#open(wanted, request))
       if (extent === 'end') return
       extent.reply.watch({ signal })
-      const unexpected = extent.whole && extent.reply.status === 200 && !this.state.sequential
-      const misfit = size !== undefined && extent.total !== undefined && extent.total !== size
-      // One cache among many may ignore the range. Its body is not worth reading up to our part.
-      if (unexpected && (misfit || position > SKIP_BYTES) && surprises++ < WHOLE_REPLIES) {
-        extent.reply.close()
-        continue
-      }
       try {
-        this.#check(extent, request, position)
+        await this.#check(extent, request, position)
         await extent.deliver(wanted, sink, signal)
+        if (oneReply) extent.requireStatedLength()
       } catch (error) {
-        extent.reply.close()
-        // Progress is kept, and a mirror that makes any is asked for the rest.
-        const unpinned =
-          range.end === Infinity && request.version === undefined && extent.reply.status === 200
-        if (extent.position <= position || !isFault(error, 'network') || unpinned) throw error
+        this.#letGo(extent, 'close')
+        // Progress is kept, and a mirror that makes any is asked for the rest, unless that may be of another length.
+        const isUnsized = range.end === Infinity && extent.total === undefined
+        if (extent.position <= position || !isFault(error, 'network') || oneReply || isUnsized) throw error
         position = extent.position
         continue
       }
       const ended = extent.atEndOfFile
-      this.#putAway(extent)
+      this.#putAway(extent, request.aside)
       if (ended && range.end === Infinity) return
       if (ended && extent.position < range.end) throw wrongSize(extent.position, size ?? range.end)
       if (extent.position <= position) throw badReply('it sent another part than was asked for')
+      if (oneReply && extent.position < range.end)
+        throw new SourceFault('network', 'it sent less than was asked for')
       position = extent.position
-      surprises = 0
     }
   }
 
   close(): void {
-    clearTimeout(this.#refresh)
-    this.#stop.abort()
+    this.#isClosed = true
+    clearTimeout(this.#timer)
+    this.#stop?.abort()
     this.#parked.close()
+    if (this.#opening instanceof FirstReply) this.#opening.close()
   }
 
-  #check({ total, reply, position: first }: Extent, { size, version }: FetchRequest, position: number): void {
-    const now = validatorOf(reply.headers)
-    if (version !== undefined && now !== undefined && now !== version) {
-      throw new SourceFault('changed', 'its file changed during the download')
-    }
-    if (size !== undefined && total !== undefined && total !== size) throw wrongSize(total, size)
-    if (first > position) throw this.#holds ? notHeld() : badReply('it sent another part than was asked for')
+  get #ownSignal(): AbortSignal {
+    this.#stop ??= sharedAbort()
+    return this.#stop.signal
   }
 
-  async #open(range: ByteRange, { size, sink, signal }: FetchRequest): Promise<Extent | 'end'> {
-    const asked = {
-      start: range.start,
-      end: Math.min(range.end, range.start + (this.#longestRange || Infinity)),
-    }
-    const { reply } = await this.#get(asked, { size, signal, onWait: () => sink.alive() })
-    if (reply.status < 300) return this.#extentOf(reply, asked, size)
-    reply.finish()
-    if (this.#holds) throw notHeld()
-    const { total } = parseContentRange(reply.headers['content-range'])
-    if (reply.status === 416 && range.end === Infinity && (total ?? range.start) === range.start) return 'end'
-    if (total !== undefined && size !== undefined && total !== size) throw wrongSize(total, size)
-    if (!RANGE_REFUSALS.includes(reply.status) || lengthOf(asked) <= SMALLEST_REQUEST)
+  #later(ms: number, act: () => Promise<unknown>): void {
+    clearTimeout(this.#timer)
+    if (!this.#isClosed) this.#timer = setTimeout(() => void act().catch(swallow), ms).unref()
+  }
+
+  /** Nothing if the server has to be asked in another way. */
+  async #describeWhole(opening: FirstReply | 'whole', ask: Ask): Promise<Description | undefined> {
+    const habits = this.#habits
+    const sent = opening === 'whole' ? habits.send(ALL, ask) : opening.take(ask.signal, ask.onWait)
+    const answer = habits.accept(await sent)
+    const { reply } = answer
+    if (reply.status >= 300 || habits.holds) {
+      reply.finish()
+      if (habits.holds || RANGE_REFUSALS.includes(reply.status)) return undefined
       throw statusFault(reply.status)
-    this.#longestRange = Math.max(SMALLEST_REQUEST, Math.floor(Math.min(lengthOf(asked), 2 ** 26) / 2))
-    return this.#open(range, { range, size, sink, signal })
+    }
+    await reply.measure().catch((error: unknown) => {
+      reply.close()
+      throw error
+    })
+    const extent = await Extent.of(reply, undefined).catch(swallow)
+    if (!extent) return undefined
+    const description = await this.#descriptionOf(extent, answer)
+    this.#ridden = extent
+    this.#parked.put(extent)
+    // A range may show the length that this reply lacks, or come without the coding that it has.
+    const isUnsized = extent.total === undefined && /bytes/i.test(reply.headers['accept-ranges'] ?? '')
+    if (!isUnsized && this.#coding === 'identity') return description
+    const byRange = await this.#describeByProbe(ask, true).catch(swallow)
+    throwIfInterrupted(ask.signal)
+    if (byRange && this.#coding !== codingOf(reply)) this.#dismount()
+    return byRange ?? description
   }
 
-  async #get(
-    range: ByteRange,
-    ask: { size?: number; signal: AbortSignal; onWait?: () => void },
-  ): Promise<Answer> {
-    const resource = this.#resource
-    const get = (part: ByteRange | undefined): Promise<Answer> =>
-      resource.get({ ...ask, range: part, isPage: (reply) => isPage(reply, resource.url, ask.size) })
-    let answer = await get(this.#longestRange > 0 ? range : undefined)
-    const { status, headers } = answer.reply
-    const refusesRange =
-      RANGE_REFUSALS.includes(status) && !('content-range' in headers || 'x-available-ranges' in headers)
-    if (refusesRange && !this.#hasRanged && this.#longestRange > 0) {
-      answer.reply.finish()
-      answer = await get(undefined)
-      if (answer.reply.status < 300) this.#longestRange = 0
+  /** `rangedOnly`: fail, and learn nothing, unless the answer is a range. */
+  async #describeByProbe(ask: Ask, rangedOnly = false): Promise<Description> {
+    const habits = this.#habits
+    const answer = rangedOnly ? habits.accept(await habits.send(PROBE, ask)) : await habits.get(PROBE, ask)
+    const { reply } = answer
+    if (reply.status >= 300 || (rangedOnly && reply.status !== 206)) {
+      reply.finish()
+      this.#treeHint.resolve(await hintOf(answer))
+      if (reply.status !== 416 || rangedOnly) throw habits.holds ? notHeld() : statusFault(reply.status)
+      return {
+        size: parseContentRange(reply.headers['content-range']).total ?? (habits.holds ? undefined : 0),
+      }
     }
-    if (answer.isPage) {
-      answer.reply.close()
-      throw badReply('a web page came back in place of the file')
-    }
-    this.#learnHolds(answer.reply)
-    return answer
+    const extent = await habits.extentOf(reply, PROBE)
+    const description = await this.#descriptionOf(extent, answer)
+    if (!rangedOnly) this.#dismount()
+    this.#putAway(extent, rangedOnly)
+    return description
   }
 
-  async #extentOf(reply: Reply, asked: ByteRange, size?: number): Promise<Extent> {
-    const extent = await Extent.of(reply, this.#longestRange > 0 ? asked : undefined, size)
-    const ignoredRange = extent.whole && reply.status === 200
-    // A whole file is a fair answer to a request for all of it.
-    if (ignoredRange && asked.start === 0 && asked.end >= extent.end) return extent
-    const { sequential } = this.state
-    this.#hasRanged ||= !ignoredRange
-    this.#wholeInARow = ignoredRange ? this.#wholeInARow + 1 : 0
-    if (this.state.sequential !== sequential) this.#changed.notify()
+  /** With `answer`, it is what later replies must agree with. */
+  async #descriptionOf({ reply, position, total }: Extent, answer?: Answer): Promise<Description> {
+    // A redirect often leads from a script to the file, and as often from the file to a store's random key.
+    const led = !namesFile(this.#resource.url) && namesFile(reply.url) ? lastSegment(reply.url) : undefined
+    try {
+      if (answer) this.#treeHint.resolve(await hintOf(answer))
+      if (answer) this.#coding = codingOf(reply)
+      return {
+        size: total,
+        name: dispositionName(reply.headers['content-disposition']) ?? led,
+        validators: validatorsOf(reply.headers),
+        isMessage: position === 0 && (await isMessage(reply, total)),
+      }
+    } catch (error) {
+      reply.close()
+      throw error
+    }
+  }
+
+  async #check(extent: Extent, { size, oneReply }: FetchRequest, position: number): Promise<void> {
+    const { total, reply } = extent
+    oneReply?.(await this.#descriptionOf(extent))
+    if (oneReply && codingOf(reply) !== (this.#coding ?? codingOf(reply)))
+      throw badReply('its replies differ in their content encoding')
+    if (size !== undefined && total !== undefined && total !== size) throw wrongSize(total, size)
+    if (extent.position > position)
+      throw this.#habits.holds ? notHeld() : badReply('it sent another part than was asked for')
+    if (!oneReply) return
+    extent.requireConsistent()
+    if (extent.whole && reply.status === 200 && extent.position < position)
+      throw new SourceFault('whole-only', 'it does not serve ranges')
+  }
+
+  async #takeParked(
+    position: number,
+    { aside, oneReply, signal }: FetchRequest,
+  ): Promise<Extent | undefined> {
+    if (aside) return undefined
+    const ridden = this.#ridden
+    if (ridden && !this.#trial && !ridden.reply.ended) {
+      if (position - ridden.position > SKIP_BYTES) await unlessAborted(this.#tryRanges(ridden), signal)
+      else this.#splitIfWorthIt(ridden)
+    }
+    const skip = oneReply ? 0 : this.state.sequential ? Infinity : SKIP_BYTES
+    const extent = this.#parked.take(position, skip)
+    if (!extent) this.#dismount()
     return extent
   }
 
-  #putAway(extent: Extent): void {
-    const keeps = this.state.sequential && extent.whole && !extent.reply.ended && !this.#stop.signal.aborted
-    if (keeps) this.#parked.put(extent)
-    else extent.reply.finish()
+  #splitIfWorthIt(ridden: Extent): void {
+    if (ridden.total === undefined || Math.min(this.#connections, this.#resource.hostLimit) < 2) return
+    if (ridden.total > WORTH_SPLITTING_BYTES) void this.#tryRanges(ridden)
+    else if (!this.#timer) this.#later(WORTH_SPLITTING_MS, () => this.#tryRanges(ridden))
   }
 
-  /** A gateway that is still downloading has more each time it is asked. */
-  #learnHolds({ status, headers }: Reply): void {
-    const holds = parseAvailableRanges(headers['x-available-ranges'])
-    if (!holds && (!this.#holds || status >= 300)) return
-    this.#holds = holds
-    clearTimeout(this.#refresh)
-    if (holds)
-      this.#refresh = setTimeout(
-        () => void this.describe(this.#stop.signal).catch(swallow),
-        REFRESH_MS,
-      ).unref()
+  /** Finds out, beside the first reply, whether others can be had. */
+  #tryRanges(ridden: Extent): Promise<boolean> {
+    const attempt = async (): Promise<boolean> => {
+      const signal = AbortSignal.any([this.#ownSignal, AbortSignal.timeout(PATIENCE_MS)])
+      const { reply } = this.#habits.accept(await this.#habits.send(PROBE, { signal, size: ridden.total }))
+      if (reply.status >= 300) reply.finish()
+      if (reply.status >= 300) throw statusFault(reply.status)
+      const extent = await this.#habits.extentOf(reply, PROBE, ridden.total)
+      reply.finish()
+      extent.requireConsistent()
+      return (
+        !extent.whole && (extent.total ?? ridden.total) === ridden.total && codingOf(reply) === this.#coding
+      )
+    }
+    const settle = (works: boolean, why = 'it has no ranges'): boolean => {
+      log(
+        'debug',
+        'mirror',
+        () => `${this.label}: ${works ? 'splitting' : `keeping to its first reply: ${why}`}`,
+      )
+      if (works && this.#ridden === ridden) {
+        this.#ridden = undefined
+        this.#changed.notify()
+      }
+      return works
+    }
+    this.#trial ??= attempt().then(settle, (error: unknown) => settle(false, messageOf(error)))
+    return this.#trial
+  }
+
+  async #open(range: ByteRange, { size, sink, signal, oneReply }: FetchRequest): Promise<Extent | 'end'> {
+    const habits = this.#habits
+    const ask = { size, signal, onWait: () => sink.alive() }
+    if (oneReply && range.start === 0 && range.end === Infinity) {
+      const { reply } = await habits.get(undefined, ask)
+      if (reply.status < 300) return Extent.of(reply, undefined, size)
+      reply.finish()
+      throw statusFault(reply.status)
+    }
+    for (let surprises = 0; ; surprises++) {
+      const extent = await habits.open(range, ask)
+      if (extent === 'end' || surprises >= WHOLE_REPLIES) return extent
+      const isUnexpected = extent.whole && extent.reply.status === 200 && !habits.isRangeless
+      const isMisfit = size !== undefined && extent.total !== undefined && extent.total !== size
+      // One cache among many may ignore the range. Its body is not worth reading up to our part.
+      if (!isUnexpected || !(isMisfit || range.start > (oneReply ? 0 : SKIP_BYTES))) return extent
+      extent.reply.close()
+    }
+  }
+
+  /** A reply with more to give is kept while it is the only way on, or if it runs to the end of the file. */
+  #putAway(extent: Extent, aside = false): void {
+    const hasMore = extent.whole && !extent.reply.ended && !extent.atEndOfFile
+    if (hasMore && !aside && !this.#isClosed && (this.state.sequential || this.#asksOnce))
+      this.#parked.put(extent)
+    else this.#letGo(extent, 'finish')
+  }
+
+  #letGo(extent: Extent, how: 'finish' | 'close'): void {
+    extent.reply[how]()
+    if (extent === this.#ridden) this.#dismount()
+  }
+
+  /** Gives up the first reply. */
+  #dismount(): void {
+    if (!this.#ridden) return
+    this.#ridden = undefined
+    clearTimeout(this.#timer)
+    this.#parked.close()
     this.#changed.notify()
   }
+}
 
-  /** `X-Thex-URI` is followed only on the mirror's own origin, and the root in it is never believed. */
-  async #hintOf(answer: Answer): Promise<Resource | undefined> {
-    const reference = answer.reply.headers['x-thex-uri']?.split(';')[0]?.trim()
-    const { url } = answer.reply
-    if (!reference || !URL.canParse(reference, url.href) || new URL(reference, url).origin !== url.origin)
-      return undefined
-    return answer.refer(reference)
-  }
+/** `X-Thex-URI` is followed only on the mirror's own origin, and the root in it is never believed. */
+async function hintOf(answer: Answer): Promise<Resource | undefined> {
+  const reference = answer.reply.headers['x-thex-uri']?.split(';')[0]?.trim()
+  const { url } = answer.reply
+  return reference && URL.parse(reference, url.href)?.origin === url.origin
+    ? answer.refer(reference)
+    : undefined
 }

@@ -1,27 +1,29 @@
 import type { Extent } from './extent.js'
 
 const CHECK_MS = 500
-const MAX_CHECKS = 60
 
-/** Keeps the stream of a server that has no ranges between fetches, so that the next need not start from byte 0. */
+/** Keeps a reply open between fetches, so that the next can go on with it. */
 export class ParkedStream {
   #extent: Extent | undefined
   #timer: NodeJS.Timeout | undefined
 
-  /** It is given up after a while, or sooner if another request needs the connection. */
+  get position(): number | undefined {
+    return this.#extent?.position
+  }
+
+  /** It is given up if another request needs the connection. */
   put(extent: Extent): void {
     this.close()
     this.#extent = extent
     extent.reply.watch({})
-    let checks = 0
-    this.#timer = setInterval(() => {
-      if (extent.reply.lease.contended || ++checks >= MAX_CHECKS) this.close()
-    }, CHECK_MS).unref()
+    if (extent.reply.ended) return
+    this.#timer = setInterval(() => extent.reply.lease.contended && this.close(), CHECK_MS).unref()
   }
 
-  /** The stream, unless it is past `position`: then it is closed. */
-  take(position: number): Extent | undefined {
-    const taken = this.#extent && this.#extent.position <= position ? this.#extent : undefined
+  /** The stream, if it is at `position` or at most `skip` bytes before. Else it is closed. */
+  take(position: number, skip: number): Extent | undefined {
+    const gap = position - (this.#extent?.position ?? Infinity)
+    const taken = gap >= 0 && gap <= skip ? this.#extent : undefined
     if (taken) this.#extent = undefined
     this.close()
     return taken

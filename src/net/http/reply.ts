@@ -9,8 +9,10 @@ import type { Lease } from './host.js'
 /** Chunk sizes, extensions and trailers in a row, with no data between them. */
 export const MAX_FRAMING_BYTES = 64 * KiB
 // An unwanted rest this small and this quick costs less than a new connection.
-const DRAIN_BYTES = 16 * KiB
+const DRAIN_BYTES = 64 * KiB
 const DRAIN_MS = 250
+const MEASURE_BYTES = 256 * KiB
+const MEASURE_MS = 50
 
 /** Takes bytes that are valid only during the call. After `false` the read ends. */
 type Write = (chunk: Buffer) => boolean
@@ -27,8 +29,12 @@ function declaredLength({ status, headers }: Head): number | undefined {
 export class Reply {
   readonly status: number
   readonly headers: Head['headers']
-  /** Of the body, if the head says. */
-  readonly length: number | undefined
+  /** Of the body, if the head says or `measure` has found it. */
+  length: number | undefined
+  /** Only the closing of the connection will end the body. */
+  readonly endsAtClose: boolean
+  /** The head gives a length or a transfer coding that cannot be read, so nothing can show that the body is whole. */
+  readonly isFramingInDoubt: boolean
   readonly #chunked: boolean
   readonly #keepAlive: boolean
   readonly #connection: Connection
@@ -54,8 +60,11 @@ export class Reply {
     this.headers = head.headers
     this.#keepAlive = head.keepAlive
     this.#connection = connection
-    this.#chunked = /chunked/i.test(coding)
+    this.#chunked = /(^|,)\s*chunked[\s,]*$/i.test(coding)
     this.length = this.#chunked ? undefined : declaredLength(head)
+    this.endsAtClose = !this.#chunked && this.length === undefined
+    const isOddlyCoded = !this.#chunked && !/^(identity)?$/i.test(coding)
+    this.isFramingInDoubt = isOddlyCoded || (this.endsAtClose && 'content-length' in head.headers)
     this.#run = this.#chunked ? 0 : (this.length ?? Infinity)
     this.#done = this.length === 0
   }
@@ -134,6 +143,23 @@ export class Reply {
     const bytes = await this.bytes(limit)
     if (bytes.length > 0) this.#peeked = this.#peeked ? Buffer.concat([bytes, this.#peeked]) : bytes
     return bytes
+  }
+
+  /** Finds the length of a chunked body that is short and quick to come. It will be read again. */
+  async measure(): Promise<void> {
+    if (!this.#chunked) return
+    const chunks: Buffer[] = []
+    let length = 0
+    const deadline = performance.now() + MEASURE_MS
+    while (!this.ended && length < MEASURE_BYTES && performance.now() < deadline) {
+      await this.read(MEASURE_BYTES - length, (chunk) => {
+        chunks.push(Buffer.from(chunk))
+        length += chunk.length
+        return performance.now() < deadline
+      })
+    }
+    if (this.ended) this.length = length
+    if (length > 0) this.#peeked = Buffer.concat(this.#peeked ? [...chunks, this.#peeked] : chunks)
   }
 
   /** Lets go of the reply, and keeps the connection if little of the body is left. */

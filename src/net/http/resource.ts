@@ -2,10 +2,11 @@ import { ExitCode, InterruptedError, UsageError } from '../../util/errors.js'
 import type { ByteRange } from '../../util/ranges.js'
 import { quoted, redactUrl } from '../../util/text.js'
 import { KiB } from '../../util/units.js'
-import { SourceFault } from '../source.js'
+import { httpUrl } from '../../util/url.js'
+import { isFault, SourceFault } from '../source.js'
 import type { Agent } from './agent.js'
 import type { Watch } from './connection.js'
-import { isFault } from './faults.js'
+import {} from './faults.js'
 import type { Headers } from './head.js'
 import { checkHeaders, decodeHeader, formatRange } from './headers.js'
 import type { Claim, Share } from './host.js'
@@ -50,11 +51,6 @@ export interface Answer {
   refer(reference: string): Promise<Resource>
 }
 
-function httpUrl(text: string, base?: URL): URL | undefined {
-  const url = URL.canParse(text, base?.href) ? new URL(text, base) : undefined
-  return url && /^https?:$/.test(url.protocol) ? url : undefined
-}
-
 function hopTo(url: URL, headers: Headers, publicOnly: boolean, cookies = new Map<string, string>()): Hop {
   const authorization = !headers.some(([name]) => /^authorization$/i.test(name)) && basicAuth(url)
   return {
@@ -76,21 +72,21 @@ function headersOf({ headers, cookies }: Hop): Headers {
 export class Resource {
   readonly #agent: Agent
   readonly #first: Hop
-  readonly #share: Share | undefined
+  readonly #share: Share
   #last: Hop
   #hasServed = false
 
-  private constructor(agent: Agent, first: Hop, share: Share | undefined) {
+  private constructor(agent: Agent, first: Hop, share: Share) {
     this.#agent = agent
     this.#first = this.#last = first
     this.#share = share
   }
 
-  static at(agent: Agent, location: Location, headers: Headers = [], maxConnections?: number): Resource {
+  static at(agent: Agent, location: Location, headers: Headers = []): Resource {
     const url = httpUrl(location.url)
     if (!url) throw new UsageError(`${quoted(redactUrl(location.url))} is not an http or https URL`)
     const first = hopTo(url, location.typed ? checkHeaders(headers) : [], location.publicOnly ?? false)
-    return new Resource(agent, first, maxConnections ? { limit: maxConnections, used: 0 } : undefined)
+    return new Resource(agent, first, { limit: Infinity, used: 0 })
   }
 
   get url(): URL {
@@ -100,6 +96,11 @@ export class Resource {
   /** How many connections the host that serves it allows. */
   get hostLimit(): number {
     return this.#agent.hostOf(this.#last.url).limit
+  }
+
+  /** Holds it, with its siblings and what it refers to, to that many connections. */
+  limitConnections(limit: number): void {
+    this.#share.limit = limit
   }
 
   /** The resource whose path is this one's and then `suffix`. */
@@ -175,7 +176,7 @@ export class Resource {
   }
 
   async #next(from: Hop, reply: Reply, reference: string): Promise<Hop> {
-    const url = httpUrl(decodeHeader(reference), from.url)
+    const url = httpUrl(decodeHeader(reference), from.url.href)
     if (!url) {
       throw new SourceFault('refused', 'it refers to something other than an http or https URL', {
         exitCode: ExitCode.badReply,

@@ -55,7 +55,14 @@ export class PeerSource implements Source {
     const [first] = contact.addresses
     this.label = first ? withId(first, contact.id) : `/p2p/${contact.id}`
     const transport = first?.relay ? 'relayed' : 'direct'
-    this.state = { slots: SLOTS, sequential: false, holds: new RangeSet(), transport }
+    this.state = {
+      slots: SLOTS,
+      sequential: false,
+      pipelined: true,
+      live: true,
+      holds: new RangeSet(),
+      transport,
+    }
   }
 
   get isConnected(): boolean {

@@ -1,9 +1,10 @@
 import { Readable } from 'node:stream'
+import { crc32 } from 'node:zlib'
 import { Notifier } from '../../util/async.js'
 import { overlap, piecesOf, type ByteRange } from '../../util/ranges.js'
 import { KiB, MiB } from '../../util/units.js'
 import type { VerifiedSegment } from '../../verify/types.js'
-import type { Output } from './part-file.js'
+import type { Output } from './output.js'
 
 /** How far the download may run ahead of the reader. */
 const AHEAD_BYTES = 16 * MiB
@@ -17,6 +18,8 @@ export class Pipe implements Output {
   readonly moved = new Notifier()
   /** The offset of the next byte for the reader. */
   position: number
+  /** Of all that the reader has had. */
+  crc = 0
   readonly #window: ByteRange
   readonly #signal: AbortSignal
   readonly #early = new Map<number, Uint8Array>()
@@ -26,6 +29,11 @@ export class Pipe implements Output {
     this.#window = window ?? { start: 0, end: Infinity }
     this.#signal = signal
     this.position = this.#window.start
+  }
+
+  /** What the reader has had, which cannot be taken back. */
+  get given(): ByteRange {
+    return { start: this.#window.start, end: this.position }
   }
 
   /** Nothing that starts at or past this should be fetched yet. */
@@ -68,6 +76,7 @@ export class Pipe implements Output {
     for (let chunk; this.#wanted && (chunk = this.#early.get(this.position));) {
       this.#early.delete(this.position)
       this.position += chunk.length
+      this.crc = crc32(chunk, this.crc)
       this.#wanted = false
       if (this.readable.push(chunk)) this.#wanted = true
     }

@@ -1,0 +1,110 @@
+// Turns a target's addresses into sources, and into places to look for its tree.
+import { existsSync } from 'node:fs'
+import type { Mirror, Target } from '../../link/target.js'
+import type { HttpClient } from '../../net/http/client.js'
+import type { PeerNetwork } from '../../net/peer/network.js'
+import type { TreeSource } from '../../net/source.js'
+import { ignore } from '../../util/async.js'
+import { printable } from '../../util/text.js'
+import { localTreeFile, needsNoTree } from '../../verify/trees/tree-files.js'
+import { TreeFinder } from '../trust/tree-finder.js'
+import type { DownloadOptions } from '../types.js'
+import { SourcePool } from './source-pool.js'
+
+/** What a download needs of its node to reach sources. */
+export interface Reach {
+  /** A DHT or the LAN is on. */
+  readonly discovers: boolean
+  httpClient(): Promise<HttpClient>
+  network(): Promise<PeerNetwork>
+  /** Lets go of a reply that was kept when the mirror's URL was resolved. */
+  forgetReply(mirror: Mirror, headers: DownloadOptions['headers']): void
+}
+
+const localTree = (path: string): TreeSource => ({
+  label: printable(path),
+  trees: () => [localTreeFile(path)],
+})
+
+/** The sources of one download, from when it first needs them until `signal` aborts. */
+export class Contacts {
+  readonly pool: SourcePool
+  #started = false
+  #hasMirrors = false
+
+  constructor(
+    private readonly target: Target,
+    private readonly options: DownloadOptions,
+    private readonly reach: Reach,
+    private readonly signal: AbortSignal,
+    private readonly onFailure: (error: unknown) => void,
+  ) {
+    const {
+      maxTries = 5,
+      stallTimeoutMs: stallMs = 10_000,
+      peerTimeoutMs = 30_000,
+      onNote = ignore,
+    } = options
+    const discovers = reach.discovers && target.root !== undefined
+    this.pool = new SourcePool({ signal, maxTries, stallMs, peerTimeoutMs, discovers, onNote })
+    signal.addEventListener('abort', () => this.#close(), { once: true })
+  }
+
+  /**
+   * Mirrors never wait for libp2p to load. Peers join after them, so the sources have one order in every run.
+   * `fromStart`: a mirror's first request may ask for the whole file.
+   */
+  start({ withPeers, fromStart = false }: { withPeers: boolean; fromStart?: boolean }): void {
+    if (this.#started) return
+    this.#started = true
+    const mirrors = this.#addMirrors(fromStart)
+    this.#await(mirrors)
+    if (withPeers) this.#await(this.#addPeers(mirrors))
+  }
+
+  /** Starts to look for the tree, in those of `paths` that exist too. Nothing for a file that has no root, or needs no tree. */
+  findTree(paths: readonly string[]): TreeFinder | undefined {
+    const { root, size, trees } = this.target
+    if (!root || (size !== undefined && needsNoTree(root, size))) return undefined
+    const finder = new TreeFinder(root, size, this.pool)
+    for (const path of paths) if (existsSync(path)) finder.search(localTree(path))
+    for (const tree of trees) {
+      if (/^https?:/i.test(tree.url)) this.#await(this.#searchAt(finder, tree))
+      else finder.search(localTree(tree.url), { named: true })
+    }
+    return finder
+  }
+
+  #await(setUp: Promise<void>): void {
+    this.pool.awaitSetUp(setUp.catch(this.onFailure))
+  }
+
+  async #searchAt(finder: TreeFinder, tree: Mirror): Promise<void> {
+    const http = await this.reach.httpClient()
+    finder.search(http.treeAt(tree, { headers: this.options.headers }), { named: true })
+  }
+
+  async #addMirrors(fromStart: boolean): Promise<void> {
+    const { mirrors } = this.target
+    if (mirrors.length === 0) return
+    const { headers, connectionsPerMirror: connections } = this.options
+    const http = await this.reach.httpClient()
+    this.#hasMirrors = true
+    for (const [index, mirror] of mirrors.entries())
+      this.pool.add(http.mirror(mirror, { headers, connections, fromStart: fromStart && index === 0 }))
+  }
+
+  async #addPeers(after: Promise<void>): Promise<void> {
+    const { root, peers } = this.target
+    const [network] = await Promise.all([this.reach.network(), after])
+    if (this.signal.aborted || !root) return
+    const leave = network.join(root.urn, peers, (source) => this.pool.add(source))
+    this.signal.addEventListener('abort', leave, { once: true })
+  }
+
+  #close(): void {
+    this.pool.close()
+    if (!this.#hasMirrors)
+      for (const mirror of this.target.mirrors) this.reach.forgetReply(mirror, this.options.headers)
+  }
+}

@@ -1,0 +1,338 @@
+// One download from start to end: its name, what is there already, the fetching, the last checks and the naming.
+import { basename } from 'node:path'
+import { carriesCredentials } from '../link/credentials.js'
+import type { Target } from '../link/target.js'
+import { useFinalName } from '../store/output/names-in-use.js'
+import { PartFile } from '../store/output/part-file.js'
+import type { Pipe } from '../store/output/pipe.js'
+import { saveSmallFile } from '../store/output/small-file.js'
+import { hasWorkingFiles } from '../store/output/working-files.js'
+import type { ServedFiles } from '../store/served/served-files.js'
+import { saveTree } from '../store/served/tree-cache.js'
+import { swallow } from '../util/debug-log.js'
+import {
+  ExitCode,
+  NotFoundError,
+  RootgetError,
+  throwIfInterrupted,
+  UsageError,
+  VerificationError,
+} from '../util/errors.js'
+import { lengthOf, RangeSet } from '../util/ranges.js'
+import type { Flow } from '../util/rate.js'
+import { buildTree, hashFile, hashStream } from '../verify/hashing/files.js'
+import { sidecarSuffix } from '../verify/roots.js'
+import type { VerifiedTree } from '../verify/types.js'
+import { Destination } from './destination.js'
+import { examineExisting, nameFromSources, notTheStart, pathFor, type Existing } from './placement.js'
+import type { Supply } from './schedule/transfer.js'
+import { Sharing } from './sharing.js'
+import type { Contacts, Reach } from './sources/contacts.js'
+import type { Change } from './state.js'
+import { Acquisition, type Proof } from './trust/acquire.js'
+import { isFine } from './trust/by-tree.js'
+import { fetchSmall, mayBeSmall } from './trust/small.js'
+import { expectRestInFolder, expectRestOf, originOf } from './trust/stand-ins.js'
+import { mismatchOf } from './trust/whole-check.js'
+import type { DownloadOptions, DownloadResult, DownloadStatus, Seeding, Verified } from './types.js'
+
+/** What a download needs of its node. */
+export interface Host extends Reach {
+  readonly servedFiles: ServedFiles
+  readonly download: Flow
+  readonly upload: Flow
+  readonly signal: AbortSignal
+  readonly hasGateway: boolean
+  listen(withPeers: boolean): Promise<void>
+  /** Serves a finished file, and takes over its tree. */
+  keep(path: string, file: { name: string; tree: VerifiedTree; upload: Flow }): Promise<Seeding>
+}
+
+/** How the steps tell the download's owner what happens. */
+export interface Events {
+  change(change: Change): void
+  learn(known: Pick<DownloadStatus, 'name' | 'path' | 'urn'>): void
+  fail(error: unknown): void
+}
+
+type Outcome = Pick<DownloadResult, 'existed' | 'seeding'>
+
+export class Steps {
+  constructor(
+    private readonly target: Target,
+    private readonly options: DownloadOptions,
+    private readonly contacts: Contacts,
+    private readonly signal: AbortSignal,
+    private readonly host: Host,
+    private readonly events: Events,
+  ) {}
+
+  async toPipe(pipe: Pipe): Promise<Outcome> {
+    this.#validate(true)
+    const destination = this.#destination(pipe, undefined)
+    this.#connect({ fromStart: true })
+    const acquisition = this.#acquisition(destination, { ...this.#supply, pipe }, [])
+    await acquisition.run(this.signal).finally(() => acquisition.tree?.close())
+    await pipe.end()
+    this.events.change({ type: 'fetched' })
+    return { existed: false }
+  }
+
+  async toFile(): Promise<Outcome> {
+    const { target, options, signal, events } = this
+    this.#validate(false)
+    if (this.#isForOneRequest) this.contacts.pool.useOneAtATime(true)
+    const path = await pathFor(options.output ?? target.name ?? (await this.#nameFromSources()), options)
+    events.learn({ path })
+    const freeName = await useFinalName(path, signal)
+    try {
+      events.change({ type: 'examining' })
+      const existing = await examineExisting(path, target, options, signal)
+      if (existing?.matches) return await this.#adopt(existing)
+      if (!freeName) {
+        throw new RootgetError(
+          `two downloads have the same name, ${path}: give one another, with out= in a list or with -o`,
+          ExitCode.busy,
+        )
+      }
+      events.change({ type: 'connecting' })
+      return (await this.#saveSmall(path, existing)) ?? (await this.#saveByPart(path, existing))
+    } finally {
+      freeName?.()
+    }
+  }
+
+  #validate(toPipe: boolean): void {
+    const { range, seed } = this.options
+    throwIfInterrupted(this.signal)
+    if (range && !(Number.isSafeInteger(range.start) && range.start >= 0 && range.end > range.start))
+      throw new UsageError('a range must start at 0 or later, and end after its start')
+    if (seed && (range || toPipe)) throw new UsageError('only a whole file on disk can be seeded')
+  }
+
+  get #supply(): Supply {
+    return {
+      sources: this.contacts.pool,
+      flow: this.host.download,
+      maxConnections: this.target.maxConnections,
+    }
+  }
+
+  /** Peers may have the file. */
+  get #knowsPeers(): boolean {
+    return this.target.root !== undefined && (this.target.peers.length > 0 || this.host.discovers)
+  }
+
+  get #withPeers(): boolean {
+    return this.#knowsPeers || (this.target.root !== undefined && this.options.seed === true)
+  }
+
+  get #isForOneRequest(): boolean {
+    const { range, requireTree } = this.options
+    return !range && !requireTree && !this.#withPeers && mayBeSmall(this.target)
+  }
+
+  /** `fromStart`: no bytes of it are here. `mayBeCalled`: it has a part to offer, so peers may come to it. */
+  #connect({ fromStart, mayBeCalled = false }: { fromStart: boolean; mayBeCalled?: boolean }): void {
+    const { mirrors, peers, root, size } = this.target
+    if (mirrors.length === 0 && !this.#knowsPeers && size !== 0 && !mayBeCalled) {
+      throw peers.length > 0
+        ? new UsageError('peers can only be asked for a root: give the link or URN too')
+        : new NotFoundError(
+            'there is nowhere to get the file from: give a mirror URL, --peer, --bootstrap or --lan',
+          )
+    }
+    // A lone URL may be good for one request, unless a publisher has listed it beside a root.
+    const isLone = mirrors.length === 1 && !this.#knowsPeers && (mirrors[0]?.typed === true || !root)
+    const asksForAll = fromStart && !this.options.range && (isLone || this.#isForOneRequest)
+    this.contacts.start({ withPeers: this.#withPeers, fromStart: asksForAll })
+  }
+
+  async #nameFromSources(): Promise<string> {
+    const { target, contacts, options } = this
+    this.#connect({ fromStart: true })
+    const name = await nameFromSources(target, contacts.pool, this.signal)
+    await expectRestInFolder(options.dir ?? '.', name, target, contacts.pool)
+    this.events.learn({ name })
+    return name
+  }
+
+  #destination(output: PartFile | Pipe, existing: Existing | undefined): Destination {
+    return new Destination(output, {
+      range: this.options.range,
+      existing,
+      origin: originOf(this.target),
+      onAttempt: (progress) => this.events.change({ type: 'begun', progress }),
+      onFailure: (error) => this.events.fail(error),
+    })
+  }
+
+  #acquisition(destination: Destination, supply: Supply, treePaths: string[]): Acquisition {
+    this.contacts.pool.useOneAtATime(false)
+    const finder = this.contacts.findTree(treePaths)
+    return new Acquisition(this.target, supply, destination, {
+      finder,
+      requireTree: this.options.requireTree,
+    })
+  }
+
+  /** The file under the name is the one that was asked for. */
+  async #adopt({ path, stats: { size } }: Existing, how?: Verified): Promise<Outcome> {
+    const { root, pieces } = this.target
+    const verified = how ?? (root || pieces ? 'segments' : 'whole')
+    const window = { start: 0, end: size }
+    const progress = {
+      verified,
+      window,
+      have: new RangeSet([window]),
+      completedBytes: size,
+      isChecking: true,
+    }
+    this.events.change({ type: 'begun', progress })
+    await PartFile.tidy(path)
+    const tree = await this.#identify(path, verified)
+    this.events.change({ type: 'fetched' })
+    return { existed: how === undefined, seeding: await this.#seed(path, tree) }
+  }
+
+  /** Learns the root of a complete file, and returns its tree if it is to be seeded. */
+  async #identify(path: string, verified: Verified): Promise<VerifiedTree | undefined> {
+    const { target, options, signal } = this
+    const tree = options.seed ? await buildTree(path, { ...target.root, signal }) : undefined
+    const needsRoot = !options.range && !target.root && verified !== 'segments'
+    const root = tree?.root ?? (needsRoot ? (await hashFile(path, { signal })).root : undefined)
+    if (root) this.events.learn({ urn: root.urn })
+    return tree
+  }
+
+  async #seed(path: string, tree: VerifiedTree | undefined): Promise<Seeding | undefined> {
+    return tree && this.host.keep(path, { name: basename(path), tree, upload: this.host.upload })
+  }
+
+  /** Nothing if the file needs a part file after all. */
+  async #saveSmall(path: string, existing: Existing | undefined): Promise<Outcome | undefined> {
+    const { target, options, signal, events } = this
+    if (!this.#isForOneRequest || existing?.use || hasWorkingFiles(path)) return undefined
+    this.#connect({ fromStart: true })
+    const bytes = await fetchSmall(
+      target,
+      this.#supply,
+      (progress) => events.change({ type: 'begun', progress }),
+      signal,
+    )
+    throwIfInterrupted(signal)
+    if (!bytes) return void events.change({ type: 'connecting' })
+    events.change({ type: 'fetched' })
+    if (!target.root && !target.pieces) events.learn({ urn: (await hashStream([bytes])).root.urn })
+    await saveSmallFile(path, bytes, existing?.stats)
+    const tree = options.seed ? await buildTree(path) : undefined
+    if (tree) events.learn({ urn: tree.root.urn })
+    return { existed: false, seeding: await this.#seed(path, tree) }
+  }
+
+  async #saveByPart(path: string, existing: Existing | undefined): Promise<Outcome> {
+    const { options, signal } = this
+    const part = await PartFile.claim(path, { window: options.range, replaced: existing?.stats, signal })
+    const sharing = this.#share(path)
+    const destination = this.#destination(part, existing)
+    let acquisition: Acquisition | undefined
+    try {
+      acquisition = await this.#prepare(part, destination, sharing)
+      const proof = await acquisition.run(signal)
+      if (existing && proof === 'nothing-new') {
+        await destination.discard()
+        return await this.#adopt(existing, 'none')
+      }
+      const tree = await this.#commit(part, destination, acquisition, proof)
+      return { existed: false, seeding: await this.#seed(path, tree) }
+    } catch (error) {
+      this.events.fail(error)
+      await destination.save().catch(swallow)
+      // With its tree, the part can be checked and shared even if the tree's source does not come back.
+      const tree = acquisition?.tree
+      if (sharing && part.leftover && tree?.view()) await saveTree(part.paths.tree, tree).catch(swallow)
+      throw error
+    } finally {
+      sharing?.stop()
+      await destination.close()
+      await part.close()
+      acquisition?.tree?.close()
+    }
+  }
+
+  /** What needed credentials to fetch is offered to others only if the user asks. */
+  #share(path: string): Sharing | undefined {
+    const { target, options, host } = this
+    const { root } = target
+    const seeds = options.seed === true
+    if (!root || options.range || !(this.#withPeers || host.hasGateway)) return undefined
+    if (!seeds && carriesCredentials(target, options.headers)) return undefined
+    const onUrgent = (): void => this.contacts.pool.changed.notify()
+    const sharing = new Sharing(host.servedFiles, {
+      root,
+      name: basename(path),
+      upload: host.upload,
+      seeds,
+      discovers: host.discovers,
+      onUrgent,
+    })
+    host.listen(this.#withPeers).catch((error: unknown) => this.events.fail(error))
+    return sharing
+  }
+
+  async #prepare(
+    part: PartFile,
+    destination: Destination,
+    sharing: Sharing | undefined,
+  ): Promise<Acquisition> {
+    const { target, options } = this
+    const hasBytes = Boolean(part.leftover ?? destination.existing?.use ?? part.strangers[0])
+    await expectRestOf(part, target, this.contacts.pool)
+    this.#connect({
+      fromStart: !hasBytes,
+      mayBeCalled: hasBytes && options.seed === true && target.root !== undefined,
+    })
+    const treePaths = target.root ? [part.paths.tree, part.finalPath + sidecarSuffix(target.root)] : []
+    return this.#acquisition(destination, { ...this.#supply, sharing }, treePaths)
+  }
+
+  /** All that can fail or be interrupted comes before the naming. Returns the tree to seed with. */
+  async #commit(
+    part: PartFile,
+    destination: Destination,
+    acquisition: Acquisition,
+    proof: Proof,
+  ): Promise<VerifiedTree | undefined> {
+    const { target, options, signal } = this
+    const { existing, attempt } = destination
+    if (!attempt) throw new Error('nothing has been fetched')
+    const size = lengthOf(attempt.window)
+    this.events.change({ type: 'fetched' })
+    await part.requireIntact(size)
+    await part.truncate(size)
+    if (attempt.verified === 'segments' && !options.range) {
+      const rest = { root: proof === 'tree' ? undefined : target.root, checksums: target.checksums }
+      const mismatch = await mismatchOf(part.paths.data, size, rest, signal)
+      if (mismatch)
+        throw new VerificationError(`the trusted hashes disagree: every segment passed, but ${mismatch}`)
+    }
+    if (existing && !existing.mayDiffer) {
+      const old = await destination.donor(existing.path)
+      if (old.size > size || !(await old.isPartOf(part, signal))) throw notTheStart(existing.path)
+    }
+    const { tree: used } = acquisition
+    const fetched =
+      options.seed && proof === 'tree' && used?.view() && isFine(used.root, used.blockSize) ? used : undefined
+    const tree = fetched ?? (await this.#identify(part.paths.data, attempt.verified))
+    try {
+      throwIfInterrupted(signal)
+      await attempt.pause()
+      await part.commit(size)
+    } catch (error) {
+      if (!fetched) tree?.close()
+      throw error
+    }
+    if (fetched) acquisition.tree = undefined
+    return tree
+  }
+}

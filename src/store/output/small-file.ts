@@ -1,0 +1,100 @@
+// Saves a file that is all in memory. It needs no lock and no checkpoint, and files that come together share their syncs.
+import type { Stats } from 'node:fs'
+import { dirname } from 'node:path'
+import { deferred, type Deferred } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
+import { disk, syncFolder, temporaryFor, writeFully, type NewFile } from '../../util/disk.js'
+import { codeOf, ExitCode, fileError, RootgetError } from '../../util/errors.js'
+import { giveName, inheritAccess, isAt, modeBeside, swapped } from './commit.js'
+
+interface Written {
+  readonly file: NewFile
+  readonly temporary: string
+  readonly path: string
+  readonly replace: boolean
+  readonly outcome: Deferred<void>
+}
+
+const waiting: Written[] = []
+let isCommitting = false
+
+async function name({ file, temporary, path, replace }: Written): Promise<void> {
+  let isOurs = true
+  try {
+    await file.sync()
+    isOurs = await isAt(file, temporary)
+    if (!isOurs) throw swapped(temporary)
+    await giveName(temporary, path, replace)
+  } catch (error) {
+    if (isOurs) await disk.remove(temporary).catch(swallow)
+    throw error
+  } finally {
+    await file.close()
+  }
+}
+
+/** Syncs that are asked for together go into one commit of the file system's journal. */
+async function commitFolder(folder: string, files: Written[]): Promise<void> {
+  const named = files.map(name)
+  await Promise.allSettled(named)
+  const synced = syncFolder(folder)
+  for (const [index, { outcome }] of files.entries())
+    Promise.all([named[index], synced]).then(() => outcome.resolve(), outcome.reject)
+  await synced.catch(swallow)
+}
+
+/** What arrives during one round waits for the next. */
+async function commitWaiting(): Promise<void> {
+  isCommitting = true
+  while (waiting.length > 0) {
+    const byFolder = new Map<string, Written[]>()
+    for (const written of waiting.splice(0)) {
+      const files = byFolder.get(dirname(written.path))
+      if (files) files.push(written)
+      else byFolder.set(dirname(written.path), [written])
+    }
+    await Promise.all([...byFolder].map(([folder, files]) => commitFolder(folder, files)))
+  }
+  isCommitting = false
+}
+
+async function create(temporary: string, path: string, mode: number | undefined): Promise<NewFile> {
+  try {
+    return await disk.create(temporary, mode)
+  } catch (error) {
+    if (codeOf(error) === 'EEXIST')
+      throw new RootgetError(`${path} is in use by another process`, ExitCode.busy)
+    if (codeOf(error) !== 'ENOENT' && codeOf(error) !== 'ENOTDIR') throw error
+  }
+  const folder = dirname(path)
+  await disk
+    .makeFolder(folder)
+    .catch((error) => Promise.reject(fileError(error, `make the folder ${folder}`)))
+  return disk.create(temporary, mode)
+}
+
+/** Resolves once the file is under its name for good. `replaced` is the file that may be replaced. */
+export async function saveSmallFile(
+  path: string,
+  bytes: Uint8Array,
+  replaced: Stats | undefined,
+): Promise<void> {
+  const temporary = temporaryFor(path)
+  try {
+    const file = await create(temporary, path, modeBeside(replaced))
+    try {
+      await writeFully(file, bytes, 0)
+      if (replaced) await inheritAccess(file, path)
+    } catch (error) {
+      await file.close()
+      await disk.remove(temporary).catch(swallow)
+      throw error
+    }
+    const outcome = deferred()
+    waiting.push({ file, temporary, path, replace: replaced !== undefined, outcome })
+    if (!isCommitting) void commitWaiting()
+    await outcome.promise
+  } catch (error) {
+    throw fileError(error, `write ${path}`)
+  }
+}
