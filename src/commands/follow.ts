@@ -10,6 +10,7 @@ import {
   interruptSignal,
   jsonOption,
   note,
+  parseCount,
   print,
   printJson,
   withExamples,
@@ -22,11 +23,12 @@ interface FollowFlags extends NetworkFlags {
   peer?: string[]
   once?: boolean
   delete?: boolean
+  maxDelete?: number
   json?: boolean
 }
 
 async function run(link: string, flags: FollowFlags): Promise<void> {
-  const { dir, once, json } = flags
+  const { dir, once, maxDelete, json } = flags
   const signal = interruptSignal()
   const [{ Client }, { Holdings }, { follow }, { parseShard }, { parseCatalogLink }] = await Promise.all([
     import('../client.js'),
@@ -44,7 +46,7 @@ async function run(link: string, flags: FollowFlags): Promise<void> {
     holdings = await Holdings.open(client, state, { onNote: note })
     await client.listen()
     const following = await follow(client, holdings, link, {
-      ...{ dir, shard, once, signal, delete: flags.delete, peers: flags.peer, onNote: note },
+      ...{ dir, shard, once, maxDelete, signal, delete: flags.delete, peers: flags.peer, onNote: note },
       onFile: (change, { name, urn, size }) =>
         json ? printJson({ change, name, urn, size }) : print(printable(`${change} ${name}`)),
       onCaughtUp: ({ files, sequence }) =>
@@ -71,6 +73,7 @@ export function registerFollow(program: Command): void {
     .option('--shard <i/n>', 'keep only shard I, from 1, of N')
     .option('--once', 'stop as soon as the folder is up to date')
     .option('--delete', 'delete fetched files that leave the catalogue or the shard')
+    .option('--max-delete <count>', 'delete at most this many files, and warn of the rest', parseCount(0))
     .option('--peer <multiaddr>', 'another node that has the catalogue (repeatable)', collect)
     .addOption(jsonOption())
   withExamples(addNetworkOptions(command), [

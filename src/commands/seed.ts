@@ -24,11 +24,12 @@ import { addSchemeOptions, type SchemeFlags } from './scheme-options.js'
 
 interface Flags extends SchemeFlags, NetworkFlags, SeedFlags {
   catalog?: boolean
+  allowEmpty?: boolean
   json?: boolean
 }
 
 async function run(paths: string[], flags: Flags): Promise<void> {
-  const { scheme, leafSize, catalog, json } = flags
+  const { scheme, leafSize, catalog, allowEmpty, json } = flags
   const signal = interruptSignal()
   const kinds = await Promise.all(
     paths.map((path) =>
@@ -56,7 +57,7 @@ async function run(paths: string[], flags: Flags): Promise<void> {
     holdings = await Holdings.open(client, state, { onNote: note })
     await client.listen()
     for (const [index, path] of paths.entries()) {
-      if (!kinds[index]!.isDirectory()) {
+      if (!kinds[index]?.isDirectory()) {
         onFile(await holdings.serve(path, { scheme, leafSize, signal }))
         continue
       }
@@ -64,6 +65,7 @@ async function run(paths: string[], flags: Flags): Promise<void> {
         scheme,
         leafSize,
         catalog,
+        allowEmpty,
         signal,
         onFile,
         onNote: note,
@@ -94,6 +96,10 @@ export function registerSeed(program: Command): void {
     .description('serve files or folders where they are, and print a link for each file')
     .argument('<path...>')
     .option('--catalog', 'also print a link by which others can follow the folder')
+    .option(
+      '--allow-empty',
+      'a folder that is empty or unmounted is meant to be: its files leave the catalogue',
+    )
     .addOption(jsonOption())
   withExamples(addSeedOptions(addNetworkOptions(addSchemeOptions(command))), [
     ['Serve a file to peers, and to curl', 'rootget seed big.iso --http 0.0.0.0:8080'],

@@ -23,6 +23,7 @@ const spec = v.variant('kind', [
     kind: v.literal('seed'),
     path: v.string(),
     catalog: v.boolean(),
+    allowEmpty: v.optional(v.boolean()),
     scheme: v.optional(v.picklist(SCHEME_NAMES)),
   }),
   v.object({
@@ -31,6 +32,7 @@ const spec = v.variant('kind', [
     link: v.string(),
     shard: v.optional(v.string()),
     delete: v.boolean(),
+    maxDelete: v.optional(v.number()),
   }),
 ])
 const schema = v.object({ folders: v.array(v.object({ spec, base: v.string() })) })
@@ -47,6 +49,8 @@ interface Folder {
   status: FolderView['status']
   error?: string
   catalogLink?: () => string
+  /** What is wrong while it runs. */
+  warning?: () => string | undefined
 }
 
 export interface CollectionParts {
@@ -104,13 +108,13 @@ export class Collections {
   }
 
   views(): FolderView[] {
-    return [...this.#folders.values()].map(({ gid, spec, status, error, catalogLink }) => ({
+    return [...this.#folders.values()].map(({ gid, spec, status, error, warning, catalogLink }) => ({
       gid,
       kind: spec.kind,
       path: spec.path,
       shard: spec.kind === 'follow' ? spec.shard : undefined,
       status,
-      error,
+      error: error ?? warning?.(),
       catalogLink: catalogLink?.(),
     }))
   }
@@ -183,7 +187,7 @@ export class Collections {
     if (base) await confine(spec.path, { ...folders, downloads: base })
     await refuseAroundState(spec.path, folders.state)
     const shared = { signal, onNote: (text: string) => log.info({ gid }, text) }
-    let running: { done?: Promise<void>; stop(): Promise<void> }
+    let running: { done?: Promise<void>; warning(): string | undefined; stop(): Promise<void> }
     if (spec.kind === 'seed') {
       const { seedFolder } = await import('../collection/catalogue/seed-folder.js')
       const seeded = await seedFolder(client, holdings, spec.path, { ...spec, ...shared })
@@ -191,12 +195,12 @@ export class Collections {
       running = seeded
     } else {
       const { follow } = await import('../collection/follow/follow.js')
-      const options = { ...shared, dir: spec.path, shard: await shardOf(spec.shard), delete: spec.delete }
+      const options = { ...spec, ...shared, dir: spec.path, shard: await shardOf(spec.shard) }
       const followed = await follow(client, holdings, spec.link, options)
       folder.catalogLink = () => followed.link()
       running = followed
     }
-    Object.assign(folder, { status: 'active', error: undefined })
+    Object.assign(folder, { status: 'active', error: undefined, warning: () => running.warning() })
     await unlessAborted(running.done ?? deferred().promise, signal).finally(() => running.stop())
   }
 }

@@ -1,14 +1,10 @@
 import { lstat, realpath } from 'node:fs/promises'
-import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path'
+import { basename, dirname, join, resolve } from 'node:path'
 import { swallow } from '../util/debug-log.js'
 import { codeOf, fileError, UsageError } from '../util/errors.js'
+import { isWithin } from '../util/paths.js'
 import { quoted } from '../util/text.js'
 import { daemonFiles } from './state.js'
-
-function isInside(folder: string, path: string): boolean {
-  const way = relative(folder, path)
-  return way !== '..' && !way.startsWith(`..${sep}`) && !isAbsolute(way)
-}
 
 /** Where `path` leads through symbolic links, though its last parts may not exist yet. */
 async function destinationOf(path: string): Promise<string> {
@@ -33,14 +29,14 @@ export async function confine(path: string, folders: { downloads: string; state:
   const outside = new UsageError(`${quoted(path, 200)} is outside the download folder, ${folders.downloads}`)
   // What lies outside is refused in one way, so that a caller cannot learn what exists there.
   const destination = await destinationOf(absolute).catch((error: Error) =>
-    Promise.reject(isInside(folders.downloads, absolute) ? error : outside),
+    Promise.reject(isWithin(folders.downloads, absolute) ? error : outside),
   )
   const downloads = await destinationOf(folders.downloads)
-  if (!isInside(downloads, destination)) throw outside
+  if (!isWithin(downloads, destination)) throw outside
   const state = await destinationOf(folders.state)
   const { folder, config } = daemonFiles(state)
-  const reserved = isInside(state, downloads) ? [folder, config] : [state]
-  if (reserved.some((own) => isInside(own, destination))) {
+  const reserved = isWithin(state, downloads) ? [folder, config] : [state]
+  if (reserved.some((own) => isWithin(own, destination))) {
     throw new UsageError(`${quoted(path, 200)} is in the daemon's state folder`)
   }
   return absolute
@@ -48,7 +44,7 @@ export async function confine(path: string, folders: { downloads: string; state:
 
 /** Refuses a folder that holds the daemon's secret: seeding would hand it out, and following could replace it. */
 export async function refuseAroundState(folder: string, state: string): Promise<void> {
-  if (isInside(await destinationOf(folder), await destinationOf(state))) {
+  if (isWithin(await destinationOf(folder), await destinationOf(state))) {
     throw new UsageError(`${quoted(folder, 200)} holds the daemon's state folder, so it cannot be shared`)
   }
 }

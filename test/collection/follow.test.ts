@@ -1,60 +1,14 @@
-import {
-  cpSync,
-  existsSync,
-  mkdirSync,
-  readdirSync,
-  readFileSync,
-  renameSync,
-  rmSync,
-  statSync,
-  symlinkSync,
-  writeFileSync,
-} from 'node:fs'
-import { dirname, join } from 'node:path'
+import { cpSync, existsSync, readdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { hashFile } from '../../src/index.js'
-import { rootget, startRootget, tempFolder } from '../support/fixtures.js'
+import { caughtUp, contentsOf, folderOf, follower, publisher } from '../support/catalogues.js'
+import { rootget, tempFolder } from '../support/fixtures.js'
 import { until } from '../support/process.js'
-import { LOOPBACK } from '../support/world.js'
-
-function folderOf(files: Record<string, string>) {
-  const folder = tempFolder()
-  for (const [name, text] of Object.entries(files)) {
-    mkdirSync(dirname(join(folder, name)), { recursive: true })
-    writeFileSync(join(folder, name), text)
-  }
-  return folder
-}
-
-const contentsOf = (folder) =>
-  Object.fromEntries(
-    readdirSync(folder, { recursive: true })
-      .filter(
-        (name) =>
-          !name.startsWith('.rootget-') && statSync(join(folder, name), { throwIfNoEntry: false })?.isFile(),
-      )
-      .map((name) => [name, readFileSync(join(folder, name), 'utf8')]),
-  )
 
 const numbered = (count) =>
   Object.fromEntries(Array.from({ length: count }, (_, n) => [`d${n % 7}/f${n}`, `file ${n}`]))
 const peerIn = (link) => new URLSearchParams(link.split('?')[1]).get('peer')
-
-async function publisher(folder, state = tempFolder()) {
-  const child = startRootget(['seed', folder, '--catalog', '--state', state, '--listen', LOOPBACK])
-  return { ...child, state, link: await child.line(/^rootget:/) }
-}
-
-function follower(link, flags = [], { dir = tempFolder(), state = tempFolder() } = {}) {
-  return {
-    ...startRootget(['follow', link, '-d', dir, '--state', state, '--listen', LOOPBACK, ...flags]),
-    dir,
-    state,
-  }
-}
-
-const caughtUp = (child, files) =>
-  until(() => child.stderr().includes(`up to date: ${files}`), `up to date: ${files}`)
 
 test('three shards hold each of 300 files once, and a fourth gets all from them with the publisher stopped', async () => {
   const files = numbered(300)

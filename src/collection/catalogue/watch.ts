@@ -4,6 +4,7 @@ import { readdir } from 'node:fs/promises'
 import { basename, dirname, join } from 'node:path'
 import { Notifier } from '../../util/async.js'
 import { fileError, messageOf, throwIfInterrupted } from '../../util/errors.js'
+import { foldCase, isWithin } from '../../util/paths.js'
 import { entryAt } from '../holdings/files.js'
 import { REVIEW_MS } from '../holdings/holdings.js'
 
@@ -11,11 +12,26 @@ import { REVIEW_MS } from '../holdings/holdings.js'
 const SETTLE_MS = 400
 /** How often everything is looked at if some folder cannot be watched. */
 const POLL_MS = 10_000
+/** No event tells of a disk that is mounted again. */
+const LOOK_AGAIN_MS = 5000
 
 export interface FolderChanges {
   /** Regular files that are new, or may have changed. */
   readonly present: string[]
+  /** Files that are no longer found, for whatever reason. */
   readonly gone: string[]
+}
+
+interface Findings {
+  readonly present: Set<string>
+  readonly gone: string[]
+}
+
+interface Folder {
+  readonly children: Set<string>
+  /** The children's names, with case folded. */
+  readonly folded: Set<string>
+  watcher?: FSWatcher
 }
 
 export interface WatchOptions {
@@ -28,10 +44,12 @@ export interface WatchOptions {
 export class FolderWatch {
   readonly #top: string
   readonly #options: WatchOptions
-  readonly #folders = new Map<string, { children: Set<string>; watcher?: FSWatcher }>()
+  readonly #folders = new Map<string, Folder>()
   /** The time of the last event on each path. */
   readonly #touched = new Map<string, number>()
   readonly #events = new Notifier()
+  readonly #again = new Set<string>()
+  #againAt = Infinity
   #scannedAt = -Infinity
   #blind = false
 
@@ -42,8 +60,12 @@ export class FolderWatch {
 
   /** The first call gives every file. Later ones wait for changes. */
   async next(): Promise<FolderChanges> {
-    const changes: FolderChanges = { present: [], gone: [] }
-    for (const path of await this.#settledPaths()) {
+    const changes: Findings = { present: new Set(), gone: [] }
+    const visited = new Set<string>()
+    for (const settled of await this.#settledPaths()) {
+      const path = this.#startFor(settled)
+      if (visited.has(path)) continue
+      visited.add(path)
       if (path !== this.#top) await this.#visit(path, changes)
       else {
         this.#blind = false
@@ -51,7 +73,13 @@ export class FolderWatch {
         this.#scannedAt = performance.now()
       }
     }
-    return { present: [...new Set(changes.present)], gone: changes.gone }
+    return { present: [...changes.present], gone: changes.gone }
+  }
+
+  /** Makes `next` scan a folder again in a while. */
+  lookAgain(folder: string): void {
+    this.#again.add(isWithin(this.#top, folder) ? folder : this.#top)
+    this.#againAt = Math.min(this.#againAt, performance.now() + LOOK_AGAIN_MS)
   }
 
   close(): void {
@@ -65,9 +93,25 @@ export class FolderWatch {
       if (untilScan <= 0) return [this.#top]
       const settled = [...this.#touched].flatMap(([path, time]) => (now - time >= SETTLE_MS ? path : []))
       for (const path of settled) this.#touched.delete(path)
+      if (now >= this.#againAt) {
+        for (const folder of this.#again) settled.push(folder)
+        this.#again.clear()
+        this.#againAt = Infinity
+      }
       if (settled.length > 0) return settled
-      await this.#events.next(this.#options.signal, this.#touched.size > 0 ? SETTLE_MS / 2 : untilScan)
+      const wait = this.#touched.size > 0 ? SETTLE_MS / 2 : Math.min(untilScan, this.#againAt - now)
+      await this.#events.next(this.#options.signal, wait)
     }
+  }
+
+  /** Where to look, to learn what has become of `path`. */
+  #startFor(path: string): string {
+    if (path === this.#top) return path
+    const parent = this.#folders.get(dirname(path))
+    if (!parent) return this.#startFor(dirname(path))
+    // Where case is ignored, a renamed file still answers to its old name: only the folder's list tells.
+    const hasTwin = !parent.children.has(path) && parent.folded.has(foldCase(basename(path)))
+    return hasTwin ? dirname(path) : path
   }
 
   #touch(path: string): void {
@@ -79,11 +123,11 @@ export class FolderWatch {
   /** `listed` is what the parent folder says about `path`, which saves a call. */
   async #visit(
     path: string,
-    changes: FolderChanges,
+    changes: Findings,
     listed?: { isFile(): boolean; isDirectory(): boolean },
   ): Promise<void> {
-    const siblings = this.#folders.get(dirname(path))?.children
-    if (!siblings || this.#options.skip(path)) return
+    const parent = this.#folders.get(dirname(path))
+    if (!parent || this.#options.skip(path)) return
     let entry = listed
     try {
       entry ??= await entryAt(path)
@@ -91,19 +135,20 @@ export class FolderWatch {
       return this.#options.onNote(messageOf(error))
     }
     const sameKind = this.#folders.has(path) ? entry?.isDirectory() : entry?.isFile()
-    if (siblings.has(path) && !sameKind) this.#forget(path, changes)
+    if (parent.children.has(path) && !sameKind) this.#forget(path, changes)
     if (!entry) return
     if (!entry.isFile() && !entry.isDirectory()) {
       return this.#options.onNote(`skipped ${path}: it is a symbolic link or a special file`)
     }
-    siblings.add(path)
-    if (entry.isFile()) changes.present.push(path)
+    parent.children.add(path)
+    parent.folded.add(foldCase(basename(path)))
+    if (entry.isFile()) changes.present.add(path)
     else await this.#scan(path, changes)
   }
 
-  async #scan(path: string, changes: FolderChanges): Promise<void> {
+  async #scan(path: string, changes: Findings): Promise<void> {
     throwIfInterrupted(this.#options.signal)
-    const folder = this.#folders.get(path) ?? { children: new Set<string>() }
+    const folder = this.#folders.get(path) ?? { children: new Set<string>(), folded: new Set<string>() }
     this.#folders.set(path, folder)
     // The folder may have been replaced by another of the same name.
     const earlier = folder.watcher
@@ -137,11 +182,14 @@ export class FolderWatch {
     }
   }
 
-  #forget(path: string, changes: FolderChanges): void {
+  #forget(path: string, changes: Findings): void {
     const folder = this.#folders.get(path)
     folder?.watcher?.close()
     for (const child of folder?.children ?? []) this.#forget(child, changes)
+    changes.present.delete(path)
     if (!this.#folders.delete(path)) changes.gone.push(path)
-    this.#folders.get(dirname(path))?.children.delete(path)
+    const parent = this.#folders.get(dirname(path))
+    parent?.children.delete(path)
+    parent?.folded.delete(foldCase(basename(path)))
   }
 }

@@ -4,7 +4,7 @@ import type { Client } from '../../client.js'
 import { treeKey } from '../../store/holdings/keys.js'
 import { MissingNodeError } from '../../store/holdings/storage.js'
 import { ignore } from '../../util/async.js'
-import { swallow } from '../../util/debug-log.js'
+import { log, swallow } from '../../util/debug-log.js'
 import { disk } from '../../util/disk.js'
 import {
   fileError,
@@ -17,7 +17,7 @@ import {
 import { countText } from '../../util/format.js'
 import { CatalogCopy } from '../catalogue/copy.js'
 import { Feeds } from './feeds.js'
-import { FollowedFolder, type FolderOptions } from './followed-folder.js'
+import { DeleteLimitError, FollowedFolder, type FolderOptions } from './followed-folder.js'
 import { REVIEW_MS, type Holdings } from '../holdings/holdings.js'
 import { catalogId, formatCatalogLink, parseCatalogLink } from '../catalogue/link.js'
 import { shardRange, type Shard } from '../catalogue/shard.js'
@@ -38,6 +38,8 @@ export interface FollowOptions {
   readonly peers?: readonly string[]
   readonly once?: boolean
   readonly delete?: boolean
+  /** As in rsync: no more files than this are deleted. The count starts anew once no deletion is left undone. */
+  readonly maxDelete?: number
   readonly signal: AbortSignal
   readonly onFile?: FolderOptions['onFile']
   /** The folder equals the catalogue, for the first time or after a change. */
@@ -48,6 +50,8 @@ export interface FollowOptions {
 export interface Following {
   /** Without `once`, it ends only when it is stopped. */
   readonly done: Promise<void>
+  /** Why the folder is not up to date, if the last try failed. */
+  warning(): string | undefined
   /** The catalogue's link, with this node's addresses. */
   link(): string
   stop(): Promise<void>
@@ -60,7 +64,12 @@ export async function follow(
   text: string,
   options: FollowOptions,
 ): Promise<Following> {
-  const { once, onNote = ignore } = options
+  const { once, maxDelete = Infinity, onNote = ignore } = options
+  if (!(maxDelete >= 0) || Math.floor(maxDelete) !== maxDelete) {
+    throw new UsageError(`maxDelete must be a whole number of at least 0, not ${maxDelete}`)
+  }
+  if (!holdings.index) throw new UsageError('following a catalogue needs a state folder')
+  const { state, service } = holdings.index
   const given = parseCatalogLink(text)
   const link = { ...given, peers: [...given.peers, ...(options.peers ?? [])] }
   const range = shardRange(options.shard)
@@ -75,14 +84,16 @@ export async function follow(
   const stopping = new AbortController()
   const signal = AbortSignal.any([options.signal, stopping.signal])
   setMaxListeners(0, signal)
-  const { state, service } = holdings.index!
   const catalog = catalogId(link.publicKey)
   const feeds = new Feeds(network, link, signal)
   const copy = new CatalogCopy(state, link)
   const folder = new FollowedFolder(client, holdings, {
     ...{ dir, catalog, signal, delete: options.delete ?? false, onFile: options.onFile ?? ignore },
+    ...{ maxDelete, stateFolder: state.folder },
     peersFor: ({ urn }) => feeds.holdersOf(treeKey(urn, link.leafKey)),
   })
+
+  let warning: string | undefined
 
   async function gather(): Promise<void> {
     const startedAt = performance.now()
@@ -99,7 +110,10 @@ export async function follow(
     const offer = feeds.newest()
     if (!offer) return [feeds.failure()]
     try {
-      folder.update(await copy.update(offer.signed, range, feeds.fetch))
+      const listing = await copy.update(offer.signed, range, feeds.fetch)
+      const counts = `${listing.added.length} entries come, ${listing.removed.length} go`
+      log('info', 'follow', () => `${dir}: at root ${offer.signed.sequence}, ${counts}`)
+      folder.update(listing)
     } catch (error) {
       throwIfInterrupted(signal)
       if (error instanceof MissingNodeError) {
@@ -123,7 +137,9 @@ export async function follow(
     folder.update({ removed: [], added: await copy.load(signal, onNote) })
     const withdraw = service.offer(catalog, copy)
     let changed: boolean
-    const unsubscribe = feeds.changed.subscribe(() => (changed = true))
+    const unsubscribe = feeds.changed.subscribe(() => {
+      changed = true
+    })
     try {
       await gather()
       let [reviewedAt, told, complaint] = [-Infinity, 0, '']
@@ -134,14 +150,21 @@ export async function follow(
         }
         changed = false
         const failures = await round()
-        failed = failures.length > 0 ? failed + 1 : 0
-        if (failed === 0 && told !== copy.sequence)
-          options.onCaughtUp?.({ files: folder.count, sequence: (told = copy.sequence) })
-        if (once && failed === 0) return
-        if (once && failed >= ONCE_TRIES) throw summary(failures, onNote)
-        if (!once && failed > 0 && failures[0]!.message !== complaint)
-          onNote(`${summary(failures, onNote).message}; will try again`)
-        complaint = failures[0]?.message ?? ''
+        const [first] = failures
+        failed = first ? failed + 1 : 0
+        if (!first) {
+          if (told !== copy.sequence) options.onCaughtUp?.({ files: folder.count, sequence: copy.sequence })
+          told = copy.sequence
+          warning = undefined
+          if (once) return
+        } else if (once) {
+          const isFinal = failures.length === 1 && first instanceof DeleteLimitError
+          if (isFinal || failed >= ONCE_TRIES) throw summary(first, failures, onNote)
+        } else if (first.message !== complaint) {
+          warning = summary(first, failures, onNote).message
+          onNote(first instanceof DeleteLimitError ? warning : `${warning}; will try again`)
+        }
+        complaint = first?.message ?? ''
         const wait = failed > 0 ? Math.min(LAST_RETRY_MS, FIRST_RETRY_MS * 2 ** (failed - 1)) : REVIEW_MS
         if (!changed) await feeds.changed.next(signal, wait)
       }
@@ -158,6 +181,7 @@ export async function follow(
   done.catch(swallow)
   return {
     done,
+    warning: () => warning,
     link: () => formatCatalogLink({ ...link, peers: client.addresses() }),
     stop() {
       stopping.abort()
@@ -166,11 +190,15 @@ export async function follow(
   }
 }
 
-function summary(failures: RootgetError[], onNote: (text: string) => void): RootgetError {
-  if (failures.length === 1) return failures[0]!
+function summary(
+  first: RootgetError,
+  failures: RootgetError[],
+  onNote: (text: string) => void,
+): RootgetError {
+  if (failures.length === 1) return first
   for (const { message } of failures.slice(0, FAILURES_NOTED)) onNote(message)
   return new RootgetError(
     `${countText(failures.length, 'file')} could not be brought up to date`,
-    failures.at(-1)!.exitCode,
+    (failures.at(-1) ?? first).exitCode,
   )
 }

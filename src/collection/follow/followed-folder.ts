@@ -1,61 +1,62 @@
-// Brings a folder in line with a list of files. It writes only inside the folder, and replaces or deletes only what it fetched.
-import { hash } from 'node:crypto'
-import { createReadStream } from 'node:fs'
-import { rmdir } from 'node:fs/promises'
-import { dirname, join, relative, sep } from 'node:path'
-import pLimit from 'p-limit'
+// Brings a folder in line with a list of files: what is due, in which order, and what must not be deleted yet.
+import { join } from 'node:path'
 import type { Client } from '../../client.js'
-import { pathFor } from '../../download/placement.js'
-import { mismatchOf } from '../../download/trust/whole-check.js'
 import { safeRelativePath } from '../../link/names.js'
-import { ignore } from '../../util/async.js'
-import { swallow } from '../../util/debug-log.js'
-import { disk, replaceFile, syncFolder } from '../../util/disk.js'
-import {
-  fileError,
-  FileExistsError,
-  FormatError,
-  RootgetError,
-  throwIfInterrupted,
-} from '../../util/errors.js'
+import { log, swallow } from '../../util/debug-log.js'
+import { fileError, RootgetError, throwIfInterrupted } from '../../util/errors.js'
+import { countText } from '../../util/format.js'
+import { foldCase } from '../../util/paths.js'
 import { quoted } from '../../util/text.js'
-import { parseUrn } from '../../verify/roots.js'
 import type { Listing } from '../catalogue/copy.js'
 import type { Entry } from '../holdings/entries.js'
-import { entryAt, isWithin, STAGING_PREFIX, stampOf } from '../holdings/files.js'
+import { nameIn } from '../holdings/files.js'
 import { FILE_BATCH, type Holdings } from '../holdings/holdings.js'
 import type { Holding } from '../holdings/journal.js'
 import { batchesOf } from '../turns.js'
+import { type FileOptions, FollowedFiles } from './followed-files.js'
+import { Spellings } from './spelling.js'
 
-const DOWNLOADS_AT_ONCE = 8
-/** A peer that lacks a file now is asked again in the next round. */
-const PEER_WAIT_MS = 10_000
+/** rsync's exit code for the same. */
+const DELETE_LIMIT_EXIT_CODE = 25
 
-export interface FolderOptions {
-  /** Absolute, without symbolic links. */
-  readonly dir: string
-  readonly catalog: string
+export class DeleteLimitError extends RootgetError {
+  constructor(limit: number, skipped: number) {
+    const message = `stopped deleting at the limit of --max-delete ${limit}: ${countText(skipped, 'file')} not deleted`
+    super(message, DELETE_LIMIT_EXIT_CODE)
+  }
+}
+
+export interface FolderOptions extends FileOptions {
   readonly delete: boolean
-  readonly signal: AbortSignal
-  readonly peersFor: (entry: Entry) => string[]
-  readonly onFile: (change: 'fetched' | 'deleted', file: Holding) => void
+  /** The most files to delete before the folder next equals the list. */
+  readonly maxDelete: number
+}
+
+function groupBy<T>(items: Iterable<T>, keyOf: (item: T) => string): Map<string, T[]> {
+  const groups = new Map<string, T[]>()
+  for (const item of items) {
+    const key = keyOf(item)
+    const group = groups.get(key)
+    if (group) group.push(item)
+    else groups.set(key, [item])
+  }
+  return groups
 }
 
 export class FollowedFolder {
-  readonly #client: Client
   readonly #holdings: Holdings
   readonly #options: FolderOptions
+  readonly #files: FollowedFiles
   /** By name. While a file changes, two contents may have one name: the later stands. */
   readonly #listed = new Map<string, Entry[]>()
   readonly #due = new Set<string>()
-  readonly #downloads = pLimit(DOWNLOADS_AT_ONCE)
-  readonly #staging: string
+  /** Since the last round that left no deletion undone. Trying again must not wear the limit down. */
+  #deleted = 0
 
   constructor(client: Client, holdings: Holdings, options: FolderOptions) {
-    this.#client = client
     this.#holdings = holdings
     this.#options = options
-    this.#staging = join(options.dir, STAGING_PREFIX + options.catalog.slice(0, 16))
+    this.#files = new FollowedFiles(client, holdings, options)
   }
 
   get count(): number {
@@ -75,11 +76,7 @@ export class FollowedFolder {
   /** Makes the next round look at every file, and not only at those that the catalogue changed. */
   reviewAll(): void {
     for (const name of this.#listed.keys()) this.#due.add(name)
-    for (const { path, origin } of this.#holdings.list()) {
-      const { dir, catalog } = this.#options
-      if (origin?.catalog === catalog && isWithin(dir, path))
-        this.#due.add(relative(dir, path).replaceAll(sep, '/'))
-    }
+    for (const { path } of this.#files.recorded()) this.#due.add(nameIn(this.#options.dir, path))
   }
 
   forgetListing(): void {
@@ -89,126 +86,116 @@ export class FollowedFolder {
   /** Does what is due, and returns what went wrong. That stays due. */
   async round(): Promise<RootgetError[]> {
     if (this.#due.size === 0) return []
+    const { leaving, failures: unsettled } = await this.#findLeaving()
     const copies = new Map<string, string>()
     for (const { urn, path, state } of this.#holdings.list()) if (state === 'held') copies.set(urn, path)
     const fetchDue = (): Promise<RootgetError[]> =>
-      this.#forEachDue(true, (name) => this.#place(this.#listed.get(name)!.at(-1)!, copies))
+      this.#attemptAll(this.#wanted(), async (entry) => {
+        await this.#files.place(entry, copies)
+        this.#due.delete(entry.name)
+      })
     // Deleting comes second, since a renamed file is copied from its old name. It may clear the way for a folder.
     let failures = await fetchDue()
     const before = this.#due.size
-    const undeleted = await this.#forEachDue(false, (name) => this.#drop(name))
-    if (failures.length > 0 && this.#options.delete && this.#due.size < before) failures = await fetchDue()
-    await rmdir(this.#staging).catch(swallow)
-    return [...failures, ...undeleted]
+    const undeleted = await this.#dropAll(leaving)
+    if (failures.length > 0 && this.#due.size < before) failures = await fetchDue()
+    await this.#files.tidy()
+    return [...undeleted, ...unsettled, ...failures]
   }
 
-  async #forEachDue(listed: boolean, act: (name: string) => Promise<void>): Promise<RootgetError[]> {
+  #wanted(): Entry[] {
+    return [...this.#due].flatMap((name) => this.#listed.get(name)?.at(-1) ?? [])
+  }
+
+  /** The recorded files to drop. One that a listed name still leads to, however that is spelled, is not among them. */
+  async #findLeaving(): Promise<{ leaving: Holding[]; failures: RootgetError[] }> {
+    const { dir, catalog } = this.#options
+    const unlisted: Holding[] = []
+    for (const name of [...this.#due].filter((each) => !this.#listed.has(each))) {
+      const path = await this.#files.pathOf(name).catch(swallow)
+      const holding = path && this.#holdings.get(path)
+      if (holding && holding.origin?.catalog === catalog) unlisted.push({ ...holding, name })
+      else this.#due.delete(name)
+    }
+    const leaving: Holding[] = []
     const failures: RootgetError[] = []
-    const attempt = async (name: string): Promise<void> => {
+    if (unlisted.length === 0) return { leaving, failures }
+    const alike = groupBy(this.#listed.keys(), (name) => foldCase(safeRelativePath(name) ?? name))
+    const spellings = new Spellings(dir)
+    for (const holding of unlisted) {
+      const twins = alike.get(foldCase(nameIn(dir, holding.path))) ?? []
       try {
-        await act(name)
-        this.#due.delete(name)
+        const isStillListed = await this.#passToTwin(holding, twins, spellings)
+        if (this.#options.delete && !isStillListed) leaving.push(holding)
+        else this.#due.delete(holding.name)
       } catch (error) {
-        const { message, exitCode } = fileError(error, 'store it')
-        failures.push(new RootgetError(`${quoted(name, 200)}: ${message}`, exitCode))
+        throwIfInterrupted(this.#options.signal)
+        failures.push(failureOf(holding.name, error))
       }
     }
-    for (const names of batchesOf(
-      [...this.#due].filter((name) => this.#listed.has(name) === listed),
-      FILE_BATCH,
-    )) {
-      await Promise.all(names.map(attempt))
+    return { leaving: [...new Map(leaving.map((each) => [each.path, each])).values()], failures }
+  }
+
+  /** Says whether one of the listed `names` is the very file of `holding`, and if so makes it that name's. */
+  async #passToTwin(holding: Holding, names: readonly string[], spellings: Spellings): Promise<boolean> {
+    for (const name of names) {
+      const path = join(this.#options.dir, safeRelativePath(name) ?? name)
+      if (path === holding.path) return true
+      const spelled = await spellings.of(holding.path)
+      if (!spelled || spelled !== (await spellings.of(path))) continue
+      await this.#files.respell(holding, spelled, name)
+      return true
+    }
+    return false
+  }
+
+  async #dropAll(leaving: readonly Holding[]): Promise<RootgetError[]> {
+    const { maxDelete } = this.#options
+    const wanted = leaving.length > 0 ? this.#wanted() : []
+    const byUrn = groupBy(wanted, ({ urn }) => urn)
+    const byName = groupBy(wanted, ({ name }) => foldCase(name))
+    const mayDelete = (): boolean => {
+      if (this.#deleted >= maxDelete) return false
+      this.#deleted++
+      return true
+    }
+    let skipped = 0
+    const failures = await this.#attemptAll(leaving, async (holding) => {
+      const { name, urn } = holding
+      const successors = [...(byUrn.get(urn) ?? []), ...(byName.get(foldCase(name)) ?? [])]
+      const awaited = successors.find((successor) => !standsInWay(name, successor.name))
+      if (awaited) log('info', 'follow', () => `keeping ${name} until ${awaited.name} has arrived`)
+      else if (await this.#files.drop(holding, mayDelete)) this.#due.delete(name)
+      else skipped++
+    })
+    if (skipped > 0) return [new DeleteLimitError(maxDelete, skipped), ...failures]
+    if (!leaving.some(({ name }) => this.#due.has(name))) this.#deleted = 0
+    return failures
+  }
+
+  async #attemptAll<T extends Entry>(
+    files: readonly T[],
+    act: (file: T) => Promise<void>,
+  ): Promise<RootgetError[]> {
+    const failures: RootgetError[] = []
+    for (const batch of batchesOf(files, FILE_BATCH)) {
+      await Promise.all(
+        batch.map((file) => act(file).catch((error: unknown) => failures.push(failureOf(file.name, error)))),
+      )
       throwIfInterrupted(this.#options.signal)
     }
     return failures
   }
+}
 
-  async #pathOf(name: string): Promise<string> {
-    const safe = safeRelativePath(name)
-    if (!safe || safe.startsWith(STAGING_PREFIX))
-      throw new FormatError('the name is not a safe relative path')
-    const path = await pathFor(safe, { dir: this.#options.dir })
-    if (isWithin(this.#holdings.index!.state.folder, path))
-      throw new FormatError('the name leads into the state folder')
-    return path
-  }
+/** One is a file, where the other needs a folder. */
+function standsInWay(name: string, other: string): boolean {
+  const [a, b] = [foldCase(name), foldCase(other)]
+  return a.startsWith(`${b}/`) || b.startsWith(`${a}/`)
+}
 
-  /** The file is still what this catalogue put there. */
-  async #isOurs(holding: Holding | undefined, stamp: string): Promise<boolean> {
-    const { origin } = holding ?? {}
-    if (!holding || origin?.catalog !== this.#options.catalog || !origin.fetched) return false
-    if (holding.stamp === stamp) return holding.urn === origin.urn
-    const trust = { root: parseUrn(origin.urn), checksums: [] }
-    return (await mismatchOf(holding.path, holding.size, trust, this.#options.signal)) === undefined
-  }
-
-  async #place(entry: Entry, copies: Map<string, string>): Promise<void> {
-    const { catalog, signal, onFile } = this.#options
-    const { name, urn, size } = entry
-    const root = parseUrn(urn)
-    if (root?.urn !== urn) throw new FormatError('its URN is of an unknown kind')
-    const path = await this.#pathOf(name)
-    const [stats, holding] = [await entryAt(path), this.#holdings.get(path)]
-    if (stats && !stats.isFile())
-      throw new FileExistsError('something that is not a regular file has that name')
-    if (stats && holding?.urn === urn && holding.origin && this.#holdings.isCurrent(holding, stampOf(stats)))
-      return
-    const record = (fetched: boolean): Promise<Holding> =>
-      this.#holdings.serve(path, { name, known: entry, origin: { catalog, urn, fetched } })
-    if (
-      stats?.size === size &&
-      !(await this.#downloads(() => mismatchOf(path, size, { root, checksums: [] }, signal)))
-    ) {
-      return void (await record(holding?.origin?.fetched === true && holding.origin.urn === urn))
-    }
-    if (stats && !(await this.#isOurs(holding, stampOf(stats)))) {
-      throw new FileExistsError(
-        'a file that was not fetched from this catalogue, or was edited since, has that name',
-      )
-    }
-    await this.#downloads(async () => {
-      const staged = join(this.#staging, hash('sha256', name).slice(0, 32))
-      const copy = copies.get(urn)
-      await disk.makeFolder(this.#staging)
-      if (copy && copy !== path) await replaceFile(staged, createReadStream(copy)).catch(swallow)
-      const target = {
-        root,
-        size,
-        checksums: [],
-        mirrors: [],
-        trees: [],
-        notes: [],
-        peers: this.#options.peersFor(entry),
-      }
-      await this.#client.download(target, {
-        output: staged,
-        overwrite: true,
-        signal,
-        peerTimeoutMs: PEER_WAIT_MS,
-      }).done
-      await disk.makeFolder(dirname(await this.#pathOf(name)))
-      const now = await entryAt(path)
-      if ((now && stampOf(now)) !== (stats && stampOf(stats)))
-        throw new FileExistsError('it changed during the download')
-      await disk.rename(staged, path)
-      await syncFolder(dirname(path))
-      copies.set(urn, path)
-    })
-    onFile('fetched', await record(true))
-  }
-
-  async #drop(name: string): Promise<void> {
-    const { dir, catalog, onFile } = this.#options
-    const path = this.#options.delete ? await this.#pathOf(name).catch(swallow) : undefined
-    const holding = path && this.#holdings.get(path)
-    if (!holding || holding.origin?.catalog !== catalog) return
-    const stats = await entryAt(path)
-    if (stats?.isFile() && (await this.#isOurs(holding, stampOf(stats)))) {
-      await disk.remove(path)
-      onFile('deleted', holding)
-      for (let folder = dirname(path); folder !== dir && (await rmdir(folder).then(() => true, ignore));)
-        folder = dirname(folder)
-    }
-    await this.#holdings.remove(path)
-  }
+function failureOf(name: string, error: unknown): RootgetError {
+  const { message, exitCode } = fileError(error, 'store it')
+  log('warn', 'follow', () => `${name}: ${message}`)
+  return new RootgetError(`${quoted(name, 200)}: ${message}`, exitCode)
 }

@@ -18,9 +18,7 @@ export interface Entry {
 }
 
 /** Names that do not fit in a leaf are left out, and given to `onOverflow`. */
-function encodeRecord(files: readonly Entry[], onOverflow?: (names: string[]) => void): Buffer {
-  const { urn, size } = files[0]!
-  const names = [...new Set(files.map((file) => file.name))].sort()
+function encodeRecord({ urn, size }: Entry, names: string[], onOverflow?: (names: string[]) => void): Buffer {
   const parts = [uint(VERSION, 1), uint(size, 6), sized(Buffer.from(urn), 1)]
   let length = Buffer.concat(parts).length
   for (const [index, name] of names.entries()) {
@@ -43,8 +41,11 @@ export function decodeRecord(record: Uint8Array): Entry[] {
   const size = reader.uint(6)
   const urn = reader.sized(1).toString()
   const entries: Entry[] = []
-  for (let name; (name = reader.sized(2).toString());) entries.push({ urn, size, name })
-  return entries
+  for (;;) {
+    const name = reader.sized(2).toString()
+    if (!name) return entries
+    entries.push({ urn, size, name })
+  }
 }
 
 /** The files that an index should list. Two files may have the same content, and even the same name. */
@@ -63,6 +64,10 @@ export class Contents {
     return this.#byUrn.has(urn)
   }
 
+  namesOf(urn: string): Set<string> {
+    return new Set(this.#byUrn.get(urn)?.map(({ name }) => name))
+  }
+
   add(file: Entry): void {
     const same = this.#byUrn.get(file.urn)
     if (same) same.push(file)
@@ -77,8 +82,8 @@ export class Contents {
   }
 
   record(urn: string, onOverflow?: (names: string[]) => void): Buffer | undefined {
-    const same = this.#byUrn.get(urn)
-    return same && encodeRecord(same, onOverflow)
+    const file = this.#byUrn.get(urn)?.[0]
+    return file && encodeRecord(file, [...this.namesOf(urn)].sort(), onOverflow)
   }
 
   /** Equal for equal contents, in whatever order they were added. */

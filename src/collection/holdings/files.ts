@@ -1,14 +1,14 @@
 import type { Stats } from 'node:fs'
 import { lstat, stat } from 'node:fs/promises'
-import { sep } from 'node:path'
+import { relative, sep } from 'node:path'
 import { codeOf, DiskError, fileError } from '../../util/errors.js'
 import type { Holding } from './journal.js'
 
 /** Starts the name of the folder in which `follow` keeps unfinished files. */
 export const STAGING_PREFIX = '.rootget-'
 
-export const isWithin = (folder: string, path: string): boolean =>
-  path === folder || path.startsWith(folder.endsWith(sep) ? folder : folder + sep)
+/** The name of `path` in `folder`, with `/` between folders. */
+export const nameIn = (folder: string, path: string): string => relative(folder, path).replaceAll(sep, '/')
 
 /** Programs can set a file's modification time back, but not its change time. */
 export const stampOf = ({ size, mtimeMs, ctimeMs }: Stats): string => `${size} ${mtimeMs} ${ctimeMs}`

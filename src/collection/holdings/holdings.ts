@@ -6,14 +6,16 @@ import { ignore, sharedAbort } from '../../util/async.js'
 import { swallow } from '../../util/debug-log.js'
 import {
   DiskError,
+  FormatError,
   InterruptedError,
   messageOf,
   throwIfInterrupted,
   VerificationError,
 } from '../../util/errors.js'
+import { isWithin } from '../../util/paths.js'
 import { parseUrn } from '../../verify/roots.js'
 import type { SchemeName } from '../../verify/types.js'
-import { isWithin, readStamp, stateOnDisk } from './files.js'
+import { readStamp, stateOnDisk } from './files.js'
 import { type Holding, Journal, type Origin } from './journal.js'
 import { holdingsIdentity, OwnTree } from './own-tree.js'
 import type { IndexService } from '../catalogue/service.js'
@@ -32,8 +34,8 @@ export interface ServeOptions {
   /** Default: the recorded scheme, then the default one. */
   scheme?: SchemeName
   leafSize?: number
-  /** The file's content, if it has just been verified. */
-  known?: { urn: string; size: number }
+  /** The file's content, if it has just been verified, and its stamp then. */
+  known?: { urn: string; size: number; stamp: string }
   origin?: Origin
   signal?: AbortSignal
 }
@@ -177,7 +179,7 @@ export class Holdings {
       if (state === 'changed') changed.push(path)
       if (state !== 'held') {
         if (state !== holding.state) await this.#set(path, { ...holding, state })
-      } else if (!this.#seedings.has(path)) await this.#serve(path, { known: holding }, holding.stamp)
+      } else if (!this.#seedings.has(path)) await this.#serve(path, { known: holding })
     }
     for (const paths of batchesOf([...this.#journal.holdings.keys()], FILE_BATCH)) {
       await Promise.all(paths.map((path) => this.#inTurn(path, look).catch(report)))
@@ -206,8 +208,8 @@ export class Holdings {
     return result
   }
 
-  async #serve(path: string, options: ServeOptions, knownStamp?: string): Promise<Holding> {
-    const stamp = knownStamp ?? (await readStamp(path))
+  async #serve(path: string, options: ServeOptions): Promise<Holding> {
+    const stamp = options.known?.stamp ?? (await readStamp(path))
     const old = this.get(path)
     const oldRoot = old && parseUrn(old.urn)
     const { name = old?.name ?? basename(path), scheme = oldRoot?.scheme, origin = old?.origin } = options
@@ -219,10 +221,9 @@ export class Holdings {
     if (!known) {
       seeding = await this.#hashing(() => this.#hash(path, stamp, { name, scheme, leafSize }, options.signal))
     } else if (!seeding || known.urn !== current?.urn || name !== seeding.name) {
-      seeding = await this.#client.seed(path, {
-        name,
-        known: { root: parseUrn(known.urn)!, size: known.size },
-      })
+      const root = parseUrn(known.urn)
+      if (!root) throw new FormatError(`cannot serve ${path}: its URN is of an unknown kind`)
+      seeding = await this.#client.seed(path, { name, known: { root, size: known.size } })
     }
     const holding: Holding = {
       urn: seeding.urn,
@@ -234,7 +235,7 @@ export class Holdings {
       origin,
     }
     await this.#set(path, holding, seeding)
-    return this.get(path)!
+    return holding
   }
 
   async #hash(

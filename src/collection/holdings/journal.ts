@@ -17,6 +17,8 @@ export interface Origin {
   /** The content then. It is not the holding's if the file has been edited since. */
   readonly urn: string
   readonly fetched: boolean
+  /** How many of the folders in its name `follow` did not make. Default: none. */
+  readonly foundFolders?: number
 }
 
 export interface Holding extends Entry {
@@ -31,6 +33,8 @@ export interface Holding extends Entry {
 
 /** A path alone says that the holding is gone. */
 type Line = Holding | { path: string }
+
+const pathIn = (stateFolder: string): string => join(stateFolder, 'files.log')
 
 const checksumOf = (json: string): string => crc32(json).toString(16).padStart(8, '0')
 
@@ -54,17 +58,17 @@ export class Journal {
 
   /** Without a state folder it keeps nothing. */
   constructor(stateFolder?: string) {
-    this.#path = stateFolder && join(stateFolder, 'files.log')
+    this.#path = stateFolder && pathIn(stateFolder)
   }
 
   /** Needs no lock: a line that is still being written is ignored. */
   static async read(stateFolder: string): Promise<Journal> {
     const journal = new Journal(stateFolder)
-    const path = journal.#path!
+    const path = pathIn(stateFolder)
     const bytes = await readIfPresent(path)
     if (!bytes) return journal
-    const [header, ...lines] = bytes.toString().split('\n')
-    if (Number(/^rootget-files (\d+)$/.exec(header!)?.[1]) > VERSION) {
+    const [header = '', ...lines] = bytes.toString().split('\n')
+    if (Number(/^rootget-files (\d+)$/.exec(header)?.[1]) > VERSION) {
       throw new FormatError(`${path} was written by a newer rootget`)
     }
     const torn = lines.pop() !== ''

@@ -14,7 +14,8 @@ import { catalogId } from '../catalogue/link.js'
 import type { IndexState, Slot } from './state.js'
 import { batchesOf, sharedRuns } from '../turns.js'
 
-const WRITE_BATCH = 512
+/** So many records change under one new root. */
+export const WRITE_BATCH = 512
 
 /** What makes one tree differ from another of the same node. */
 export interface TreeIdentity {
@@ -44,7 +45,9 @@ export function catalogIdentity(state: IndexState, folder: string): TreeIdentity
 export async function* mismatches(tree: MerkleRadixTree, contents: Contents): AsyncGenerator<string> {
   const unseen = new Set(contents.urns())
   for await (const [, record] of tree.entries()) {
-    const { urn } = decodeRecord(record)[0]!
+    const [first] = decodeRecord(record)
+    if (!first) throw new VerificationError('a record of the index has no name')
+    const { urn } = first
     unseen.delete(urn)
     if (!contents.record(urn)?.equals(record)) yield urn
   }
@@ -98,11 +101,31 @@ export class OwnTree {
     for (const file of [removed, added]) if (file) this.#dirty.add(file.urn)
   }
 
+  /** The files that the stored tree lists and the next commit would take out. Nothing if that tree is lost. */
+  async storedExtras(): Promise<Entry[] | undefined> {
+    try {
+      if (!this.#opened) await this.#open()
+      if (!this.#tree) return undefined
+      const extras: Entry[] = []
+      for (const urn of this.#dirty) {
+        const record = await this.#tree.get(this.#identity.keyOf(urn))
+        const names = this.#contents.namesOf(urn)
+        for (const entry of record ? decodeRecord(record) : []) if (!names.has(entry.name)) extras.push(entry)
+      }
+      return extras
+    } catch (error) {
+      if (!(error instanceof VerificationError)) throw error
+      this.#damage = error
+      return undefined
+    }
+  }
+
   /** A proof that has been checked, so that a bad disk does not make this node look like a liar. */
   async prove(key: TreeKey): Promise<{ signed: SignedRoot; proof: Proof }> {
     const attempt = async (): Promise<{ signed: SignedRoot; proof: Proof }> => {
       await this.commit()
-      const { signed } = this.#snapshot!
+      if (!this.#snapshot) throw new Error('a commit left no signed root')
+      const { signed } = this.#snapshot
       const proof = await this.#slot.storage.prove(signed.root, key)
       verifyProof(signed.root, key, proof)
       return { signed, proof }
@@ -149,6 +172,8 @@ export class OwnTree {
     const tree = this.#treeAt(root)
     await storedTree(storage, root).read([{ prefix: '', hash: root.hash }])
     if (mark === undefined) await collectGarbage(storage, [root])
+    // The stored tree itself says what differs.
+    this.#dirty.clear()
     if (mark !== markOf(root, this.#contents)) {
       for await (const urn of mismatches(tree, this.#contents)) {
         throwIfInterrupted(this.#closing.signal)
@@ -163,7 +188,8 @@ export class OwnTree {
   /** No root is signed until the tree is whole: followers would take a part for a list of deletions. */
   async #build(): Promise<void> {
     const { storage } = this.#slot
-    this.#tree = this.#damage = undefined
+    this.#tree = undefined
+    this.#damage = undefined
     this.#opened = true
     await collectGarbage(storage, [])
     for (const urn of this.#contents.urns()) this.#dirty.add(urn)
@@ -201,7 +227,8 @@ export class OwnTree {
   async #publish(root: TreeRoot): Promise<void> {
     const { signer } = this.#identity
     // The clock keeps the numbers rising even if the whole state folder is restored from a backup.
-    const sequence = (this.#sequence = Math.max(this.#sequence + 1, Date.now()))
+    const sequence = Math.max(this.#sequence + 1, Date.now())
+    this.#sequence = sequence
     const snapshot = snapshotOf(await signRoot(sequence, root, signer))
     await this.#slot.writeHead({ publicKey: signer.publicKey, sequence, snapshot })
     this.#snapshot = snapshot

@@ -100,11 +100,17 @@ export class IndexState {
     return join(this.folder, 'roots', `${name}.json`)
   }
 
+  mountsPath(name: string): string {
+    return join(this.folder, 'roots', `${name}.mounts`)
+  }
+
   slot(name: string): Slot {
+    const database = this.#database
+    if (!database) throw new Error('the database is not open')
     if (this.#inUse.has(name)) throw new UsageError('this node is serving that catalogue already')
     this.#inUse.add(name)
-    const marks = this.#database!.sublevel('marks')
-    const storage = new NodeStorage(this.#database!.sublevel(name), { deleteDelayMs: DELETE_DELAY_MS })
+    const marks = database.sublevel('marks')
+    const storage = new NodeStorage(database.sublevel(name), { deleteDelayMs: DELETE_DELAY_MS })
     return {
       storage,
       readHead: () => readHead(this.headPath(name)),

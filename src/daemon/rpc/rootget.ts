@@ -118,11 +118,25 @@ export function rootgetMethods(services: Services): Methods {
 
     'rootget.listFolders': method([], () => collections.views()),
     'rootget.seed': method(
-      [v.string(), v.optional(v.object({ catalog: flag, scheme: v.optional(v.picklist(SCHEME_NAMES)) }), {})],
+      [
+        v.string(),
+        v.optional(
+          v.object({ catalog: flag, allowEmpty: flag, scheme: v.optional(v.picklist(SCHEME_NAMES)) }),
+          {},
+        ),
+      ],
       (path, options) => collections.add({ kind: 'seed', path, ...options }),
     ),
     'rootget.follow': method(
-      [v.string(), v.object({ dir: v.string(), shard: v.optional(v.string()), delete: flag })],
+      [
+        v.string(),
+        v.object({
+          dir: v.string(),
+          shard: v.optional(v.string()),
+          delete: flag,
+          maxDelete: v.optional(count),
+        }),
+      ],
       (link, { dir, ...options }) => collections.add({ kind: 'follow', path: dir, link, ...options }),
     ),
   }
