@@ -212,7 +212,7 @@ const PARSERS = {
       ),
       frame(1, randomData(9)),
     ]),
-    channelOf((channel) => new Requester(channel)),
+    channelOf((channel) => new Requester(channel, 'peer')),
   ],
   'index request': async () => [
     index.encodeRequest({ type: 'nodes', catalog: hex, refs: [{ prefix: '0110', hash: hex }] }),

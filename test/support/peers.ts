@@ -1,4 +1,7 @@
 // Each end of the peer protocol, spoken message by message.
+import { once } from 'node:events'
+import { connect, createServer, type Socket } from 'node:net'
+import { onTestFinished } from 'vitest'
 import { StreamChannel } from '../../src/net/peer/wire/channel.js'
 import { Reply, Request } from '../../src/net/peer/wire/messages.generated.js'
 import { keyOf, proofOf, SESSION_PROTOCOL, STREAM_OPTIONS } from '../../src/net/peer/wire/protocol.js'
@@ -37,4 +40,32 @@ export async function greet(network, connection, file, proof?) {
   })
   await channel.sendMessage(Request.encode({ hello: { key: keyOf(file.urn), proof, addresses: [] } }))
   return { channel, reply: await until(() => replies[0]) }
+}
+
+/**
+ * Stands before a peer's port, and gives the address that leads through it. libp2p's connections pass.
+ * `onLane` gets each lane, and the function that connects it onward, which leaves the way back to the caller.
+ */
+export async function beforePeer(address: string, onLane: (near: Socket, onward: () => Socket) => void) {
+  const port = Number(/tcp\/(\d+)/.exec(address)[1])
+  const sockets: Socket[] = []
+  const server = createServer((near) => {
+    sockets.push(near.on('error', () => {}))
+    near.once('data', (first) => {
+      near.pause().unshift(first)
+      const onward = () => {
+        const far = connect(port, '127.0.0.1').on('error', () => near.destroy())
+        sockets.push(far)
+        return near.pipe(far)
+      }
+      if (first[0] === 0x16) onLane(near, onward)
+      else onward().pipe(near)
+    })
+  })
+  await once(server.listen(0, '127.0.0.1'), 'listening')
+  onTestFinished(() => {
+    server.close()
+    for (const socket of sockets) socket.destroy()
+  })
+  return address.replace(`/${port}/`, `/${server.address().port}/`)
 }

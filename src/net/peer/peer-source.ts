@@ -1,22 +1,19 @@
 import { Notifier, sharedAbort, unlessAborted } from '../../util/async.js'
-import { RangeSet, type ByteRange } from '../../util/ranges.js'
+import { RangeSet, type ByteRange, type ReadonlyRangeSet } from '../../util/ranges.js'
 import type { Root, TreeFile } from '../../verify/types.js'
-import {
-  SourceFault,
-  type Description,
-  type FetchRequest,
-  type Sink,
-  type Source,
-  type SourceState,
-} from '../source.js'
+import { SourceFault, type Description, type FetchRequest, type Source, type SourceState } from '../source.js'
+import { tapped } from './data-path.js'
 import { isNearby, withId, type Address, type Contact } from './discovery/addresses.js'
-import type { Referral } from './wire/messages.generated.js'
+import type { Referral, Welcome } from './wire/messages.generated.js'
 import type { PeerNode } from './node.js'
 import { MAX_ADDRESSES } from './wire/protocol.js'
 import { Session } from './session.js'
 
 /** Fetches at once. They are pipelined, so that the link stays full across round trips. */
 const SLOTS = 8
+
+/** A peer always says what it holds. */
+type PeerState = SourceState & { readonly holds: ReadonlyRangeSet }
 
 export interface SourceHost {
   readonly node: PeerNode
@@ -26,14 +23,14 @@ export interface SourceHost {
   onConnected(source: PeerSource): void
   /** A session has ended, or could not be opened. */
   onDisconnected(source: PeerSource, fault: SourceFault): void
-  onReferrals(source: PeerSource, referrals: Referral[], fromNearby: boolean): void
+  onReferrals(referrer: string, referrals: Referral[], fromNearby: boolean): void
 }
 
 /** One peer as a source of one file, across as many sessions as it takes. */
 export class PeerSource implements Source {
   readonly kind = 'peer'
   label: string
-  state: SourceState
+  state: PeerState
   /** When it last sent data, or connected. */
   usefulAt = 0
   /** Known once it has connected, if not before. */
@@ -46,6 +43,8 @@ export class PeerSource implements Source {
   #session: Session | undefined
   #opening: Promise<Session> | undefined
   #useLane = true
+  /** What it calls the file. */
+  #name: string | undefined
 
   constructor(host: SourceHost, contact: Contact, isNamed: boolean) {
     this.#host = host
@@ -88,27 +87,22 @@ export class PeerSource implements Source {
   }
 
   async describe(signal: AbortSignal): Promise<Description> {
-    const { size, welcome } = await this.connect(signal)
-    return { size, name: welcome!.name || undefined }
+    const { size } = await this.connect(signal)
+    return { size, name: this.#name }
   }
 
   /** A peer that is still downloading may get the tree later. */
   async *trees(_root: Root, _maxBytes: number, signal: AbortSignal): AsyncIterable<TreeFile> {
     await this.connect(signal)
-    await this.#changed.until(() => this.isClosed || this.#session!.hasTree, signal)
+    await this.#changed.until(() => this.isClosed || this.#session?.hasTree === true, signal)
     yield { read: (range, stop) => this.#withSession((session) => session.readTree(range, stop), stop) }
   }
 
   async fetch({ range, size, sink, signal }: FetchRequest): Promise<void> {
     let { start } = range
-    const counting: Sink = {
-      write: (chunk) => {
-        start += chunk.length
-        return sink.write(chunk)
-      },
-      drained: () => sink.drained(),
-      alive: () => sink.alive(),
-    }
+    const counting = tapped(sink, (chunk) => {
+      start += chunk.length
+    })
     await this.#withSession(async (session) => {
       if (size !== undefined && session.size !== undefined && session.size !== size) {
         throw new SourceFault('wrong-size', `its file has ${session.size} bytes, not ${size}`)
@@ -122,8 +116,9 @@ export class PeerSource implements Source {
 
   /** Opens a session unless one is open. Callers share one attempt, which outlives their signals. */
   connect(signal?: AbortSignal): Promise<Session> {
-    if (this.isConnected) return Promise.resolve(this.#session!)
-    return unlessAborted((this.#opening ??= this.#open()), signal)
+    if (this.#session && this.isConnected) return Promise.resolve(this.#session)
+    this.#opening ??= this.#open()
+    return unlessAborted(this.#opening, signal)
   }
 
   /** Gives up its place to another peer. */
@@ -155,18 +150,16 @@ export class PeerSource implements Source {
   }
 
   async #open(): Promise<Session> {
-    let session: Session
-    try {
-      session = await this.#greet()
-    } catch (error) {
+    const { session, welcome } = await this.#greet().catch((error: unknown) => {
       this.#opening = undefined
       const fault = error instanceof SourceFault ? error : new SourceFault('network', 'the source was closed')
       this.#host.onDisconnected(this, fault)
       throw fault
-    }
-    const { connection, welcome } = session
+    })
+    const { connection } = session
+    this.#name = welcome.name || undefined
     this.#opening = undefined
-    this.learn(this.#host.node.policy.admit(welcome!.addresses, isNearby(connection)))
+    this.learn(this.#host.node.policy.admit(welcome.addresses, isNearby(connection)))
     if (!this.#isNamed && this.usefulAt === 0) this.label = connection.remoteAddr.toString()
     this.usefulAt = performance.now()
     void session.closed.then((fault) => {
@@ -179,31 +172,32 @@ export class PeerSource implements Source {
     return session
   }
 
-  async #greet(): Promise<Session> {
+  async #greet(): Promise<{ session: Session; welcome: Welcome }> {
     const { node, urn } = this.#host
     const connection = await node.dialer.connect(this.#contact, this.#stop.signal)
-    this.id = connection.remotePeer.toString()
+    const id = connection.remotePeer.toString()
+    this.id = id
     const fromNearby = isNearby(connection)
-    const session = (this.#session = new Session(connection, {
+    const session = new Session(connection, {
       urn,
       self: node.id,
       addresses: this.#host.isServed() ? node.announced() : [],
       useLane: this.#useLane,
       onStatus: ({ holds, fetching }, referrals) => {
         this.#update({ holds, fetching, transport: connection.direct ? 'direct' : 'relayed' })
-        if (referrals.length > 0) this.#host.onReferrals(this, referrals, fromNearby)
+        if (referrals.length > 0) this.#host.onReferrals(id, referrals, fromNearby)
       },
-    }))
+    })
+    this.#session = session
     try {
-      await session.open()
-      return session
+      return { session, welcome: await session.open() }
     } catch (error) {
       if (this.#wentDirect(session)) return this.#greet()
       throw error
     }
   }
 
-  #update(change: Partial<SourceState>): void {
+  #update(change: Partial<PeerState>): void {
     this.state = { ...this.state, ...change }
     this.#changed.notify()
   }

@@ -1,5 +1,5 @@
 import type { ServedFiles } from '../../store/served/served-files.js'
-import { swallow } from '../../util/debug-log.js'
+import { log, swallow } from '../../util/debug-log.js'
 import type { Source, SourceFault } from '../source.js'
 import { canonicalId, type Address, type Contact } from './discovery/addresses.js'
 import type { Referral } from './wire/messages.generated.js'
@@ -62,14 +62,13 @@ export class Swarm implements SourceHost {
 
   /** Whether some connected peer has any of the file. */
   get isFed(): boolean {
-    return this.#connected().some(({ state }) => state.holds!.bytes > 0)
+    return this.#connected().some(({ state }) => state.holds.bytes > 0)
   }
 
   referrals(): Referral[] {
-    return this.#connected().map(({ id, addresses }) => ({
-      id: id!,
-      addresses: addresses.slice(0, MAX_ADDRESSES).map(({ text }) => text),
-    }))
+    return this.#connected().flatMap(({ id, addresses }) =>
+      id ? { id, addresses: addresses.slice(0, MAX_ADDRESSES).map(({ text }) => text) } : [],
+    )
   }
 
   addNamed(contact: Contact): void {
@@ -88,6 +87,7 @@ export class Swarm implements SourceHost {
       if (!isNews || member.failures === Infinity) return
       member.dueAt = Math.min(member.dueAt, performance.now() + FIRST_RETRY_MS)
     } else if ((addresses.length > 0 || referrer === id) && this.#makeRoom(referrer)) {
+      log('debug', 'peer', () => `heard of ${id} from ${referrer}`)
       const source = new PeerSource(this, { id, addresses }, false)
       this.#members.set(source, { referrer, isHandedOver: false, failures: 0, dueAt: 0 })
     } else return
@@ -132,11 +132,11 @@ export class Swarm implements SourceHost {
     this.#tendIn(0)
   }
 
-  onReferrals(source: PeerSource, referrals: Referral[], fromNearby: boolean): void {
+  onReferrals(referrer: string, referrals: Referral[], fromNearby: boolean): void {
     for (const referral of referrals) {
       const id = canonicalId(referral.id)
-      if (id && id !== source.id)
-        this.offer(id, this.node.policy.admit(referral.addresses, fromNearby), source.id!)
+      if (id && id !== referrer)
+        this.offer(id, this.node.policy.admit(referral.addresses, fromNearby), referrer)
     }
   }
 
@@ -184,13 +184,15 @@ export class Swarm implements SourceHost {
 
   #rotate(now: number): boolean {
     if (now - this.#rotatedAt < ROTATE_MS) return false
-    const [idlest] = this.#connected()
-      .filter((source) => this.#members.get(source)!.referrer && now - source.usefulAt > ROTATE_MS)
-      .sort((a, b) => a.usefulAt - b.usefulAt)
+    const [idlest] = [...this.#members]
+      .filter(([source, { referrer }]) => referrer && source.isConnected && now - source.usefulAt > ROTATE_MS)
+      .sort(([a], [b]) => a.usefulAt - b.usefulAt)
     if (!idlest) return false
+    const [source, member] = idlest
+    log('info', 'peer', () => `${source.label} has been idle, and makes room for another`)
     this.#rotatedAt = now
-    this.#members.get(idlest)!.dueAt = now + REST_MS
-    idlest.rest()
+    member.dueAt = now + REST_MS
+    source.rest()
     return true
   }
 }

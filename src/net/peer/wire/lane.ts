@@ -30,6 +30,8 @@ export async function openLane(
     host,
     port,
     pskCallback: () => ({ psk: ticket, identity: ticketName(ticket) }),
+    // Said here, since NODE_TLS_REJECT_UNAUTHORIZED=0 would otherwise let any certificate stand in for the key.
+    rejectUnauthorized: true,
     checkServerIdentity: () => undefined,
     onread: { buffer, callback: (length: number) => channel.receive(buffer.subarray(0, length)) },
   }
@@ -38,6 +40,7 @@ export async function openLane(
   const timer = setTimeout(() => socket.destroy(new Error('timed out')), HANDSHAKE_MS)
   try {
     await once(socket, 'secureConnect', { signal })
+    if (socket.getPeerX509Certificate()) throw new Error('it showed a certificate in place of the key')
     return channel
   } catch (error) {
     channel.close(error)

@@ -1,4 +1,5 @@
 import { deferred, Notifier, unlessAborted, type Deferred } from '../../../util/async.js'
+import { log } from '../../../util/debug-log.js'
 import { throwIfInterrupted } from '../../../util/errors.js'
 import { lengthOf, type ByteRange } from '../../../util/ranges.js'
 import { SourceFault, type Sink } from '../../source.js'
@@ -10,6 +11,8 @@ import { Allowance, MAX_REPLY_BYTES, MAX_REQUESTS, violation } from './protocol.
 const CANCEL_MS = 10_000
 const BUSY_RETRY_MS = 5000
 const ALIVE_EVERY_MS = 100
+/** Silence is counted in looks, so that a stop of this process is not taken for the peer's. */
+const SILENT_LOOKS = 6
 
 interface Pending {
   /** Nothing once it is cancelled. */
@@ -34,6 +37,7 @@ export function faultOf(outcome: Outcome): SourceFault {
 /** The asking end of a channel. Requests are pipelined, and each may be cancelled. */
 export class Requester {
   readonly channel: Channel
+  readonly #name: string
   readonly #pending = new Map<number, Pending>()
   readonly #freed = new Notifier()
   #lastId = 0
@@ -41,8 +45,9 @@ export class Requester {
   #aliveAt = 0
   #watchdog: NodeJS.Timeout | undefined
 
-  /** `onNews` gets the replies that answer no request. */
-  constructor(channel: Channel, onNews?: (reply: Reply) => void) {
+  /** `name` is for the log. `onNews` gets the replies that answer no request. */
+  constructor(channel: Channel, name: string, onNews?: (reply: Reply) => void) {
+    this.#name = name
     this.channel = channel
     const allowance = new Allowance()
     channel.listen({
@@ -64,16 +69,32 @@ export class Requester {
     })
   }
 
+  /** Closes the channel once it has owed an answer, and sent nothing, for `ms`. */
+  closeIfSilentFor(ms: number): void {
+    let heardAt = this.#heardAt
+    let looks = 0
+    const timer = setInterval(() => {
+      const isSilent = this.#pending.size > 0 && heardAt === this.#heardAt && !this.channel.isPaused
+      looks = isSilent ? looks + 1 : 0
+      heardAt = this.#heardAt
+      if (looks >= SILENT_LOOKS) this.channel.close(new SourceFault('network', 'it stopped answering'))
+    }, ms / SILENT_LOOKS).unref()
+    void this.channel.closed.then(() => clearInterval(timer))
+  }
+
   /** Writes at most `range` to the sink. Resolves with how many bytes of it did not come. */
   async request(range: ByteRange, sink: Sink, signal: AbortSignal): Promise<Done & { missing: number }> {
     while (this.#pending.size >= MAX_REQUESTS) await this.#freed.next(signal)
     throwIfInterrupted(signal)
     if (!this.channel.isOpen) throw await this.channel.closed
-    const id = (this.#lastId = (this.#lastId % 0xffff_ffff) + 1)
+    this.#lastId = (this.#lastId % 0xffff_ffff) + 1
+    const id = this.#lastId
+    log('debug', 'peer', () => `${this.#name}: request ${id} asks for ${range.start}-${range.end}`)
     const pending: Pending = { sink, left: lengthOf(range), done: deferred() }
     this.#pending.set(id, pending)
     void this.channel.sendMessage(Request.encode({ id, range }))
     const cancel = (): void => {
+      log('debug', 'peer', () => `${this.#name}: request ${id} is cancelled`)
       pending.sink = undefined
       void this.channel.sendMessage(Request.encode({ id, cancel: true }))
       this.#watch()
@@ -124,6 +145,7 @@ export class Requester {
     const pending = this.#pending.get(done.id)
     if (!pending) throw violation('an answer to no request')
     this.#heardAt = performance.now()
+    log('debug', 'peer', () => `${this.#name}: request ${done.id} is answered with ${done.outcome}`)
     this.#pending.delete(done.id)
     pending.done.resolve(done)
     this.#freed.notify()

@@ -1,0 +1,24 @@
+import { generateKeyPairSync, sign, X509Certificate } from 'node:crypto'
+
+function der(tag: number, ...parts: Buffer[]) {
+  const body = Buffer.concat(parts)
+  return Buffer.concat([Buffer.from(body.length < 128 ? [tag, body.length] : [tag, 0x81, body.length]), body])
+}
+
+/** A new key, and the least certificate that it can sign for itself. */
+export function selfSigned() {
+  const { publicKey, privateKey } = generateKeyPairSync('ed25519')
+  const algorithm = der(0x30, der(6, Buffer.from('2b6570', 'hex')))
+  const name = der(
+    0x30,
+    der(0x31, der(0x30, der(6, Buffer.from('550403', 'hex')), der(12, Buffer.from('test')))),
+  )
+  const validity = der(0x30, der(0x17, Buffer.from('200101000000Z')), der(0x17, Buffer.from('491231000000Z')))
+  const key = publicKey.export({ type: 'spki', format: 'der' })
+  const body = der(0x30, der(2, Buffer.of(1)), algorithm, name, validity, name, key)
+  const signed = der(0x30, body, algorithm, der(3, Buffer.of(0), sign(null, body, privateKey)))
+  return {
+    cert: new X509Certificate(signed).toString(),
+    key: privateKey.export({ type: 'pkcs8', format: 'pem' }),
+  }
+}
