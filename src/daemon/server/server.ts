@@ -9,8 +9,7 @@ import type { Access } from './access.js'
 import { isPagePath, servePage } from './page.js'
 import { serveRpc } from './rpc-http.js'
 import { RpcSockets } from './rpc-sockets.js'
-
-export const MAX_CONNECTIONS = 256
+import { Strangers } from './strangers.js'
 
 export interface ServerParts {
   readonly access: Access
@@ -38,7 +37,12 @@ function addressOf(request: IncomingMessage): { path: string; query: URLSearchPa
   return { path, query: new URLSearchParams(query.join('?')) }
 }
 
-async function route(request: IncomingMessage, response: ServerResponse, parts: ServerParts): Promise<void> {
+async function route(
+  request: IncomingMessage,
+  response: ServerResponse,
+  parts: ServerParts,
+  strangers: Strangers,
+): Promise<void> {
   const { access, rpc } = parts
   response.setHeader('X-Content-Type-Options', 'nosniff')
   response.setHeader('Referrer-Policy', 'no-referrer')
@@ -46,7 +50,7 @@ async function route(request: IncomingMessage, response: ServerResponse, parts: 
   const refusal = access.refusal(request)
   if (refusal) return sendText(response, 403, refusal)
   const { path, query } = addressOf(request)
-  if (path === '/jsonrpc') return serveRpc(request, response, query, rpc)
+  if (path === '/jsonrpc') return serveRpc(request, response, query, rpc, strangers)
   if (request.method !== 'GET' && request.method !== 'HEAD') {
     return sendText(response.setHeader('Allow', 'GET, HEAD'), 405, 'use GET')
   }
@@ -57,6 +61,7 @@ async function route(request: IncomingMessage, response: ServerResponse, parts: 
   }
   const isFile = /^\/(urn(:|%3A)|uri-res\/)/i.test(path)
   if (isFile && access.isOwner(request)) {
+    strangers.trust(request.socket)
     // The page keeps the secret at this origin, and a download may be a stranger's HTML.
     return parts.serveFile(request, response.setHeader('Content-Security-Policy', 'sandbox'))
   }
@@ -73,16 +78,17 @@ function listenError(error: unknown, host: string, port: number): RootgetError {
 
 /** The daemon's one port: RPC, the page, metrics, and files for playing. */
 export async function startServer(parts: ServerParts, host: string, port: number): Promise<Server> {
-  const sockets = new RpcSockets(parts.rpc)
+  const strangers = new Strangers()
+  const sockets = new RpcSockets(parts.rpc, strangers)
   const server = createServer((request, response) => {
-    route(request, response, parts).catch((error: unknown) => {
+    route(request, response, parts, strangers).catch((error: unknown) => {
       if (request.socket.destroyed) return
       parts.log.error({ err: error }, 'a request failed unexpectedly')
       if (response.headersSent) response.destroy()
       else sendText(response, 500, "the request failed: see the daemon's log")
     })
   })
-  server.maxConnections = MAX_CONNECTIONS
+  server.on('connection', (connection) => strangers.admit(connection))
   server.on('upgrade', (request, connection, head) => {
     if (!parts.access.refusal(request) && addressOf(request).path === '/jsonrpc') {
       return sockets.accept(request, connection, head)
