@@ -22,17 +22,40 @@ async function attempt(work: () => Promise<unknown>): Promise<void> {
   refresh()
 }
 
-async function addText(text: string): Promise<void> {
-  if (/^\s*rootget:/i.test(text)) {
-    const dir = prompt('Which folder, in the download folder, should follow this catalogue?')
-    if (!dir) return
-    await call('rootget.follow', text.trim(), { dir })
-    location.hash = '#holdings'
-  } else {
-    // A space starts another address only before a scheme: a pasted name may hold one.
-    await call('aria2.addUri', text.trim().split(/\s+(?=[a-z]+:)|\s*\n\s*/i))
-    toast('Added to the queue')
+/** A space starts another address only before a scheme: a pasted name may hold one. */
+const addressesIn = (line: string): string[] => line.split(/\s+(?=[a-z]+:)/i)
+
+/** Only a hash shows that lines are mirrors of one file. Without one, each line is a download of its own. */
+function downloadsIn(text: string): string[] {
+  const lines = text.trim().split(/\s*[\r\n]\s*/)
+  const hasHash = lines.flatMap(addressesIn).some((address) => /^\W*(magnet|urn):/i.test(address))
+  return hasHash ? [lines.join('\n')] : [...new Set(lines)]
+}
+
+async function addDownloads(text: string): Promise<void> {
+  const downloads = downloadsIn(text)
+  const refused: { download: string; error: unknown }[] = []
+  for (const download of downloads) {
+    await call('aria2.addUri', download.split('\n').flatMap(addressesIn)).catch((error: unknown) =>
+      refused.push({ download, error }),
+    )
   }
+  const added = downloads.length - refused.length
+  if (added > 0) toastAdded(added)
+  // What was refused stays, to be mended and sent again without the rest.
+  if (links.value === text) links.value = refused.map(({ download }) => download).join('\n')
+  if (refused[0]) throw refused[0].error
+}
+
+const toastAdded = (count: number): void =>
+  toast(count === 1 ? 'Added to the queue' : `Added ${count} downloads`)
+
+async function addText(text: string): Promise<void> {
+  if (!/^\s*rootget:/i.test(text)) return addDownloads(text)
+  const dir = prompt('Which folder, in the download folder, should follow this catalogue?')
+  if (!dir) return
+  await call('rootget.follow', text.trim(), { dir })
+  location.hash = '#holdings'
   if (links.value === text) links.value = ''
 }
 
@@ -42,7 +65,7 @@ async function addFiles(files: readonly File[]): Promise<void> {
     const bytes = new Uint8Array(await file.arrayBuffer())
     const base64 = btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(''))
     const { length } = await call<string[]>('aria2.addMetalink', base64)
-    toast(length === 1 ? 'Added to the queue' : `Added ${length} downloads`)
+    toastAdded(length)
   }
 }
 
