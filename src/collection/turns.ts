@@ -4,12 +4,14 @@ import { swallow } from '../util/debug-log.js'
 export function sharedRuns(job: () => Promise<void>): () => Promise<void> {
   let last = Promise.resolve()
   let next: Promise<void> | undefined
-  return () =>
-    (next ??= last =
-      last.catch(swallow).then(() => {
-        next = undefined
-        return job()
-      }))
+  return () => {
+    next ??= last.catch(swallow).then(() => {
+      next = undefined
+      return job()
+    })
+    last = next
+    return next
+  }
 }
 
 export function* batchesOf<T>(items: readonly T[], size: number): Generator<T[]> {

@@ -27,15 +27,15 @@ const padded = (length: number): number => Math.ceil(length / 4) * 4
 /** Whether `head` starts as a THEX message does: a first record that is not the last, with a named type and no options. */
 export const startsDime = (head: Buffer): boolean =>
   head.length >= HEADER_BYTES &&
-  (head[0]! & ~CHUNKED) === (VERSION | FIRST) &&
-  [TypeFormat.media << 4, TypeFormat.uri << 4].includes(head[1]!) &&
+  (head.readUInt8(0) & ~CHUNKED) === (VERSION | FIRST) &&
+  [TypeFormat.media << 4, TypeFormat.uri << 4].includes(head.readUInt8(1)) &&
   head.readUInt16BE(6) < 256 &&
   head[8] === 0
 
 /** Reads the header of the record that starts at `at`. */
 export function parseRecord(header: Buffer, at: number): DimeRecord {
   if (header.length < HEADER_BYTES) throw new FormatError('its DIME message ends in the middle')
-  const flags = header[0]!
+  const flags = header.readUInt8(0)
   if ((flags & 0xf8) !== VERSION) throw new FormatError('it holds a record that is not DIME version 1')
   const typeAt = at + HEADER_BYTES + padded(header.readUInt16BE(2)) + padded(header.readUInt16BE(4))
   const typeLength = header.readUInt16BE(6)

@@ -1,5 +1,6 @@
 // A THEX message: the description and the rows, as two DIME payloads.
 import { FormatError } from '../util/errors.js'
+import { itemAt } from '../util/lists.js'
 import type { ByteRange } from '../util/ranges.js'
 import { KiB } from '../util/units.js'
 import { BREADTH_FIRST, formatDescription, parseDescription, type Description } from './description.js'
@@ -52,7 +53,7 @@ export async function readMessage(
     const record = parseRecord(await read({ start: at, end: Math.min(total, at + HEADER_BYTES) }), at)
     const data = { start: record.dataAt, end: record.dataAt + record.dataLength }
     if (data.end > total) throw new FormatError('its DIME message ends in the middle')
-    if (continued) payloads.at(-1)!.push(data)
+    if (continued) itemAt(payloads, -1).push(data)
     else payloads.push([data])
     continued = record.chunked
     at = record.end
@@ -60,8 +61,8 @@ export async function readMessage(
       throw new FormatError('its DIME message does not end with its last record')
     }
   }
-  const [xml, rows] = payloads as [ByteRange[], ByteRange[]]
-  if (xml.at(-1)!.end - xml[0]!.start > MAX_DESCRIPTION_BYTES) {
+  const [xml, rows] = [itemAt(payloads, 0), itemAt(payloads, 1)]
+  if (itemAt(xml, -1).end - itemAt(xml, 0).start > MAX_DESCRIPTION_BYTES) {
     throw new FormatError(`its THEX description is longer than ${MAX_DESCRIPTION_BYTES / KiB} KiB`)
   }
   return { description: await parseDescription(Buffer.concat(await Promise.all(xml.map(read)))), rows }

@@ -35,24 +35,24 @@ export function makeRoot(scheme: SchemeName, digest: Uint8Array, leafSize?: numb
 
 /** The root that `text` names; nothing if it is no root URN. Throws a FormatError if it is a malformed one. */
 export function parseUrn(text: string): Root | undefined {
-  const match = /^(?:urn:)?((?:tree:)?[a-z\d-]+)(?:\/([^:]*))?:(.*)$/is.exec(text)
-  if (!match) return undefined
-  const namespace = match[1]!.toLowerCase()
+  const [, prefix, leafText, rest] = /^(?:urn:)?((?:tree:)?[a-z\d-]+)(?:\/([^:]*))?:(.*)$/is.exec(text) ?? []
+  if (prefix === undefined || rest === undefined) return undefined
+  const namespace = prefix.toLowerCase()
   const scheme = ['bitprint', 'ttroot'].includes(namespace)
     ? 'tiger'
     : SCHEME_NAMES.find((name) => SCHEMES[name].namespace === namespace)
   if (!scheme) return undefined
   const malformed = (why: string): FormatError => new FormatError(`malformed URN ${quoted(text)}: ${why}`)
-  let hash = match[3]!
+  let hash = rest
   if (namespace === 'bitprint') {
-    const halves = /^(?:[a-z2-7]{32}|[\da-f]{40})\.(.*)$/is.exec(hash)
-    if (!halves) throw malformed('a bitprint is a SHA-1, a dot and a Tiger tree root')
-    hash = halves[1]!
+    const tiger = /^(?:[a-z2-7]{32}|[\da-f]{40})\.(.*)$/is.exec(hash)?.[1]
+    if (tiger === undefined) throw malformed('a bitprint is a SHA-1, a dot and a Tiger tree root')
+    hash = tiger
   }
-  const leafSize = match[2] ? Number(match[2]) : undefined
+  const leafSize = leafText ? Number(leafText) : undefined
   if (
-    match[2] &&
-    !(namespace.startsWith('tree:') && /^[1-9]\d*$/.test(match[2]) && leafSize! <= MAX_LEAF_SIZE)
+    leafText &&
+    !(namespace.startsWith('tree:') && /^[1-9]\d*$/.test(leafText) && Number(leafText) <= MAX_LEAF_SIZE)
   ) {
     throw malformed(`only a THEX root has a leaf size, from 1 to ${MAX_LEAF_SIZE}`)
   }

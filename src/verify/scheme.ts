@@ -1,5 +1,14 @@
 import type { ByteRange } from '../util/ranges.js'
-import type { Shape } from './trees/shape.js'
+
+/** What a scheme needs to know of one file's tree, to lay it out. */
+export interface Geometry {
+  readonly scheme: Scheme
+  readonly size: number
+  /** The root's level. */
+  readonly top: number
+  /** How many nodes a level has. */
+  widthOf(level: number): number
+}
 
 /** `count` nodes of one level, from number `index`, which lie back to back at `at`. */
 export interface Run {
@@ -69,8 +78,8 @@ export interface Scheme {
   /** The nodes above `row`, which holds whole groups of `level` from node number `first`. */
   parents(row: Uint8Array, level: number, first: number, size: number): Uint8Array
   /** The layout that rootget writes. */
-  layout(shape: Shape, bottom: number): Layout
-  header(shape: Shape, bottom: number, root: Uint8Array, dialect?: 'gnutella'): Uint8Array
+  layout(shape: Geometry, bottom: number): Layout
+  header(shape: Geometry, bottom: number, root: Uint8Array, dialect?: 'gnutella'): Uint8Array
   /** Throws a FormatError for what is no tree of this scheme for a file of `size` bytes. */
   recognize(file: TreeBytes, size: number | undefined): TreeForm | Promise<TreeForm>
 }

@@ -28,6 +28,7 @@ import {
 } from '../../store/holdings/walk.js'
 import { Notifier } from '../../util/async.js'
 import { throwIfInterrupted, VerificationError } from '../../util/errors.js'
+import { itemAt } from '../../util/lists.js'
 import { decodeRecord, type Entry } from '../holdings/entries.js'
 import { type Snapshot, snapshotOf } from '../holdings/heads.js'
 import { catalogId, type CatalogLink } from './link.js'
@@ -45,7 +46,7 @@ async function proofFrom(signed: SignedRoot, key: TreeKey, read: ReadNodes): Pro
   const nodes: Interior[] = []
   const bits = bitsOf(key)
   for (let ref: NodeRef | undefined = topOf(signed.root); ref;) {
-    const { node }: PlacedNode = (await read([ref]))[0]!
+    const { node }: PlacedNode = itemAt(await read([ref]), 0)
     if (node instanceof Uint8Array) return { key, root: signed.root, nodes, value: node }
     nodes.push(node)
     ref = childToward(ref, node, bits)
@@ -144,8 +145,8 @@ export class CatalogCopy {
 
     const hadGarbage = this.#hasGarbage
     this.#hasGarbage = true
-    const [first, last] = [range.start, range.end].map((key) => proofFrom(signed, key, this.#reader(fetch)))
-    const snapshot = snapshotOf(signed, await Promise.all([first!, last!]))
+    const edges = [range.start, range.end].map((key) => proofFrom(signed, key, this.#reader(fetch)))
+    const snapshot = snapshotOf(signed, await Promise.all(edges))
     const retired: NodeRef[] = []
     const after = { root: snapshot.root, read: this.#reader(fetch, snapshot.spine) }
     for await (const step of differences(old && storedTree(storage, old.root), after)) {

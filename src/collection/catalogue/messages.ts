@@ -3,6 +3,7 @@ import { ByteReader, countedBits, fromHex, sized, uint } from '../../store/holdi
 import { KEY_BYTES, type KeyRange, type TreeKey } from '../../store/holdings/keys.js'
 import { BLAKE2S, MAX_LEAF_BYTES, type NodeRef } from '../../store/holdings/nodes.js'
 import { WALK_BATCH } from '../../store/holdings/walk.js'
+import { itemAt } from '../../util/lists.js'
 import { KiB } from '../../util/units.js'
 
 export const INDEX_PROTOCOL = '/rootget/index/1.0.0'
@@ -51,7 +52,7 @@ function whole<T>(bytes: Uint8Array, what: string, read: (reader: ByteReader) =>
 
 export const decodeRequest = (bytes: Uint8Array): Request =>
   whole(bytes, 'request', (reader) => {
-    const type = TYPES[reader.uint(1, TYPES.length - 1)]!
+    const type = itemAt(TYPES, reader.uint(1, TYPES.length - 1))
     if (type === 'holds') return { type, key: reader.hex(KEY_BYTES) }
     const catalog = reader.hex(ID_BYTES)
     if (type === 'root') return { type, catalog, known: reader.uint(6) }

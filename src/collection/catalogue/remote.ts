@@ -1,14 +1,14 @@
 // Asks other nodes about their indexes. Whatever comes back from here has been verified.
 import type { Connection, PeerId } from '@libp2p/interface'
 import { lpStream } from '@libp2p/utils'
-import { withId, type Contact } from '../../net/peer/discovery/addresses.js'
+import { labelOf, withId, type Contact } from '../../net/peer/discovery/addresses.js'
 import type { PeerNetwork } from '../../net/peer/network.js'
 import { SEAL_BYTES } from '../../store/holdings/cipher.js'
 import { ALL_KEYS, type KeyRange, treeKey } from '../../store/holdings/keys.js'
 import { BLAKE2S, checkNode, decodeNode, type NodeRef, type PlacedNode } from '../../store/holdings/nodes.js'
 import { decodeProof, verifyProof } from '../../store/holdings/proof.js'
 import { type SignedRoot, verifySignedRoot } from '../../store/holdings/signed-root.js'
-import { swallow } from '../../util/debug-log.js'
+import { log, swallow } from '../../util/debug-log.js'
 import {
   messageOf,
   NetworkError,
@@ -17,6 +17,7 @@ import {
   throwIfInterrupted,
   VerificationError,
 } from '../../util/errors.js'
+import { zip } from '../../util/lists.js'
 import { catalogId } from './link.js'
 import {
   decodeHoldsReply,
@@ -47,18 +48,16 @@ export interface HoldsAnswer {
 
 /** One peer, at any of its addresses. A wrong or malformed reply is a VerificationError. */
 export class RemoteIndex {
+  readonly name: string
   readonly addresses: readonly string[]
   readonly #network: PeerNetwork
   readonly #contact: Contact
 
   constructor(network: PeerNetwork, contact: Contact) {
     this.addresses = contact.addresses.map((address) => withId(address, contact.id))
+    this.name = labelOf(contact)
     this.#network = network
     this.#contact = contact
-  }
-
-  get name(): string {
-    return this.addresses[0]!
   }
 
   async holds(urn: string, signal: AbortSignal): Promise<HoldsAnswer> {
@@ -83,8 +82,8 @@ export class RemoteIndex {
     for (let rest = refs; rest.length > 0;) {
       const { body } = await this.#ask({ type: 'nodes', catalog, refs: rest }, signal)
       const answers = decodeNodesReply(body, rest.length)
-      for (const [i, bytes] of answers.entries()) {
-        if (bytes.length > 0) found.push(checkNode(rest[i]!, decodeNode(rest[i]!, bytes), ALL_KEYS, BLAKE2S))
+      for (const [bytes, ref] of zip(answers, rest)) {
+        if (bytes.length > 0) found.push(checkNode(ref, decodeNode(ref, bytes), ALL_KEYS, BLAKE2S))
       }
       rest = rest.slice(answers.length)
     }
@@ -102,6 +101,11 @@ export class RemoteIndex {
       const connection = await this.#network.connect(this.#contact, attempt.signal)
       const reply = await exchange(connection, encodeRequest(request), attempt.signal)
       const status = STATUSES[reply[0] ?? -1]
+      log(
+        'debug',
+        'catalogue',
+        () => `${this.name} answers "${request.type}": ${status}, ${reply.length} bytes`,
+      )
       if (status === 'ok') return { body: reply.subarray(1), peer: connection.remotePeer }
       if (!status) throw new VerificationError('malformed reply: its status is unknown')
       if (status === 'unknown' && request.type !== 'holds') throw new NotFoundError('it lacks this catalogue')

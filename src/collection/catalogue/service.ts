@@ -6,7 +6,7 @@ import { encodeNode, type NodeRef, type TreeNode } from '../../store/holdings/no
 import { encodeProof } from '../../store/holdings/proof.js'
 import { signRoot } from '../../store/holdings/signed-root.js'
 import { type Notifier } from '../../util/async.js'
-import { swallow } from '../../util/debug-log.js'
+import { log, swallow } from '../../util/debug-log.js'
 import { UsageError } from '../../util/errors.js'
 import type { Snapshot } from '../holdings/heads.js'
 import {
@@ -88,8 +88,12 @@ export class IndexService {
         maxBufferSize: 2 * MAX_REQUEST_BYTES,
       })
       const frame = await frames.read({ signal: AbortSignal.timeout(MESSAGE_TIMEOUT_MS) })
-      const reply = await this.#answer(decodeRequest(frame.subarray()), closed.signal).catch(
-        () => 'unavailable' as const,
+      const request = decodeRequest(frame.subarray())
+      const reply = (await this.#answer(request, closed.signal).catch(swallow)) ?? 'unavailable'
+      log(
+        'debug',
+        'catalogue',
+        () => `answering "${request.type}": ${typeof reply === 'string' ? reply : 'ok'}`,
       )
       const parts = typeof reply === 'string' ? [uint(STATUSES.indexOf(reply), 1)] : [uint(0, 1), reply]
       const signal = AbortSignal.timeout(MESSAGE_TIMEOUT_MS)

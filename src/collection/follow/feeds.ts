@@ -1,10 +1,10 @@
 // The peers that a follower hears a catalogue from.
-import type { Contact } from '../../net/peer/discovery/addresses.js'
+import { labelOf, type Contact } from '../../net/peer/discovery/addresses.js'
 import { parseContacts, type PeerNetwork } from '../../net/peer/network.js'
 import { keysUnder, type TreeKey } from '../../store/holdings/keys.js'
 import type { NodeRef, PlacedNode } from '../../store/holdings/nodes.js'
 import { Notifier, pause } from '../../util/async.js'
-import { swallow } from '../../util/debug-log.js'
+import { log, swallow } from '../../util/debug-log.js'
 import {
   messageOf,
   NetworkError,
@@ -60,13 +60,15 @@ export class Feeds {
   }
 
   newest(): Offer | undefined {
-    return this.#answering().map(({ offer }) => offer!)[0]
+    return this.#answering()[0]?.offer
   }
 
   /** Why nobody offers the catalogue. */
   failure(): RootgetError {
-    const failed = [...this.#feeds.values()].filter(({ failure }) => failure)
-    const reasons = failed.slice(0, 5).map(({ remote, failure }) => `${remote.name}: ${failure!.message}`)
+    const failed = [...this.#feeds.values()].flatMap(({ remote, failure }) =>
+      failure ? { remote, failure } : [],
+    )
+    const reasons = failed.slice(0, 5).map(({ remote, failure }) => `${remote.name}: ${failure.message}`)
     const message = `cannot get the catalogue: ${reasons.join('; ') || 'no peer was found'}`
     if (failed.some(({ failure }) => failure instanceof VerificationError))
       return new VerificationError(message)
@@ -78,15 +80,15 @@ export class Feeds {
   /** The addresses of the peers whose shard has that key. */
   holdersOf(key: TreeKey): string[] {
     return this.#answering()
-      .filter(({ offer }) => offer!.range.start <= key && key <= offer!.range.end)
-      .flatMap(({ remote }) => remote.addresses)
+      .filter(({ offer }) => offer.range.start <= key && key <= offer.range.end)
+      .flatMap(({ feed }) => feed.remote.addresses)
   }
 
   /** Asks one peer after another for what is still lacking. A node is known by its hash, so any peer's copy will do. */
   readonly fetch = async (refs: readonly NodeRef[]): Promise<PlacedNode[]> => {
     const found: PlacedNode[] = []
     let lacking = refs
-    for (const feed of this.#answering()) {
+    for (const { feed } of this.#answering()) {
       const { range } = feed.offer ?? {}
       const likely = lacking.filter(
         ({ prefix }) => range && keysUnder(prefix).start <= range.end && range.start <= keysUnder(prefix).end,
@@ -104,20 +106,21 @@ export class Feeds {
   }
 
   /** The newest root first. */
-  #answering(): Feed[] {
+  #answering(): { feed: Feed; offer: Offer }[] {
     return [...this.#feeds.values()]
-      .filter(({ offer }) => offer)
-      .sort((a, b) => b.offer!.signed.sequence - a.offer!.signed.sequence)
+      .flatMap((feed) => (feed.offer ? { feed, offer: feed.offer } : []))
+      .sort((a, b) => b.offer.signed.sequence - a.offer.signed.sequence)
   }
 
   #failed(feed: Feed, error: unknown): void {
+    log('info', 'follow', () => `${feed.remote.name}: ${messageOf(error)}`)
     feed.offer = undefined
     feed.failure = error instanceof RootgetError ? error : new NetworkError(messageOf(error))
     this.changed.notify()
   }
 
   #add(contact: Contact, named: boolean): void {
-    const key = contact.id ?? contact.addresses[0]!.text
+    const key = contact.id ?? labelOf(contact)
     if (this.#feeds.has(key) || key === this.#network.libp2p.peerId.toString()) return
     const feed: Feed = { remote: new RemoteIndex(this.#network, contact) }
     this.#feeds.set(key, feed)

@@ -73,14 +73,17 @@ export class PeerNetwork {
     const node = await startNode({ listen, identityPath, services, maxConnections: MAX_CONNECTIONS })
     const network = new PeerNetwork(node, servedFiles)
     await network.#server.start()
-    const directory = (network.#directory = dht && new dht.Directory(node, servedFiles))
-    const link = {
-      reserve: true,
-      signal: network.#stop.signal,
-      onNote,
-      onConnected: (hub: PeerId) => directory!.meet(hub),
+    if (dht) {
+      const directory = new dht.Directory(node, servedFiles)
+      network.#directory = directory
+      const link = {
+        reserve: true,
+        signal: network.#stop.signal,
+        onNote,
+        onConnected: (hub: PeerId) => directory.meet(hub),
+      }
+      network.#hubsTried = Promise.all(hubs.map((hub) => keepHubLink(node, hub, link)))
     }
-    network.#hubsTried = Promise.all(hubs.map((hub) => keepHubLink(node, hub, link)))
     network.#askLan = lan?.watchLan(node, (id, addresses) => {
       for (const onFound of network.#seekers) onFound(id, addresses, 'lan')
     })
@@ -96,7 +99,8 @@ export class PeerNetwork {
   async settled(): Promise<void> {
     const tried = new Notifier()
     void this.#hubsTried.then(() => tried.notify())
-    await (this.#settled ??= tried.next(undefined, HUB_WAIT_MS))
+    this.#settled ??= tried.next(undefined, HUB_WAIT_MS)
+    await this.#settled
   }
 
   /** Connects to a peer that the user named, at any of its addresses. */

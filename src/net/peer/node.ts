@@ -82,7 +82,7 @@ export async function startNode(options: NodeOptions): Promise<PeerNode> {
   const privateKey = await loadIdentity(options.identityPath)
   const policy = new AddressPolicy()
   const lanes = new LaneListener()
-  let components: Components
+  const handedOver = deferred<Components>()
   const libp2p = await createLibp2p<ServiceMap>({
     start: false,
     privateKey,
@@ -114,7 +114,13 @@ export async function startNode(options: NodeOptions): Promise<PeerNode> {
     },
     // A ping queues behind data, which on a slow link takes a while.
     connectionMonitor: { pingInterval: 30_000, pingTimeout: { minTimeout: 20_000 } },
-    services: { ...options.services, components: (given: Components) => ((components = given), {}) },
+    services: {
+      ...options.services,
+      components: (given: Components) => {
+        handedOver.resolve(given)
+        return {}
+      },
+    },
   })
   try {
     await libp2p.start()
@@ -129,7 +135,8 @@ export async function startNode(options: NodeOptions): Promise<PeerNode> {
     throw new NetworkError(`cannot listen on ${listen.join(', ')}: ${reason}`, undefined, { cause: error })
   }
   // libp2p keeps a public address to itself until AutoNAT has proven it. One that we listen on needs no proof.
-  const { addressManager, transportManager } = components!
+  const components = await handedOver.promise
+  const { addressManager, transportManager } = components
   for (const address of transportManager.getAddrs())
     addressManager.confirmObservedAddr(address, { type: 'transport' })
   const stopForgetting = keepForgetting(libp2p, options.onForget)
@@ -149,8 +156,10 @@ export async function startNode(options: NodeOptions): Promise<PeerNode> {
       const kept = [...direct.slice(0, MAX_ADDRESSES / 2), ...addresses.filter(({ relay }) => relay)]
       return [...new Set(kept.map(({ text }) => text))].slice(0, MAX_ADDRESSES)
     },
-    relaying: () =>
-      (relaying ??= import('./discovery/relaying.js').then(({ startRelaying }) => startRelaying(components))),
+    relaying() {
+      relaying ??= import('./discovery/relaying.js').then(({ startRelaying }) => startRelaying(components))
+      return relaying
+    },
     async stop() {
       stopForgetting()
       lanes.close()

@@ -3,7 +3,7 @@ import { RangeSet, type ByteRange, type ReadonlyRangeSet } from '../../util/rang
 import type { Root, TreeFile } from '../../verify/types.js'
 import { SourceFault, type Description, type FetchRequest, type Source, type SourceState } from '../source.js'
 import { tapped } from './data-path.js'
-import { isNearby, withId, type Address, type Contact } from './discovery/addresses.js'
+import { isNearby, labelOf, type Address, type Contact } from './discovery/addresses.js'
 import type { Referral, Welcome } from './wire/messages.generated.js'
 import type { PeerNode } from './node.js'
 import { MAX_ADDRESSES } from './wire/protocol.js'
@@ -52,7 +52,7 @@ export class PeerSource implements Source {
     this.#isNamed = isNamed
     this.id = contact.id
     const [first] = contact.addresses
-    this.label = first ? withId(first, contact.id) : `/p2p/${contact.id}`
+    this.label = labelOf(contact)
     const transport = first?.relay ? 'relayed' : 'direct'
     this.state = { slots: SLOTS, sequential: false, holds: new RangeSet(), transport }
   }

@@ -1,5 +1,6 @@
 import type { Connection } from '@libp2p/interface'
 import type { ServedFiles } from '../../store/served/served-files.js'
+import { log } from '../../util/debug-log.js'
 import { isNearby, type Address } from './discovery/addresses.js'
 import { StreamChannel, type Channel } from './wire/channel.js'
 import type { LaneHost } from './wire/lane.js'
@@ -104,16 +105,21 @@ export class PeerServer implements LaneHost {
   }
 
   #greet(channel: Channel, connection: Connection, hello: Hello): boolean {
-    const refuse = (outcome: Outcome): false => {
+    const peer = connection.remotePeer.toString()
+    const refuse = (outcome: Outcome, why: string): false => {
+      log('info', 'peer', () => `refusing ${peer}: ${why}`)
       void channel.sendMessage(Reply.encode({ done: { id: 0, outcome } }))
       return false
     }
-    const peer = connection.remotePeer.toString()
     const parties = { downloader: peer, server: this.#node.id }
     const urn = this.#urnsByKey.get(Buffer.from(hello.key).toString('hex'))
+    const file = urn === undefined ? undefined : this.#servedFiles.get(urn)
+    if (!urn || !file) return refuse(Outcome.NOT_FOUND, 'the file is not here')
     // A peer that has only seen the key does not even learn whether the file is here.
-    if (!urn || !proves(hello.proof, urn, 'downloader', parties)) return refuse(Outcome.NOT_FOUND)
-    if (!this.#makeRoom()) return refuse(Outcome.BUSY)
+    if (!proves(hello.proof, urn, 'downloader', parties))
+      return refuse(Outcome.NOT_FOUND, 'it does not know the root')
+    if (!this.#makeRoom()) return refuse(Outcome.BUSY, 'all places are taken')
+    log('info', 'peer', () => `serving ${file.name} to ${peer}`)
 
     const addresses = this.#node.policy.admit(hello.addresses, isNearby(connection))
     const members = (): Referral[] => this.#membersOf(urn)
@@ -127,7 +133,7 @@ export class PeerServer implements LaneHost {
     void channel.closed.then(() => this.#visits.delete(name))
     session.start({
       proof: proofOf(urn, 'server', parties),
-      name: this.#servedFiles.get(urn)!.name.slice(0, MAX_NAME_LENGTH),
+      name: file.name.slice(0, MAX_NAME_LENGTH),
       lanePort: this.#node.lanes.port,
       addresses: this.#node.announced(),
     })

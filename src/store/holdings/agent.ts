@@ -1,6 +1,7 @@
 import pLimit from 'p-limit'
 import { type Deferred, deferred } from '../../util/async.js'
 import { UsageError } from '../../util/errors.js'
+import { itemAt } from '../../util/lists.js'
 import type { LeafCipher } from './cipher.js'
 import { Core, StaleProofError } from './core.js'
 import { ALL_KEYS, checkKey, inRange, type KeyRange, keysUnder, type TreeKey } from './keys.js'
@@ -81,7 +82,7 @@ export class MerkleRadixTree {
   }
 
   get(key: TreeKey): Promise<Uint8Array | undefined> {
-    return this.#withProofs([key], ([proof]) => this.#core.read(proof!))
+    return this.#withProof(key, (proof) => this.#core.read(proof))
   }
 
   /** Inserts or updates, and resolves once a root with the record is published. An empty record reads as deleted. */
@@ -106,7 +107,7 @@ export class MerkleRadixTree {
 
   /** A proof that `key` is present or absent, under the root that the proof names. */
   prove(key: TreeKey): Promise<Proof> {
-    return this.#withProofs([key], ([proof]) => proof!)
+    return this.#withProof(key, (proof) => proof)
   }
 
   /** The records under the current root, in no set order. Writes may go on for as long as deletes are delayed. */
@@ -122,8 +123,8 @@ export class MerkleRadixTree {
    * The other side stays in the same storage, under the root that is returned.
    */
   split(key: TreeKey, keep: 'left' | 'right'): Promise<TreeRoot> {
-    return this.#withProofs([key], async ([proof]) => {
-      const change = this.#core.split(proof!, keep)
+    return this.#withProof(key, async (proof) => {
+      const change = this.#core.split(proof, keep)
       await this.#commit(change)
       return change.other
     })
@@ -133,7 +134,11 @@ export class MerkleRadixTree {
   async merge(other: TreeRoot): Promise<void> {
     const [mine, theirs] = facingKeys(this.#root, other)
     const edge = await this.#storage.prove(other, theirs)
-    await this.#withProofs([mine], ([proof]) => this.#commit(this.#core.merge(proof!, other, edge)))
+    await this.#withProof(mine, (proof) => this.#commit(this.#core.merge(proof, other, edge)))
+  }
+
+  #withProof<T>(key: TreeKey, use: (proof: Proof) => T | Promise<T>): Promise<T> {
+    return this.#withProofs([key], (proofs) => use(itemAt(proofs, 0)))
   }
 
   /** Reads proofs from the published root, and again from a later one if they turn out too old. */
@@ -157,7 +162,8 @@ export class MerkleRadixTree {
   }
 
   #commit({ root, added, removed }: Change): Promise<void> {
-    const commit = (this.#waiting ??= { root, added: new Map(), removed: new Map(), done: deferred() })
+    this.#waiting ??= { root, added: new Map(), removed: new Map(), done: deferred() }
+    const commit = this.#waiting
     commit.root = root
     // A node that comes and goes within one commit never reaches storage.
     for (const ref of removed) if (!commit.added.delete(ref.hash)) commit.removed.set(ref.hash, ref)

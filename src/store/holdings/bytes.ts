@@ -40,7 +40,8 @@ export class ByteReader {
 
   take(length: number): Buffer {
     if (length > this.left) this.fail('it is cut short')
-    return this.#bytes.subarray(this.#at, (this.#at += length))
+    this.#at += length
+    return this.#bytes.subarray(this.#at - length, this.#at)
   }
 
   hex(length: number): string {

@@ -1,6 +1,5 @@
 import { UsageError, VerificationError } from '../../util/errors.js'
 import type { LeafCipher } from './cipher.js'
-import type { TreeKey } from './keys.js'
 import { MAX_LEAF_BYTES, type NodeHash, type PlacedNode, type TreeNode, type TreeRoot } from './nodes.js'
 import { Overlay } from './overlay.js'
 import { descend, type Proof, type Trail, trailFrom, trailOf, valueAt } from './proof.js'
@@ -79,9 +78,9 @@ export class Core {
   merge(mine: Proof, other: TreeRoot, theirs: Proof): Change {
     const { hash } = this.#options
     const trail = this.#refresh(mine)
-    const keys: TreeKey[] = facingKeys(this.root, other)
-    if (mine.key !== keys[0]) throw new VerificationError('the proof is about another key')
-    const change = mergeTrees(this.root, other, [trail, trailFrom(other, keys[1]!, theirs, hash)], hash)
+    const [myKey, theirKey] = facingKeys(this.root, other)
+    if (mine.key !== myKey) throw new VerificationError('the proof is about another key')
+    const change = mergeTrees(this.root, other, [trail, trailFrom(other, theirKey, theirs, hash)], hash)
     this.reset(change.root)
     return change
   }
@@ -91,10 +90,10 @@ export class Core {
     if (!this.#overlay.covers(proof.root)) throw new StaleProofError('the proof is not from a recent root')
     const trail = trailOf(proof, this.#options.hash, checked)
     if (proof.root.hash === this.root.hash) return trail
-    return descend(
-      this.root,
-      proof.key,
-      ({ hash }) => this.#overlay.node(hash) ?? trail.find((node) => node.hash === hash)!,
-    )
+    return descend(this.root, proof.key, ({ hash }) => {
+      const node = this.#overlay.node(hash) ?? trail.find((each) => each.hash === hash)
+      if (!node) throw new Error('a node is in neither the overlay nor the proof')
+      return node
+    })
   }
 }

@@ -38,7 +38,8 @@ export class Overlay {
     this.#changes.push({ root, added })
     this.#weight += added.length
     while (this.#changes.length > this.#size || (this.#weight > MAX_NODES && this.#changes.length > 1)) {
-      const oldest = this.#changes.shift()!
+      const oldest = this.#changes.shift()
+      if (!oldest) break
       this.#base = oldest.root
       this.#weight -= oldest.added.length
       // A later change may have brought the same node back.

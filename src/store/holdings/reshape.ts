@@ -2,6 +2,7 @@
 // can work as the paper's merge does: take the proofs' nodes apart, keep the branches that hang from them,
 // and build a tree over those. None touches more nodes than its proofs hold.
 import { UsageError } from '../../util/errors.js'
+import { itemAt } from '../../util/lists.js'
 import { type Bits, bitsOf, type KeyRange, keysUnder, stepKey, type TreeKey } from './keys.js'
 import {
   childrenOf,
@@ -52,7 +53,7 @@ function build({ start, end }: KeyRange, branches: NodeRef[], hasher: NodeHash):
 }
 
 function commonPrefix(group: NodeRef[], known: number): Bits {
-  const first = group[0]!.prefix
+  const first = itemAt(group, 0).prefix
   let length = known
   while (length < first.length && group.every((ref) => ref.prefix[length] === first[length])) length++
   return first.slice(0, length)

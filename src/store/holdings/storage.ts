@@ -127,9 +127,10 @@ export class NodeStorage {
       .getMany<Uint8Array, Uint8Array>(missed.map(storeKey), BINARY)
       .catch(failed)
     let next = 0
-    return nodes.map((cached, i) => {
+    return refs.map((ref, i) => {
+      const cached = nodes[i]
       const bytes = cached ? undefined : stored[next++]
-      return bytes ? decodeNode(refs[i]!, bytes) : cached
+      return bytes ? decodeNode(ref, bytes) : cached
     })
   }
 
@@ -185,7 +186,9 @@ export class NodeStorage {
     const iterator = this.#database.keys<Uint8Array>(BINARY)
     let count = 0
     try {
-      for (let keys; (keys = await iterator.nextv(SWEEP_BATCH).catch(failed)).length > 0;) {
+      for (;;) {
+        const keys = await iterator.nextv(SWEEP_BATCH).catch(failed)
+        if (keys.length === 0) break
         const refs = keys.map(refOf)
         const used = await inUse(refs)
         const garbage = keys.filter((_, i) => !used[i])
@@ -205,7 +208,7 @@ export class NodeStorage {
     const count = Math.min(PREFIXES_AT_ONCE, KEY_BITS - from)
     const reads = Array.from({ length: count }, async (_, i) => {
       const gte = encodePrefix(bits.slice(0, from + i))
-      const lt = Buffer.concat([gte.subarray(0, -1), Buffer.of(gte.at(-1)! + 1)])
+      const lt = Buffer.concat([gte.subarray(0, -1), Buffer.of(gte.readUInt8(gte.length - 1) + 1)])
       const iterator = this.#database.iterator<Uint8Array, Uint8Array>({ ...BINARY, gte, lt })
       // `all` would make classic-level reserve room for 1,000 entries, and keep it until the next collection.
       const entries = await iterator.nextv(VERSIONS_PER_PREFIX).finally(() => iterator.close())

@@ -1,5 +1,6 @@
 // Walks over whole trees, a batch of nodes at a time, in memory that does not grow with the tree.
 import { VerificationError } from '../../util/errors.js'
+import { itemAt, zip } from '../../util/lists.js'
 import { ALL_KEYS } from './keys.js'
 import {
   BLAKE2S,
@@ -29,11 +30,14 @@ export interface ReadableTree {
 type Pair = [before: NodeRef | undefined, after: NodeRef | undefined]
 
 export function storedTree(storage: NodeStorage, root: TreeRoot, hasher: NodeHash = BLAKE2S): ReadableTree {
-  const read: ReadNodes = async (refs) =>
-    (await storage.read(refs)).map((node, i) => {
-      if (!node) throw new MissingNodeError(refs[i]!)
-      return checkNode(refs[i]!, node, root, hasher)
+  const read: ReadNodes = async (refs) => {
+    const nodes = await storage.read(refs)
+    return refs.map((ref, i) => {
+      const node = nodes[i]
+      if (!node) throw new MissingNodeError(ref)
+      return checkNode(ref, node, root, hasher)
     })
+  }
   return { root, read }
 }
 
@@ -44,7 +48,7 @@ export async function intactNodes(
 ): Promise<(TreeNode | undefined)[]> {
   try {
     const nodes = await storage.read(refs)
-    return nodes.map((node, i) => node && checkNode(refs[i]!, node, ALL_KEYS, BLAKE2S).node)
+    return nodes.map((node, i) => node && checkNode(itemAt(refs, i), node, ALL_KEYS, BLAKE2S).node)
   } catch (error) {
     if (!(error instanceof VerificationError)) throw error
     if (refs.length === 1) return [undefined]
@@ -76,10 +80,13 @@ export async function* differences(
     const removed =
       (await before?.read(pairs.flatMap(([old, fresh]) => (opens(old, fresh) ? old : [])))) ?? []
     const added = await after.read(pairs.flatMap(([old, fresh]) => (opens(fresh, old) ? fresh : [])))
-    const [olds, freshes] = [removed.values(), added.values()]
-    const below = (mine: Pair[0], other: Pair[0], opened: Iterator<PlacedNode, undefined>): NodeRef[] => {
+    const [olds, freshes] = [
+      { nodes: removed, next: 0 },
+      { nodes: added, next: 0 },
+    ]
+    const below = (mine: Pair[0], other: Pair[0], opened: typeof olds): NodeRef[] => {
       if (!mine) return []
-      return opens(mine, other) ? childrenOf(opened.next().value!) : [mine]
+      return opens(mine, other) ? childrenOf(itemAt(opened.nodes, opened.next++)) : [mine]
     }
     for (const [old, fresh] of pairs)
       stack.push(...pairUp(below(old, fresh, olds), below(fresh, old, freshes)))
@@ -99,9 +106,9 @@ async function reached(tree: ReadableTree, refs: NodeRef[], found: Set<NodeRef>)
   let level = [{ at: topOf(tree.root), below: refs }]
   while (level.length > 0) {
     const nodes = await tree.read(level.map(({ at }) => at))
-    level = level.flatMap(({ at, below }, i) => {
+    level = zip(level, nodes).flatMap(([{ at, below }, node]) => {
       for (const ref of below) if (ref.hash === at.hash && ref.prefix === at.prefix) found.add(ref)
-      return childrenOf(nodes[i]!)
+      return childrenOf(node)
         .map((child) => ({ at: child, below: below.filter((ref) => ref.prefix.startsWith(child.prefix)) }))
         .filter((next) => next.below.length > 0)
     })

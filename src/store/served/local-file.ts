@@ -107,7 +107,8 @@ export class LocalFile implements ServedFile {
         }
         const [run] = this.#held.within({ start: position, end: Math.min(range.end, position + step) })
         if (run?.start !== position) throw new NotFoundError('that range is not held')
-        const { offset, bytes } = await this.#readChecked((file ??= await this.#open()), run, options.signal)
+        file ??= await this.#open()
+        const { offset, bytes } = await this.#readChecked(file, run, options.signal)
         const started = performance.now()
         try {
           const end = Math.min(range.end, offset + bytes.length)
@@ -164,7 +165,10 @@ export class LocalFile implements ServedFile {
     if (!content) throw new NotFoundError('the file is not served')
     let lent = false
     try {
-      return await content.useTree((tree) => ((lent = true), use(tree)))
+      return await content.useTree((tree) => {
+        lent = true
+        return use(tree)
+      })
     } catch (error) {
       if (!lent && error instanceof VerificationError) this.#lose({ start: 0, end: content.size })
       throw error

@@ -20,7 +20,9 @@ interface Entry {
 }
 
 export async function saveTree(path: string, tree: VerifiedTree): Promise<void> {
-  await replaceFile(path, treeBytes(tree.view()!)).catch((error: unknown) =>
+  const view = tree.view()
+  if (!view) throw new RangeError('only a complete tree can be saved')
+  await replaceFile(path, treeBytes(view)).catch((error: unknown) =>
     Promise.reject(fileError(error, `write ${path}`)),
   )
 }
@@ -97,11 +99,16 @@ export class TreeCache {
   }
 
   /** A tree that cannot be saved is built again when it is needed. */
+  #temporaryFolder(): Promise<string> {
+    this.#temporary ??= mkdtemp(join(tmpdir(), 'rootget-trees-'))
+    return this.#temporary
+  }
+
   #save(tree: VerifiedTree): Promise<void> {
     const { urn } = tree.root
     if (tree.size < SAVED_FROM_BYTES || this.#stop.signal.aborted) return Promise.resolve()
     const save = async (): Promise<void> => {
-      const folder = this.#kept ?? (await (this.#temporary ??= mkdtemp(join(tmpdir(), 'rootget-trees-'))))
+      const folder = this.#kept ?? (await this.#temporaryFolder())
       await disk.makeFolder(folder, 0o700)
       await saveTree(join(folder, fileNameOf(urn)), tree)
     }

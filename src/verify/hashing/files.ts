@@ -53,7 +53,9 @@ class InOrder {
 
   async drain(left = 0): Promise<void> {
     while (this.#running.length > left) {
-      const { row, end } = await this.#running.shift()!
+      const oldest = this.#running.shift()
+      if (!oldest) break
+      const { row, end } = await oldest
       throwIfInterrupted(this.options.signal)
       this.take(row)
       this.options.onProgress?.(end)
@@ -150,8 +152,8 @@ export async function hashStream(
   let offset = 0
   let filled = 0
   let buffer: Uint8Array | undefined
-  const submit = (size: number, level: number): Promise<void> => {
-    const data = buffer!.subarray(0, filled)
+  const submit = (from: Uint8Array, size: number, level: number): Promise<void> => {
+    const data = from.subarray(0, filled)
     const job = { scheme: name, leafSize, size, offset, level, data }
     buffer = undefined
     offset += filled
@@ -167,7 +169,7 @@ export async function hashStream(
       throwIfInterrupted(signal)
       while (chunk.length > 0) {
         // A full buffer waits for the next byte, since the last one is hashed knowing the size.
-        if (filled === step) await submit(Infinity, scheme.blockLevel)
+        if (buffer && filled === step) await submit(buffer, Infinity, scheme.blockLevel)
         buffer ??= await buffers.acquire(step, signal)
         const part = chunk.subarray(0, step - filled)
         buffer.set(part, filled)
@@ -177,7 +179,7 @@ export async function hashStream(
     }
     const shape = new Shape(scheme, offset + filled)
     if (offset === 0) folder = new Folder(scheme, shape.hashLevel(Infinity))
-    await submit(shape.size, shape.hashLevel(Infinity))
+    await submit(buffer, shape.size, shape.hashLevel(Infinity))
     await jobs.drain()
     return { root: makeRoot(name, folder.finish(shape), leafSize), size: shape.size }
   } finally {
@@ -240,7 +242,8 @@ export function checksumFile(
       [current, next] = [next, current]
     ) {
       throwIfInterrupted(signal)
-      const reading = readFully(file, next, (position += length))
+      position += length
+      const reading = readFully(file, next, position)
       hash.update(current.subarray(0, length))
       length = await reading
     }

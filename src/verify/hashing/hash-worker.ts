@@ -3,6 +3,9 @@ import { parentPort } from 'node:worker_threads'
 import { readBuffer } from '../../util/buffer-pool.js'
 import { runJob, type FileJob, type Job } from './jobs.js'
 
+const port = parentPort
+if (!port) throw new Error('this file runs only as a worker')
+
 let buffer = readBuffer(0)
 
 /** Bytes that this thread has just read are still in its cache. A failure is left for the caller to meet and word. */
@@ -16,9 +19,9 @@ function withData({ file, ...job }: FileJob): Job | undefined {
   }
 }
 
-parentPort!.on('message', (asked: Job | FileJob) => {
+port.on('message', (asked: Job | FileJob) => {
   const job = 'file' in asked ? withData(asked) : asked
   // A copy, since a small Buffer would bring its whole pool along.
-  parentPort!.postMessage(job && new Uint8Array(runJob(job)))
+  port.postMessage(job && new Uint8Array(runJob(job)))
 })
-parentPort!.postMessage('ready')
+port.postMessage('ready')

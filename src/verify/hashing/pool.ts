@@ -19,12 +19,11 @@ const QUEUE_DEPTH = 4
 const JOBS_HERE = 2
 const IDLE_MS = 10_000
 
-interface Task {
-  readonly job: Job | FileJob
-  /** For a job in a file: reads its data, if it is to be done on this thread. */
-  readonly read?: () => Promise<Uint8Array>
-  readonly result: Deferred<Uint8Array>
-}
+type Task = { readonly result: Deferred<Uint8Array> } & (
+  | { readonly job: Job }
+  /** `read` gives the job's data, if it is to be done on this thread. */
+  | { readonly job: FileJob; readonly read: () => Promise<Uint8Array> }
+)
 
 interface Lane {
   readonly worker: Worker
@@ -48,8 +47,11 @@ function startLane(): void {
   lanes.push(lane)
   worker.on('message', (digests: Uint8Array | 'ready' | undefined) => {
     if (digests === 'ready') lane.ready = true
-    else if (digests) lane.tasks.shift()!.result.resolve(digests)
-    else void runHere(lane.tasks.shift()!)
+    else {
+      const task = lane.tasks.shift()
+      if (digests) task?.result.resolve(digests)
+      else if (task) void runHere(task)
+    }
     if (lane.tasks.length === 0) worker.unref()
     dispatch()
   })
@@ -69,20 +71,21 @@ function stopIdleLanes(): void {
   lanes = lanes.filter(({ tasks }) => tasks.length > 0)
 }
 
-async function runHere({ job, read, result }: Task): Promise<void> {
+async function runHere(task: Task): Promise<void> {
   try {
-    result.resolve(runJob('file' in job ? { ...job, data: await read!() } : job))
+    task.result.resolve(runJob('read' in task ? { ...task.job, data: await task.read() } : task.job))
   } catch (error) {
-    result.reject(error)
+    task.result.reject(error)
   }
 }
 
 function dispatch(): void {
   for (let depth = 0; depth < QUEUE_DEPTH; depth++) {
     for (const { worker, tasks, ready } of lanes) {
-      if (!ready || tasks.length > depth || waiting.length === 0) continue
-      if (tasks.push(waiting.shift()!) === 1) worker.ref()
-      worker.postMessage(tasks.at(-1)!.job)
+      const task = ready && tasks.length <= depth ? waiting.shift() : undefined
+      if (!task) continue
+      if (tasks.push(task) === 1) worker.ref()
+      worker.postMessage(task.job)
     }
   }
   if (waiting.length === 0 || busyHere >= JOBS_HERE) return
@@ -98,7 +101,7 @@ async function takeTurn(): Promise<void> {
     bytesHere = 0
   }
   const running = task && runHere(task)
-  if (task?.read) dispatch()
+  if (task && 'read' in task) dispatch()
   await running
   busyHere--
   dispatch()

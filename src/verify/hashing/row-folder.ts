@@ -1,3 +1,4 @@
+import { itemAt } from '../../util/lists.js'
 import { MiB } from '../../util/units.js'
 import type { Scheme } from '../scheme.js'
 import { spanOf, type Shape } from '../trees/shape.js'
@@ -46,18 +47,19 @@ export class Folder {
   /** The one node of the level `top` over all that was pushed. */
   finish({ size, top: rootLevel }: Shape, top = rootLevel): Uint8Array {
     for (let level = this.#base; level < top; level++) {
-      const { rows, first } = this.#levels[level]!
+      const { rows, first } = itemAt(this.#levels, level)
       this.#append(this.#scheme.parents(Buffer.concat(rows), level, first, size), level + 1)
     }
-    return new Uint8Array(this.#levels[top]!.rows[0]!)
+    return new Uint8Array(itemAt(itemAt(this.#levels, top).rows, 0))
   }
 
   #append(row: Uint8Array, level: number): { first: number; rows: Uint8Array[]; count: number } {
-    const pending = (this.#levels[level] ??= {
+    const pending = this.#levels[level] ?? {
       first: this.#offset / spanOf(this.#scheme, level),
       rows: [],
       count: 0,
-    })
+    }
+    this.#levels[level] = pending
     this.#onNodes?.(level, pending.first + pending.count, row)
     pending.rows.push(row)
     pending.count += row.length / this.#scheme.digestBytes

@@ -75,5 +75,8 @@ export class Kernel<Calls> {
 /** Loads the kernel on first use, once for each thread. */
 export function lazyKernel<Calls>(name: string): () => Kernel<Calls> {
   let kernel: Kernel<Calls> | undefined
-  return () => (kernel ??= new Kernel(name))
+  return () => {
+    kernel ??= new Kernel(name)
+    return kernel
+  }
 }

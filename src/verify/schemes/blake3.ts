@@ -1,7 +1,7 @@
 // BLAKE3, with Bao's outboard encoding as its tree file.
 import { FormatError } from '../../util/errors.js'
 import { blake3 as hashWhole, blake3Parents, blake3Root, blake3Subtrees } from '../kernels/blake3.js'
-import type { Layout, Run, Scheme } from '../scheme.js'
+import type { Geometry, Layout, Run, Scheme } from '../scheme.js'
 import { layoutOfLength, Shape, statedSize } from '../trees/shape.js'
 
 const CHUNK = 1024
@@ -12,26 +12,26 @@ const HEADER = 8
 const GROUP_LEVEL = 4
 
 /** Each pair of siblings, in pre-order, down to the level `bottom`. */
-function outboard(shape: Shape, bottom: number): Layout {
-  const { widths, top } = shape
+function outboard(shape: Geometry, bottom: number): Layout {
+  const { top } = shape
   /** How many pairs come before the one under node `index` of `level`. */
   function pairsBefore(level: number, index: number): number {
     // Each bottom node to the left stands for one pair, less one for each whole subtree, plus its ancestors' own.
     let pairs = index * 2 ** (level - bottom)
     for (; level < top; level++, index = Math.floor(index / 2)) {
-      if (index % 2 === 0 && index + 1 < widths[level]!) pairs++
+      if (index % 2 === 0 && index + 1 < shape.widthOf(level)) pairs++
     }
     return pairs
   }
   return {
     name: bottom === 0 ? 'Bao outboard' : 'Bao outboard, pruned',
     bottom,
-    length: (widths[bottom]! - 1) * PAIR,
+    length: (shape.widthOf(bottom) - 1) * PAIR,
     locate(level, { start, end }) {
       const runs: Run[] = []
       for (let index = start; index < end;) {
         const side = index % 2
-        if (side === 0 && index + 1 === widths[level]) break
+        if (side === 0 && index + 1 === shape.widthOf(level)) break
         const count = Math.min(2 - side, end - index)
         runs.push({ index, count, at: pairsBefore(level + 1, (index - side) / 2) * PAIR + side * DIGEST })
         index += count

@@ -5,7 +5,7 @@ import { FormatError, UsageError } from '../../util/errors.js'
 import { lengthOf } from '../../util/ranges.js'
 import { KiB } from '../../util/units.js'
 import { tigerParents, tigerSubtrees } from '../kernels/tiger.js'
-import type { Layout, Scheme, TreeBytes, TreeForm } from '../scheme.js'
+import type { Geometry, Layout, Scheme, TreeBytes, TreeForm } from '../scheme.js'
 import { layoutOfLength, levelsBetween, requireSize, rowLayout, Shape, statedSize } from '../trees/shape.js'
 import { digestInto, scratchFor } from './sha.js'
 
@@ -15,7 +15,7 @@ interface Digest {
   readonly name: string
   readonly bytes: number
   /** Its names in a description. The first is the one written. */
-  readonly uris: readonly string[]
+  readonly uris: readonly [written: string, ...others: string[]]
   subtrees(data: Uint8Array, leafSize: number, blockSize: number): Uint8Array
   parents(row: Uint8Array): Uint8Array
 }
@@ -57,7 +57,7 @@ function shaDigest(name: string, bytes: number, uri: string): Digest {
   }
 }
 
-const rows = (shape: Shape, bottom: number, name = 'THEX in DIME'): Layout =>
+const rows = (shape: Geometry, bottom: number, name = 'THEX in DIME'): Layout =>
   rowLayout(name, shape, levelsBetween(bottom, shape.top + 1).reverse())
 
 const everyDepth = (shape: Shape, name?: string): Layout[] =>
@@ -102,7 +102,7 @@ function thex(digest: Digest, leafSize = 1024): Scheme {
       const tree = {
         size: shape.size,
         leafSize,
-        algorithm: digest.uris[0]!,
+        algorithm: digest.uris[0],
         digestBytes: digest.bytes,
         depth,
       }

@@ -28,10 +28,10 @@ async function topOf(
   shape: Shape,
   form: Extract<TreeForm, { body: unknown }>,
 ): Promise<Uint8Array | undefined> {
-  const { scheme, top, widths, size } = shape
+  const { scheme, top, size } = shape
   const level = form.layout.locate(top, { start: 0, end: 1 }).length > 0 ? top : top - 1
   if (level < form.layout.bottom) return undefined
-  const [run] = form.layout.locate(level, { start: 0, end: widths[level]! })
+  const [run] = form.layout.locate(level, { start: 0, end: shape.widthOf(level) })
   if (!run) return undefined
   const range = { start: run.at, end: run.at + run.count * scheme.digestBytes }
   const row = (await fetcher(file, head, form.body)([range], new AbortController().signal))(range)
@@ -63,9 +63,10 @@ export async function describeTree(path: string): Promise<TreeDescription | unde
   for (const named of await schemesFor(path, bytes)) {
     const scheme = schemeOf(named)
     const known = { scheme: named.scheme, treeBytes: bytes.total }
-    if (!scheme.statesSize && !beside) return known
+    const size = scheme.statesSize ? undefined : beside?.size
+    if (!scheme.statesSize && size === undefined) return known
     try {
-      const form = await scheme.recognize(bytes, scheme.statesSize ? undefined : beside!.size)
+      const form = await scheme.recognize(bytes, size)
       if (!('layout' in form)) return { ...known, size: form.size }
       const shape = new Shape(form.scheme ?? scheme, form.size)
       const { name, bottom } = form.layout

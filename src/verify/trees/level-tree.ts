@@ -1,4 +1,5 @@
 import { VerificationError } from '../../util/errors.js'
+import { itemAt } from '../../util/lists.js'
 import { lengthOf, RangeSet, type ByteRange } from '../../util/ranges.js'
 import { Folder, jobBytes } from '../hashing/row-folder.js'
 import { NodeStore } from './node-store.js'
@@ -76,7 +77,7 @@ export class LevelTree implements VerifiedTree {
 
   has(range: ByteRange): boolean {
     const above = this.#bottom + 1
-    return above > this.#shape.top || this.#opened[above]!.covers(this.#shape.nodesOver(above, range))
+    return above > this.#shape.top || itemAt(this.#opened, above).covers(this.#shape.nodesOver(above, range))
   }
 
   accepts(offer: TreeOffer): offer is LevelOffer {
@@ -96,7 +97,7 @@ export class LevelTree implements VerifiedTree {
     // From the root down, so that each step is checked against the one before.
     const steps: { level: number; parents: ByteRange; children: ByteRange; runs: Run[] }[] = []
     for (let level = shape.top; level > this.#bottom; level--) {
-      for (const parents of this.#opened[level]!.gaps(shape.nodesOver(level, range))) {
+      for (const parents of itemAt(this.#opened, level).gaps(shape.nodesOver(level, range))) {
         const children = shape.childrenOf(level, parents)
         steps.push({ level, parents, children, runs: offer.nodes.locate(level - 1, children) })
       }
@@ -119,7 +120,7 @@ export class LevelTree implements VerifiedTree {
         const { start, end } = shape.childrenOf(level, run)
         const nodes = row.subarray((start - children.start) * width, (end - children.start) * width)
         storeNodes(this.#store, this.#layout, width, level - 1, start, nodes)
-        this.#opened[level]!.add(run)
+        itemAt(this.#opened, level).add(run)
       }
     }
     if (lied) throw new VerificationError('its tree does not match the root')
@@ -131,8 +132,9 @@ export class LevelTree implements VerifiedTree {
     for (let index = nodes.start, at = 0; index < nodes.end; index++, at += this.#width) {
       const parent = Math.floor(index / this.#shape.scheme.fanOut)
       const isHeld = this.#opened[level + 1]?.covers({ start: parent, end: parent + 1 }) ?? true
-      const [a, b] = [actual, trusted].map((row) => row.subarray(at, at + this.#width))
-      if (isHeld && sameBytes(a!, b!)) agreeing.add({ start: index, end: index + 1 })
+      const end = at + this.#width
+      if (isHeld && sameBytes(actual.subarray(at, end), trusted.subarray(at, end)))
+        agreeing.add({ start: index, end: index + 1 })
     }
     return agreeing.ranges
   }
@@ -198,7 +200,7 @@ export class LevelTree implements VerifiedTree {
       next = index + count
     }
     if (next < nodes.end) {
-      const last = this.#shape.widths[level + 1]!
+      const last = this.#shape.widthOf(level + 1)
       row.set(this.#nodes(level + 1, { start: last - 1, end: last }), row.length - width)
     }
     return row

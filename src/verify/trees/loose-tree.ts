@@ -1,5 +1,6 @@
 // A Swarm chunk tree of any shape, spelled out in pre-order: see docs/formats.md.
 import { FormatError, VerificationError } from '../../util/errors.js'
+import { itemAt } from '../../util/lists.js'
 import type { ByteRange } from '../../util/ranges.js'
 import { MiB } from '../../util/units.js'
 import { swarmChunk } from '../kernels/keccak.js'
@@ -42,13 +43,14 @@ class LooseTree implements VerifiedTree, TreeOffer {
     const bytes = this.#bytes
     if (this.#at + RECORD + DIGEST > bytes.length) throw new FormatError('it ends in the middle of a chunk')
     const span = Number(bytes.readBigUInt64LE(this.#at))
-    const count = bytes[this.#at + 8]!
+    const count = bytes.readUInt8(this.#at + 8)
     this.#at += RECORD
     if (count === 0) {
       if (span < 1 || span > CHUNK) throw new FormatError(`it has a leaf of ${span} bytes`)
       this.#ends.push((this.#ends.at(-1) ?? 0) + span)
       this.#hashes.push(this.#at)
-      return { span, hash: bytes.subarray(this.#at, (this.#at += DIGEST)) }
+      this.#at += DIGEST
+      return { span, hash: bytes.subarray(this.#at - DIGEST, this.#at) }
     }
     const children = Array.from({ length: count }, () => this.#readChunk(depth + 1))
     // An inner chunk is told from a leaf by being shorter than its span.
@@ -67,7 +69,7 @@ class LooseTree implements VerifiedTree, TreeOffer {
     let low = 0
     for (let high = this.#ends.length - 1; low < high;) {
       const middle = Math.floor((low + high) / 2)
-      if (this.#ends[middle]! > offset) high = middle
+      if (itemAt(this.#ends, middle) > offset) high = middle
       else low = middle + 1
     }
     return low
@@ -75,7 +77,7 @@ class LooseTree implements VerifiedTree, TreeOffer {
 
   blockAt(offset: number): ByteRange {
     const leaf = this.#leafAt(offset)
-    return { start: this.#ends[leaf - 1] ?? 0, end: this.#ends[leaf]! }
+    return { start: this.#ends[leaf - 1] ?? 0, end: itemAt(this.#ends, leaf) }
   }
 
   verify(offset: number, bytes: Uint8Array): Promise<Verdict> {
@@ -83,9 +85,11 @@ class LooseTree implements VerifiedTree, TreeOffer {
     const actual: Uint8Array[] = []
     const trusted: Uint8Array[] = []
     for (let leaf = this.#leafAt(offset), at = 0; at < bytes.length; leaf++) {
-      const data = bytes.subarray(at, (at = this.#ends[leaf]! - offset))
+      const [end, hashAt] = [itemAt(this.#ends, leaf) - offset, itemAt(this.#hashes, leaf)]
+      const data = bytes.subarray(at, end)
+      at = end
       actual.push(swarmChunk(data.length, data, 'plain'))
-      trusted.push(this.#bytes.subarray(this.#hashes[leaf], this.#hashes[leaf]! + DIGEST))
+      trusted.push(this.#bytes.subarray(hashAt, hashAt + DIGEST))
     }
     const digests = { actual: Buffer.concat(actual), trusted: Buffer.concat(trusted), width: DIGEST }
     return Promise.resolve(judge(this, { offset, bytes }, digests))

@@ -62,7 +62,9 @@ export class NodeStore {
   }
 
   #evict(): Uint8Array {
-    const [number, { bytes, dirty }] = this.#pages.entries().next().value!
+    const [oldest] = this.#pages
+    if (!oldest) throw new RangeError('there is no page to evict')
+    const [number, { bytes, dirty }] = oldest
     if (this.#file === undefined) {
       const path = join(tmpdir(), `rootget-${randomUUID()}`)
       this.#file = openSync(path, 'wx+', 0o600)

@@ -1,12 +1,12 @@
 import { FormatError } from '../../util/errors.js'
 import type { ByteRange } from '../../util/ranges.js'
-import type { Layout, Scheme } from '../scheme.js'
+import type { Geometry, Layout, Scheme } from '../scheme.js'
 
 /** The bytes under one node of a level. A list's root spans Infinity. */
 export const spanOf = (scheme: Scheme, level: number): number => scheme.leafSize * scheme.fanOut ** level
 
 /** The geometry of one file's tree. It follows from the size alone, never from a tree file's data. */
-export class Shape {
+export class Shape implements Geometry {
   /** How many nodes each level has. */
   readonly widths: number[]
   /** The root's level. */
@@ -19,9 +19,17 @@ export class Shape {
     let width = Math.max(1, Math.ceil(size / scheme.leafSize))
     this.widths = [width]
     while (width > 1 || (scheme.isList && this.widths.length === 1)) {
-      this.widths.push((width = Math.max(1, Math.ceil(width / scheme.fanOut))))
+      width = Math.max(1, Math.ceil(width / scheme.fanOut))
+      this.widths.push(width)
     }
     this.top = this.widths.length - 1
+  }
+
+  widthOf(level: number): number {
+    const width = this.widths[level]
+    if (width === undefined)
+      throw new RangeError(`a tree of ${this.widths.length} levels has no level ${level}`)
+    return width
   }
 
   /** The longest block that one node of `level` stands for. */
@@ -37,7 +45,7 @@ export class Shape {
 
   /** The numbers of the children of `parents`, which are nodes of `level`. */
   childrenOf(level: number, parents: ByteRange): ByteRange {
-    const width = this.widths[level - 1]!
+    const width = this.widthOf(level - 1)
     const fanOut = Math.min(this.scheme.fanOut, width)
     return { start: parents.start * fanOut, end: Math.min(width, parents.end * fanOut) }
   }
@@ -58,13 +66,13 @@ export function nodesOf(shape: Shape, data: Uint8Array, offset: number, level: n
 }
 
 /** Whole levels, one after another in the order given, each filled to a multiple of `alignment` bytes. */
-export function rowLayout(name: string, shape: Shape, levels: number[], alignment = 1): Layout {
+export function rowLayout(name: string, shape: Geometry, levels: number[], alignment = 1): Layout {
   const { digestBytes } = shape.scheme
   const starts = new Map<number, number>()
   let length = 0
   for (const level of levels) {
     starts.set(level, length)
-    length += Math.ceil((shape.widths[level]! * digestBytes) / alignment) * alignment
+    length += Math.ceil((shape.widthOf(level) * digestBytes) / alignment) * alignment
   }
   return {
     name,

@@ -2,6 +2,7 @@
 import { open } from 'node:fs/promises'
 import { readFully } from '../../util/disk.js'
 import { fileError, FormatError, throwIfInterrupted, VerificationError } from '../../util/errors.js'
+import { itemAt } from '../../util/lists.js'
 import { lengthOf, overlap, piecesOf, type ByteRange } from '../../util/ranges.js'
 import { KiB, MiB } from '../../util/units.js'
 import { Folder } from '../hashing/row-folder.js'
@@ -76,7 +77,9 @@ export function fetcher(file: TreeFile, head: Buffer, body: ByteRange[]): LevelO
     const contents = await Promise.all(spans.map((span) => read(span, signal)))
     return ({ start, end }) => {
       const index = spans.findLastIndex((span) => span.start <= start)
-      return contents[index]!.subarray(start - spans[index]!.start, end - spans[index]!.start)
+      const span = spans[index]
+      if (!span) throw new RangeError(`byte ${start} of the tree was not fetched`)
+      return itemAt(contents, index).subarray(start - span.start, end - span.start)
     }
   }
 }

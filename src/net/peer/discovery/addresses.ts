@@ -4,6 +4,7 @@ import { peerIdFromString } from '@libp2p/peer-id'
 import { multiaddr, type Multiaddr } from '@multiformats/multiaddr'
 import { LRUCache } from 'lru-cache'
 import { isPrivateHost } from '../../../util/address.js'
+import { log } from '../../../util/debug-log.js'
 import { UsageError } from '../../../util/errors.js'
 import { quoted } from '../../../util/text.js'
 import { MAX_ADDRESSES } from '../wire/protocol.js'
@@ -44,9 +45,9 @@ export function readAddress(address: string | Multiaddr): Address | undefined {
     if (String(address).length > MAX_ADDRESS_LENGTH) return undefined
     const [, tcp, protocol, host, port, relayText, idText] = FORM.exec(multiaddr(address).toString()) ?? []
     const [relay, id] = [relayText, idText].map((text) => text && peerIdFromString(text).toString())
-    if (!tcp || Number(port) > 65_535) return undefined
+    if (!tcp || !protocol || !host || Number(port) > 65_535) return undefined
     const text = relay ? `${tcp}/p2p/${relay}/p2p-circuit` : tcp
-    return { text, protocol: protocol!, host: host!, port: Number(port), relay, id }
+    return { text, protocol, host, port: Number(port), relay, id }
   } catch {
     return undefined
   }
@@ -73,6 +74,10 @@ export function contactsOf(addresses: readonly Address[]): Contact[] {
 
 export const withId = (address: Address, id: string | undefined): string =>
   id ? `${address.text}/p2p/${id}` : address.text
+
+/** Names a peer to the user. */
+export const labelOf = ({ id, addresses: [first] }: Contact): string =>
+  first ? withId(first, id) : `/p2p/${id}`
 
 /** A name is never public: it could resolve to anything. */
 export const isPublic = ({ host }: Address): boolean => isIP(host) !== 0 && !isPrivateHost(host)
@@ -101,6 +106,10 @@ export class AddressPolicy {
   admit(told: readonly (string | Multiaddr)[], fromNearby: boolean): Address[] {
     const addresses = told.slice(0, MAX_ADDRESSES).flatMap((each) => readAddress(each) ?? [])
     if (fromNearby) for (const address of addresses) if (!address.relay) this.vouch(address)
-    return addresses.filter((address) => this.allows(address))
+    return addresses.filter((address) => {
+      if (this.allows(address)) return true
+      log('debug', 'peer', () => `refusing ${address.text}: a distant peer named it, and it is not public`)
+      return false
+    })
   }
 }

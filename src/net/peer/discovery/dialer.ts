@@ -4,6 +4,7 @@ import type { Connection, Libp2p } from '@libp2p/interface'
 import { peerIdFromString } from '@libp2p/peer-id'
 import { multiaddr } from '@multiformats/multiaddr'
 import { Notifier, sharedAbort, unlessAborted } from '../../../util/async.js'
+import { log } from '../../../util/debug-log.js'
 import { codeOf, messageOf, throwIfInterrupted } from '../../../util/errors.js'
 import { printable } from '../../../util/text.js'
 import { SourceFault } from '../../source.js'
@@ -67,10 +68,13 @@ export class Dialer {
       running++
       const stop = address.relay ? relayed : direct
       const timer = setTimeout(() => stop.abort(), HANDSHAKE_MS).unref()
+      log('debug', 'peer', () => `dialling ${withId(address, id)}`)
       try {
         const connection = await this.#dial(address, id, stop.signal)
+        log('info', 'peer', () => `connected to ${withId(address, id)}`)
         winner ??= connection
       } catch (error) {
+        log('debug', 'peer', () => `no connection to ${withId(address, id)}: ${messageOf(error)}`)
         errors.push(stop.signal.aborted ? new Error('timed out') : error)
       }
       clearTimeout(timer)

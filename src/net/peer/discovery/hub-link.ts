@@ -1,8 +1,8 @@
 import type { Connection, PeerId } from '@libp2p/interface'
 import { deferred, Notifier, pause } from '../../../util/async.js'
-import { swallow } from '../../../util/debug-log.js'
+import { log, swallow } from '../../../util/debug-log.js'
 import { messageOf } from '../../../util/errors.js'
-import { readAddress, withId, type Contact } from './addresses.js'
+import { labelOf, readAddress, type Contact } from './addresses.js'
 import type { PeerNode } from '../node.js'
 
 const FIRST_RETRY_MS = 250
@@ -24,20 +24,23 @@ export interface HubLinkOptions {
 /** Keeps a connection to one hub until `signal` aborts. Resolves when the first attempt has ended, either way. */
 export function keepHubLink(node: PeerNode, hub: Contact, options: HubLinkOptions): Promise<void> {
   const { reserve, signal, onConnected, onNote } = options
-  const name = withId(hub.addresses[0]!, hub.id)
+  const name = labelOf(hub)
   const tried = deferred()
 
   async function use(connection: Connection): Promise<void> {
     const closed = new Notifier()
     connection.addEventListener('close', () => closed.notify(), { once: true })
     const id = connection.remotePeer.toString()
+    const address = readAddress(connection.remoteAddr)
+    log('info', 'peer', () => `connected to the hub ${name}`)
     const meet = (): Promise<void> => onConnected(connection.remotePeer)
     await meet()
     const relaying = reserve ? await node.relaying() : undefined
     // A relay that is full may have room later, and a renewal may fail.
     for (let tries = 0; connection.status === 'open'; tries++) {
-      if (relaying && !relaying.isReserved(id)) {
-        await relaying.reserve(readAddress(connection.remoteAddr)!, id).then(meet, () => {
+      if (relaying && address && !relaying.isReserved(id)) {
+        await relaying.reserve(address, id).then(meet, (error: unknown) => {
+          swallow(error)
           if (tries === 0 && !signal.aborted)
             onNote(`the hub ${name} does not relay for this node; still trying`)
         })

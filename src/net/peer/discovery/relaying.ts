@@ -5,6 +5,7 @@ import { identify } from '@libp2p/identify'
 import { start, stop, type Listener } from '@libp2p/interface'
 import { multiaddr } from '@multiformats/multiaddr'
 import { ignore } from '../../../util/async.js'
+import { itemAt } from '../../../util/lists.js'
 import { withId, type Address } from './addresses.js'
 import { MAX_CIRCUITS } from '../wire/protocol.js'
 
@@ -46,7 +47,7 @@ export async function startRelaying(components: Components): Promise<Relaying> {
       const listener = listeners.get(id)
       if (listener) return listener.listen(address)
       const listening = transportManager.listen([address])
-      listeners.set(id, transportManager.getListeners().at(-1)!)
+      listeners.set(id, itemAt(transportManager.getListeners(), -1))
       return listening
     },
     isReserved: (id) => Boolean(listeners.get(id)?.getAddrs().length),

@@ -61,8 +61,8 @@ export class HubStore extends MemoryDatastore {
     if (!providers?.delete(peer)) return
     this.#count--
     if (providers.size === 0) this.#providersOf.delete(file)
-    const files = this.#filesOf.get(peer)!
-    files.delete(file)
-    if (files.size === 0) this.#filesOf.delete(peer)
+    const files = this.#filesOf.get(peer)
+    files?.delete(file)
+    if (files?.size === 0) this.#filesOf.delete(peer)
   }
 }

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net'
 import type { Stream } from '@libp2p/interface'
-import { deferred, Notifier } from '../../../util/async.js'
+import { deferred, ignore, Notifier } from '../../../util/async.js'
 import { swallow } from '../../../util/debug-log.js'
 import { piecesOf } from '../../../util/ranges.js'
 import { KiB } from '../../../util/units.js'
@@ -20,6 +20,9 @@ export interface Receiver {
   payload?(id: number, bytes: Uint8Array): void
 }
 
+/** Until `listen` is called, every frame breaks the protocol. */
+const NOBODY: Receiver = { maxMessageBytes: 0, message: ignore }
+
 const lost = (cause?: unknown): SourceFault =>
   new SourceFault('network', 'the connection was lost', { cause })
 
@@ -29,7 +32,7 @@ export abstract class Channel {
   /** Gives the reason. Never rejects. */
   readonly closed = this.#ending.promise
   #fault: SourceFault | undefined
-  #receiver: Receiver | undefined
+  #receiver = NOBODY
   readonly #header = Buffer.alloc(HEADER_BYTES)
   #headerBytes = 0
   #id = 0
@@ -76,7 +79,11 @@ export abstract class Channel {
     if (this.#pauses++ === 0 && this.isOpen) this.setReading(false)
     void ready.then(() => {
       this.#pauses--
-      while (!this.isPaused && this.#backlog.length > 0) this.#parse(this.#backlog.shift()!)
+      while (!this.isPaused) {
+        const chunk = this.#backlog.shift()
+        if (!chunk) break
+        this.#parse(chunk)
+      }
       if (!this.isPaused && this.isOpen) this.setReading(true)
     })
   }
@@ -136,13 +143,13 @@ export abstract class Channel {
     if (this.#headerBytes > 0) return
     this.#id = this.#header.readUInt32BE(0)
     this.#left = this.#header.readUInt32BE(4)
-    const limit = this.#id === 0 ? this.#receiver!.maxMessageBytes : MAX_PAYLOAD_BYTES
+    const limit = this.#id === 0 ? this.#receiver.maxMessageBytes : MAX_PAYLOAD_BYTES
     if (this.#left === 0 || this.#left > limit) throw violation(`a frame of ${this.#left} bytes`)
     if (this.#id === 0) this.#message = Buffer.allocUnsafe(this.#left)
   }
 
   #takeBody(part: Uint8Array): void {
-    const receiver = this.#receiver!
+    const receiver = this.#receiver
     this.#left -= part.length
     if (this.#id === 0) {
       this.#message.set(part, this.#message.length - this.#left - part.length)

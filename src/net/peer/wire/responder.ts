@@ -1,3 +1,4 @@
+import { log, swallow } from '../../../util/debug-log.js'
 import { NotFoundError, VerificationError } from '../../../util/errors.js'
 import type { ByteRange } from '../../../util/ranges.js'
 import type { Channel } from './channel.js'
@@ -30,6 +31,7 @@ export function respond(channel: Channel, concurrency: number, answer: Answer): 
       return { ...(await answer(range, (bytes) => channel.sendPayload(id, bytes, signal), signal)) }
     } catch (error) {
       if (signal.aborted) return { outcome: Outcome.CANCELLED }
+      swallow(error)
       const isGone = error instanceof NotFoundError || error instanceof VerificationError
       return { outcome: isGone ? Outcome.NOT_HELD : Outcome.FAILED }
     }
@@ -37,10 +39,16 @@ export function respond(channel: Channel, concurrency: number, answer: Answer): 
 
   async function work(): Promise<void> {
     running++
-    for (let job; (job = waiting.shift());) {
-      const done = await run(job)
-      jobs.delete(job.id)
-      await channel.sendMessage(Reply.encode({ done: { id: job.id, outcome: Outcome.OK, ...done } }))
+    for (let job = waiting.shift(); job; job = waiting.shift()) {
+      const { id, range } = job
+      const done = { id, outcome: Outcome.OK, ...(await run(job)) }
+      jobs.delete(id)
+      log(
+        'debug',
+        'peer',
+        () => `answered request ${id}, for ${range.start}-${range.end}, with ${done.outcome}`,
+      )
+      await channel.sendMessage(Reply.encode({ done }))
     }
     running--
   }
