@@ -2,6 +2,7 @@ import js from '@eslint/js'
 import { defineConfig } from 'eslint/config'
 import globals from 'globals'
 import ts from 'typescript-eslint'
+import { noImportCircle } from './scripts/no-import-circle.js'
 
 // Imports run down this list, never up.
 const LAYERS = [
@@ -59,4 +60,9 @@ export default defineConfig(
   // AssemblyScript's integer literals are 64 bits wide.
   { files: ['src/verify/kernels/assembly/**'], rules: { 'no-loss-of-precision': 'off' } },
   oneWayImports,
+  {
+    files: ['src/**/*.ts'],
+    plugins: { local: { rules: { 'no-import-circle': noImportCircle } } },
+    rules: { 'local/no-import-circle': 'error' },
+  },
 )
