@@ -30,13 +30,14 @@ async function destinationOf(path: string): Promise<string> {
  */
 export async function confine(path: string, folders: { downloads: string; state: string }): Promise<string> {
   const absolute = resolve(folders.downloads, path)
-  const outside = new UsageError(`${quoted(path, 200)} is outside the download folder, ${folders.downloads}`)
+  const outside = (): Error =>
+    new UsageError(`${quoted(path, 200)} is outside the download folder, ${folders.downloads}`)
   // What lies outside is refused in one way, so that a caller cannot learn what exists there.
   const destination = await destinationOf(absolute).catch((error: Error) =>
-    Promise.reject(isInside(folders.downloads, absolute) ? error : outside),
+    Promise.reject(isInside(folders.downloads, absolute) ? error : outside()),
   )
   const downloads = await destinationOf(folders.downloads)
-  if (!isInside(downloads, destination)) throw outside
+  if (!isInside(downloads, destination)) throw outside()
   const state = await destinationOf(folders.state)
   const { folder, config } = daemonFiles(state)
   const reserved = isInside(state, downloads) ? [folder, config] : [state]

@@ -13,6 +13,7 @@ import { metricsOf } from './metrics.js'
 import { GlobalOptions } from './queue/global-options.js'
 import { Intake } from './queue/intake.js'
 import { Queue } from './queue/queue.js'
+import { QueueStore } from './queue/store.js'
 import { transfer } from './queue/transfer.js'
 import { aria2Methods } from './rpc/aria2.js'
 import { Dispatcher, NOTIFICATIONS } from './rpc/dispatcher.js'
@@ -72,7 +73,7 @@ async function start(settings: DaemonSettings, log: Log, onStop: OnStop, stop: (
   onStop(() => holdings.close())
 
   const queue: Queue = new Queue({
-    folder: files.queue,
+    store: new QueueStore(files),
     log,
     concurrency: () => Number(global.values['max-concurrent-downloads']),
     run: (job, signal) => transfer(job, signal, services),
@@ -129,7 +130,7 @@ async function start(settings: DaemonSettings, log: Log, onStop: OnStop, stop: (
 /** Runs a daemon until `signal` aborts or a caller shuts it down. */
 export async function runDaemon(settings: DaemonSettings, hooks: DaemonHooks): Promise<void> {
   const files = daemonFiles(settings.state)
-  await makeFolder(files.queue, PRIVATE_FOLDER)
+  await makeFolder(files.folder, PRIVATE_FOLDER)
   const unlock = await takeLock(files.lock, `a daemon is running already: ${settings.state}`)
   const logFile = openLog(files.log, { ...settings.log, echo: hooks.echo })
   const { log } = logFile

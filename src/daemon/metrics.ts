@@ -1,5 +1,5 @@
 import { VERSION } from '../util/package.js'
-import { countsOf, type Services } from './services.js'
+import type { Services } from './services.js'
 
 type Values = number | Record<string, number>
 
@@ -7,11 +7,11 @@ type Values = number | Record<string, number>
 export async function metricsOf({ client, queue, holdings, collections }: Services): Promise<string> {
   const { Counter, Gauge, Registry } = await import('prom-client')
   const registry = new Registry()
-  const add = (name: string, help: string, values: Values, label?: string): void => {
+  const add = (name: string, help: string, values: Values, label = ''): void => {
     const settings = { name, help, labelNames: label ? [label] : [], registers: [registry] }
     const metric = name.endsWith('_total') ? new Counter(settings) : new Gauge(settings)
     if (typeof values === 'number') return metric.inc(values)
-    for (const [value, amount] of Object.entries(values)) metric.inc({ [label!]: value }, amount)
+    for (const [value, amount] of Object.entries(values)) metric.inc({ [label]: value }, amount)
   }
   const tally = (names: string[], found: string[]): Values =>
     Object.fromEntries(names.map((name) => [name, found.filter((each) => each === name).length]))
@@ -24,7 +24,7 @@ export async function metricsOf({ client, queue, holdings, collections }: Servic
   const { user, system } = process.cpuUsage()
 
   add('rootget_build_info', 'The running version.', { [VERSION]: 1 }, 'version')
-  add('rootget_downloads', 'Listed downloads.', countsOf(queue), 'status')
+  add('rootget_downloads', 'Listed downloads.', queue.counts(), 'status')
   add('rootget_downloads_ended_total', 'Downloads that have stopped.', queue.ended, 'status')
   add('rootget_received_bytes_total', 'Bytes from mirrors and peers.', totals.receivedBytes)
   add('rootget_uploaded_bytes_total', 'Bytes served to others.', totals.uploadedBytes)

@@ -1,7 +1,7 @@
 import * as v from 'valibot'
 import { swallow } from '../util/debug-log.js'
 import { disk } from '../util/disk.js'
-import { fileError, FormatError } from '../util/errors.js'
+import { FormatError } from '../util/errors.js'
 import type { Log } from './log.js'
 import { NewerStateError, readRecord, writeRecord } from './state.js'
 
@@ -29,16 +29,8 @@ export class RecordFile<T extends object> {
   }
 
   write(record: object): Promise<void> {
-    return this.#inTurn(() => writeRecord(this.#path, record))
-  }
-
-  remove(): Promise<void> {
-    return this.#inTurn(() =>
-      disk.remove(this.#path).catch((error) => Promise.reject(fileError(error, `remove ${this.#path}`))),
-    )
-  }
-
-  #inTurn(work: () => Promise<void>): Promise<void> {
-    return (this.#last = this.#last.then(work, work))
+    const write = (): Promise<void> => writeRecord(this.#path, record)
+    this.#last = this.#last.then(write, write)
+    return this.#last
   }
 }

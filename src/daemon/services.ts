@@ -1,6 +1,5 @@
 import type { Collections } from './collections.js'
 import type { GlobalOptions } from './queue/global-options.js'
-import type { Queue } from './queue/queue.js'
 import type { TransferParts } from './queue/transfer.js'
 import type { Access } from './server/access.js'
 import type { DaemonView } from './views.js'
@@ -15,10 +14,4 @@ export interface Services extends TransferParts {
   /** Makes the global options take effect. */
   applyOptions(): void
   requestStop(): void
-}
-
-export function countsOf(queue: Queue): DaemonView['downloads'] {
-  const counts = { active: 0, waiting: 0, paused: 0, complete: 0, error: 0, removed: 0 }
-  for (const job of queue.all()) counts[job.record.status]++
-  return counts
 }

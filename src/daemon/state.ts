@@ -12,7 +12,7 @@ export const PRIVATE_FILE = 0o600
 export const PRIVATE_FOLDER = 0o700
 
 export type DaemonFiles = Record<
-  'folder' | 'config' | 'lock' | 'secret' | 'contact' | 'log' | 'queue' | 'options' | 'folders',
+  'folder' | 'config' | 'lock' | 'secret' | 'contact' | 'log' | 'queue' | 'queueLog' | 'options' | 'folders',
   string
 >
 
@@ -26,6 +26,7 @@ export function daemonFiles(state: string): DaemonFiles {
     contact: join(folder, 'contact.json'),
     log: join(folder, 'daemon.log'),
     queue: join(folder, 'queue'),
+    queueLog: join(folder, 'queue.log'),
     options: join(folder, 'options.json'),
     folders: join(folder, 'folders.json'),
   }

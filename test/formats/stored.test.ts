@@ -84,4 +84,10 @@ test('a daemon carries on from the state folder, with its queue, holdings and id
   expect(await daemon.call('aria2.getGlobalOption')).toMatchObject({ 'max-concurrent-downloads': '3' })
   expect(await daemon.call('rootget.listFolders')).toMatchObject([{ path: join(top, 'downloads/set') }])
   await until(async () => (await daemon.call('rootget.getStatus')).holdings === 2)
+
+  await daemon.call('aria2.removeDownloadResult', '00000000000000d1')
+  await daemon.stop('SIGKILL')
+  expect(await (await startDaemon(daemon)).call('rootget.listDownloads')).toMatchObject([
+    { gid: paused.gid, urn: paused.urn, status: 'paused' },
+  ])
 })

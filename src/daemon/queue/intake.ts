@@ -4,7 +4,9 @@ import { formatMagnet } from '../../link/magnet.js'
 import { strongest } from '../../download/trust/whole-check.js'
 import { resolveTargets } from '../../link/resolve.js'
 import type { Target } from '../../link/target.js'
+import { deferred } from '../../util/async.js'
 import { UsageError } from '../../util/errors.js'
+import { first } from '../../util/lists.js'
 import { quoted } from '../../util/text.js'
 import { confine } from '../confine.js'
 import type { GlobalOptions } from './global-options.js'
@@ -38,12 +40,30 @@ async function readUris(uris: readonly string[], { checksum }: Options): Promise
 
 export class Intake {
   readonly #parts: IntakeParts
+  /** Settles when the last call of `addUris` has taken its place. */
+  #lastPlaced: Promise<unknown> = Promise.resolve()
 
   constructor(parts: IntakeParts) {
     this.#parts = parts
   }
 
-  async addUris(given: readonly string[], options: Options, position?: number): Promise<Job> {
+  /** Returns the gid. Calls that overlap are checked and stored together, and take their places in turn. */
+  async addUris(given: readonly string[], options: Options, position?: number): Promise<string> {
+    const earlier = this.#lastPlaced
+    const placed = deferred()
+    this.#lastPlaced = earlier.then(() => placed.promise)
+    try {
+      const job = await this.#jobOfUris(given, options)
+      await earlier
+      const stored = this.#parts.queue.add([job], position)
+      placed.resolve()
+      return first(await stored)
+    } finally {
+      placed.resolve()
+    }
+  }
+
+  async #jobOfUris(given: readonly string[], options: Options): Promise<NewJob> {
     // A client retries with the addresses that it was shown, which lack passwords and piece hashes.
     const earlier = this.#parts.queue.get(options['rootget-retry']?.toLowerCase() ?? '')?.record
     const originals = given.map((uri) => earlier?.uris.find((original) => shownUri(original) === uri))
@@ -51,8 +71,7 @@ export class Intake {
     const stored = originals.some(Boolean) ? earlier?.target : undefined
     const target = await readUris(uris, options)
     const job = await this.#newJob(stored ? loadTarget(stored) : target, uris, options, this.#base)
-    const [added] = await this.#parts.queue.add([{ ...job, target: stored }], position)
-    return added!
+    return { ...job, target: stored }
   }
 
   /** One download for each file of a Metalink. `parent` is the download that fetched it. */
@@ -60,7 +79,7 @@ export class Intake {
     targets: readonly Target[],
     given: Options,
     { position, parent }: { position?: number; parent?: JobRecord } = {},
-  ): Promise<Job[]> {
+  ): Promise<string[]> {
     const { gid, out, checksum, ...shared } = given
     const jobs: NewJob[] = []
     for (const target of targets) {
@@ -150,7 +169,8 @@ export class Intake {
       throw new UsageError(`out must name a file inside dir, and ${quoted(out)} does not`)
     }
     const folder = await confine(dir, folders)
-    await confine(join(folder, out ?? name ?? ''), folders)
+    const file = out ?? name
+    if (file) await confine(join(folder, file), folders)
     return folder
   }
 }

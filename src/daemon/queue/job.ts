@@ -1,20 +1,17 @@
-import { basename, join } from 'node:path'
+import { basename } from 'node:path'
 import type { Download, DownloadStatus, Seeding } from '../../download/types.js'
 import { nameFromUrl } from '../../link/names.js'
-import { RecordFile } from '../record-file.js'
 import type { DownloadView } from '../views.js'
 import { bitfieldOf, cellsOf } from './progress.js'
-import { jobRecord, type JobRecord, type Progress } from './record.js'
+import type { JobRecord, Progress } from './record.js'
+import type { QueueStore } from './store.js'
 
 const MAX_NOTES = 20
-
-export const jobFile = (folder: string, gid: string): RecordFile<JobRecord> =>
-  new RecordFile(join(folder, `${gid}.json`), jobRecord)
 
 /** One download in the queue: its record, and the engine's download while it runs. */
 export class Job {
   readonly record: JobRecord
-  readonly #file: RecordFile<JobRecord>
+  readonly #store: QueueStore
   #forgotten = false
   /** From its start until it has let go of its files. */
   run: { readonly controller: AbortController; readonly ended: Promise<void> } | undefined
@@ -22,9 +19,9 @@ export class Job {
   /** Once it has finished in this process. */
   seeding: Seeding | undefined
 
-  constructor(folder: string, record: JobRecord) {
+  constructor(store: QueueStore, record: JobRecord) {
     this.record = record
-    this.#file = jobFile(folder, record.gid)
+    this.#store = store
   }
 
   get gid(): string {
@@ -35,13 +32,17 @@ export class Job {
     return ['complete', 'error', 'removed'].includes(this.record.status)
   }
 
+  get isForgotten(): boolean {
+    return this.#forgotten
+  }
+
   async save(): Promise<void> {
-    if (!this.#forgotten) await this.#file.write(this.record)
+    if (!this.#forgotten) await this.#store.save(this.record)
   }
 
   forget(): Promise<void> {
     this.#forgotten = true
-    return this.#file.remove()
+    return this.#store.forget(this.gid)
   }
 
   note(text: string): void {
@@ -58,8 +59,8 @@ export class Job {
   progress(): Progress {
     const status = this.download?.status()
     const progress = this.#summary(status)
-    if (!status?.size || status.phase === 'connecting') return progress
-    const map = this.download!.map()
+    if (!this.download || !status?.size || status.phase === 'connecting') return progress
+    const map = this.download.map()
     return { ...progress, cells: cellsOf(map, status.size), bitfield: bitfieldOf(map, status.size) }
   }
 

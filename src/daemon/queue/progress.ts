@@ -22,7 +22,8 @@ export function bitfieldOf(map: readonly MapEntry[], size: number): string {
   const bits = Buffer.alloc(Math.ceil(count / 8))
   for (let piece = 0; piece < count; piece++) {
     const start = piece * length
-    if (held.covers({ start, end: Math.min(size, start + length) })) bits[piece >> 3]! |= 0x80 >> (piece & 7)
+    if (!held.covers({ start, end: Math.min(size, start + length) })) continue
+    bits[piece >> 3] = bits.readUInt8(piece >> 3) | (0x80 >> (piece & 7))
   }
   return bits.toString('hex')
 }
@@ -34,7 +35,8 @@ export function cellsOf(map: readonly MapEntry[], size: number): number[] {
   for (const { start, end, source = Cell.onDisk } of map) {
     for (let cell = Math.floor(start / width); cell < MAP_CELLS && cell * width < end; cell++) {
       const bytes = lengthOf({ start: Math.max(start, cell * width), end: Math.min(end, (cell + 1) * width) })
-      shares[cell]!.set(source, (shares[cell]!.get(source) ?? 0) + bytes)
+      const share = shares[cell]
+      share?.set(source, (share.get(source) ?? 0) + bytes)
     }
   }
   return shares.map((share) => {

@@ -1,24 +1,24 @@
 import { randomBytes } from 'node:crypto'
-import { readdir } from 'node:fs/promises'
-import pLimit from 'p-limit'
-import { ExitCode, fileError, messageOf, NotFoundError, RootgetError, UsageError } from '../../util/errors.js'
+import { ExitCode, messageOf, NotFoundError, RootgetError, UsageError } from '../../util/errors.js'
 import { quoted } from '../../util/text.js'
 import type { Log } from '../log.js'
-import { Job, jobFile } from './job.js'
+import type { DownloadState } from '../views.js'
+import { Job } from './job.js'
+import { Line } from './line.js'
 import type { JobRecord } from './record.js'
+import type { QueueStore } from './store.js'
 
 /** Downloads that have not stopped. */
 export const MAX_UNFINISHED = 10_000
 /** Stopped downloads that stay listed. Their files stay seeded after that. */
 export const MAX_RESULTS = 1000
-const OPEN_RECORDS = 16
 
 export type QueueEvent = 'start' | 'pause' | 'stop' | 'complete' | 'error'
 
 export type NewJob = Omit<JobRecord, 'gid' | 'order' | 'addedAt'> & { gid?: string }
 
 export interface QueueParts {
-  readonly folder: string
+  readonly store: QueueStore
   readonly log: Log
   concurrency(): number
   /** Does the download. */
@@ -28,17 +28,30 @@ export interface QueueParts {
 
 export const newGid = (): string => randomBytes(8).toString('hex')
 
-const byOrder = (a: Job, b: Job): number => a.record.order - b.record.order
+async function saveAll(jobs: readonly Job[]): Promise<void> {
+  await Promise.all(jobs.map((job) => job.save()))
+}
 
 /**
  * Decides which downloads run. A method changes the state at once, so that calls cannot interleave badly,
- * and resolves when the change is on disk.
+ * and resolves when the change is on disk. Nothing that is done for one download walks through the waiting.
  */
 export class Queue {
   readonly #parts: QueueParts
   readonly #jobs = new Map<string, Job>()
+  readonly #active = new Set<Job>()
+  /** The waiting and the paused. */
+  readonly #waiting = new Line()
+  /** Those of them that are not paused. */
+  readonly #ready = new Line()
+  readonly #stopped = new Line()
+  /** Those that have run, and so may have a path. */
+  readonly #begun = new Set<Job>()
+  /** Those that have not let go of their files yet. */
+  readonly #running = new Set<Job>()
   readonly #storing = new WeakSet<Job>()
-  #running = false
+  readonly #counts = { active: 0, waiting: 0, paused: 0, complete: 0, error: 0, removed: 0 }
+  #started = false
   /** Since the daemon started. */
   readonly ended = { complete: 0, error: 0, removed: 0 }
   /** Those, and the stopped downloads that it found listed. */
@@ -49,43 +62,59 @@ export class Queue {
   }
 
   async load(): Promise<void> {
-    const { folder, log } = this.#parts
-    const names = await readdir(folder).catch((error) => Promise.reject(fileError(error, `read ${folder}`)))
-    const gids = names.flatMap((name) => /^([\da-f]{16})\.json$/.exec(name)?.[1] ?? [])
-    const records = await pLimit(OPEN_RECORDS).map(gids, (gid) => jobFile(folder, gid).read(log))
-    for (const record of records) if (record) this.#jobs.set(record.gid, new Job(folder, record))
+    const { store, log } = this.#parts
+    for (const record of (await store.load(log)).sort((a, b) => a.order - b.order)) {
+      const job = new Job(store, record)
+      this.#list(job, record.status)
+      if (record.progress.path) this.#begun.add(job)
+    }
     this.stoppedTotal = this.stopped().length
     // What was running goes on first.
-    for (const job of this.active().reverse()) this.#requeue(job, 'waiting')
+    this.#moveTo(0, this.active(), 'waiting')
   }
 
   start(): void {
-    this.#running = true
+    this.#started = true
     this.advance()
   }
 
   /** Interrupts what runs. It is stored as active, and goes on at the next start. */
   async close(): Promise<void> {
-    this.#running = false
-    await Promise.all(this.all().map((job) => job.halt()))
+    this.#started = false
+    await Promise.all([...this.#running].map((job) => job.halt()))
+    await this.#parts.store.close()
+  }
+
+  counts(): Record<DownloadState, number> {
+    return { ...this.#counts }
   }
 
   all(): Job[] {
     return [...this.#jobs.values()]
   }
 
+  /** In the order in which they started. */
   active(): Job[] {
-    return this.#sorted((job) => job.record.status === 'active')
+    return [...this.#active]
   }
 
   /** In the order in which they will start, paused ones included. */
-  waiting(): Job[] {
-    return this.#sorted(({ record }) => record.status === 'waiting' || record.status === 'paused')
+  waiting(): readonly Job[] {
+    return this.#waiting.jobs
   }
 
   /** Oldest first. */
-  stopped(): Job[] {
-    return this.#sorted((job) => job.isStopped)
+  stopped(): readonly Job[] {
+    return this.#stopped.jobs
+  }
+
+  positionOf(job: Job): number {
+    return this.#waiting.indexOf(job)
+  }
+
+  /** Those that write, or wrote, the file at `path`. */
+  withPath(path: string): Job[] {
+    return [...this.#begun].filter(({ record }) => record.progress.path === path)
   }
 
   get(gid: string): Job | undefined {
@@ -103,57 +132,54 @@ export class Queue {
     return job
   }
 
-  /** Adds all or none. */
-  async add(added: readonly NewJob[], position = Infinity): Promise<Job[]> {
-    if (this.all().filter((job) => !job.isStopped).length + added.length > MAX_UNFINISHED) {
+  /** Adds all or none. Returns their gids. */
+  async add(added: readonly NewJob[], position = Infinity): Promise<string[]> {
+    if (this.#active.size + this.waiting().length + added.length > MAX_UNFINISHED) {
       throw new UsageError(`the queue is full: it holds at most ${MAX_UNFINISHED} unfinished downloads`)
     }
     const taken = added.find(({ gid }) => gid && this.#jobs.has(gid))
     if (taken) throw new UsageError(`GID ${taken.gid} is not unique`)
     const jobs = added.map(
       ({ gid = newGid(), ...rest }) =>
-        new Job(this.#parts.folder, { ...rest, gid, order: 0, addedAt: Date.now() }),
+        new Job(this.#parts.store, { ...rest, gid, order: 0, addedAt: Date.now() }),
     )
-    const changed = this.#place(jobs, position)
     // They hold their places and gids meanwhile, but none may start before all are stored.
-    for (const job of jobs) {
-      this.#jobs.set(job.gid, job)
-      this.#storing.add(job)
-    }
+    for (const job of jobs) this.#storing.add(job)
     try {
-      await this.#saveAll(changed)
+      await saveAll(this.#moveTo(position, jobs))
     } catch (error) {
       await Promise.allSettled(jobs.map((job) => this.forget(job)))
       throw error
     }
     for (const job of jobs) this.#storing.delete(job)
     this.advance()
-    return jobs
+    return jobs.map(({ gid }) => gid)
   }
 
   async pause(jobs: readonly Job[]): Promise<void> {
     const wereActive = jobs.filter((job) => job.record.status === 'active')
-    for (const job of jobs) if (job.record.status === 'waiting') job.record.status = 'paused'
-    for (const job of wereActive.toReversed()) this.#requeue(job, 'paused')
+    for (const job of jobs.toReversed()) if (job.record.status === 'waiting') this.#list(job, 'paused')
+    this.#moveTo(0, wereActive, 'paused')
     await Promise.all(jobs.map((job) => job.halt()))
-    await this.#saveAll(jobs)
+    await saveAll(jobs)
     for (const job of wereActive) if (job.record.status === 'paused') this.#parts.onEvent('pause', job)
   }
 
   /** Lets paused downloads go on in their places, and stopped ones try again from the back. */
   async resume(jobs: readonly Job[]): Promise<void> {
     for (const job of jobs) {
-      if (job.isStopped) this.#place([job], Infinity)
-      Object.assign(job.record, { status: 'waiting', error: undefined })
+      if (job.isStopped) this.#moveTo(Infinity, [job], 'waiting')
+      else this.#list(job, 'waiting')
+      job.record.error = undefined
     }
     this.advance()
-    await this.#saveAll(jobs)
+    await saveAll(jobs)
   }
 
   /** Starts an active download again, so that a change to its record takes effect. */
   async restart(job: Job): Promise<void> {
     if (job.record.status === 'active') {
-      this.#requeue(job, 'waiting')
+      this.#moveTo(0, [job], 'waiting')
       await job.halt()
     }
     await job.save()
@@ -161,9 +187,9 @@ export class Queue {
 
   /** Returns the position taken. */
   async move(job: Job, position: number): Promise<number> {
-    const changed = this.#place([job], Math.max(position, 0))
-    const taken = this.waiting().indexOf(job)
-    await this.#saveAll(changed)
+    const changed = this.#moveTo(Math.max(position, 0), [job])
+    const taken = this.positionOf(job)
+    await saveAll(changed)
     return taken
   }
 
@@ -177,21 +203,27 @@ export class Queue {
 
   /** Takes a download that is not running off the list. */
   forget(job: Job): Promise<void> {
-    this.#jobs.delete(job.gid)
+    this.#unlist(job)
+    this.#begun.delete(job)
     return job.forget()
   }
 
   /** Starts as many downloads as may run. */
   advance(): void {
-    if (!this.#running) return
+    if (!this.#started) return
     // One that is winding down to start again keeps its slot.
-    const busy = this.all().filter((job) => job.run && !job.isStopped && job.record.status !== 'paused')
-    const next = this.waiting().filter(
-      (job) => job.record.status === 'waiting' && !job.run && !this.#storing.has(job),
-    )
-    for (const job of next.slice(0, Math.max(this.#parts.concurrency() - busy.length, 0))) {
+    const busy = [...this.#running].filter((job) => !job.isStopped && job.record.status !== 'paused')
+    const free = this.#parts.concurrency() - busy.length
+    const next: Job[] = []
+    for (const job of this.#ready.jobs) {
+      if (next.length >= free) break
+      if (!job.run && !this.#storing.has(job)) next.push(job)
+    }
+    for (const job of next) {
       const controller = new AbortController()
-      job.record.status = 'active'
+      this.#list(job, 'active')
+      this.#begun.add(job)
+      this.#running.add(job)
       job.run = { controller, ended: this.#run(job, controller.signal) }
     }
   }
@@ -212,44 +244,49 @@ export class Queue {
     if (outcome) this.#end(job, outcome)
     await job.save().catch(this.#logFailure)
     job.run = undefined
+    this.#running.delete(job)
     if (outcome) this.#parts.onEvent(outcome, job)
     this.advance()
   }
 
   #end(job: Job, status: keyof Queue['ended']): void {
-    const earlier = this.stopped()
-    Object.assign(job.record, { status, order: (earlier.at(-1)?.record.order ?? 0) + 1 })
+    this.#unlist(job)
+    this.#stopped.makeRoom([job], Infinity)
+    this.#list(job, status)
     this.ended[status]++
     this.stoppedTotal++
-    for (const old of earlier.slice(0, 1 - MAX_RESULTS)) this.forget(old).catch(this.#logFailure)
+    for (const old of this.stopped().slice(0, -MAX_RESULTS)) this.forget(old).catch(this.#logFailure)
   }
 
-  #requeue(job: Job, status: 'waiting' | 'paused'): void {
-    this.#place([job], 0)
+  /** Puts `jobs` at `position` among the waiting. Returns all whose order changed. */
+  #moveTo(position: number, jobs: readonly Job[], status?: 'waiting' | 'paused'): Job[] {
+    for (const job of jobs) this.#unlist(job)
+    const displaced = this.#waiting.makeRoom(jobs, position)
+    for (const job of jobs) this.#list(job, status ?? job.record.status)
+    return [...jobs, ...displaced]
+  }
+
+  /** The only place where a status is set. */
+  #list(job: Job, status: DownloadState): void {
+    this.#unlist(job)
     job.record.status = status
+    if (job.isForgotten) return
+    this.#jobs.set(job.gid, job)
+    this.#counts[status]++
+    for (const group of this.#groupsOf(status)) group.add(job)
   }
 
-  /** Gives `jobs` orders that put them at `position` among the waiting. Returns all whose order changed. */
-  #place(jobs: readonly Job[], position: number): readonly Job[] {
-    const moving = new Set(jobs)
-    const others = this.waiting().filter((job) => !moving.has(job))
-    const index = Math.min(position, others.length)
-    const span = jobs.length + 1
-    const high = others[index]?.record.order
-    const low = others[index - 1]?.record.order ?? (high ?? span) - span
-    const step = high === undefined ? 1 : (high - low) / span
-    // Halving one gap again and again uses up a float's digits.
-    const [changed, from, by] = step > 1e-6 ? [jobs, low, step] : [others.toSpliced(index, 0, ...jobs), 0, 1]
-    changed.forEach((job, offset) => (job.record.order = from + by * (offset + 1)))
-    return changed
+  #unlist(job: Job): void {
+    if (this.#jobs.get(job.gid) !== job) return
+    this.#jobs.delete(job.gid)
+    this.#counts[job.record.status]--
+    for (const group of this.#groupsOf(job.record.status)) group.delete(job)
   }
 
-  #sorted(wanted: (job: Job) => boolean): Job[] {
-    return this.all().filter(wanted).sort(byOrder)
-  }
-
-  async #saveAll(jobs: readonly Job[]): Promise<void> {
-    await pLimit(OPEN_RECORDS).map(jobs, (job) => job.save())
+  #groupsOf(status: DownloadState): (Line | Set<Job>)[] {
+    if (status === 'active') return [this.#active]
+    if (status === 'waiting') return [this.#waiting, this.#ready]
+    return [status === 'paused' ? this.#waiting : this.#stopped]
   }
 
   readonly #logFailure = (error: unknown): void => this.#parts.log.error(messageOf(error))

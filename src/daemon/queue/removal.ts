@@ -15,7 +15,7 @@ export async function removeJob(job: Job, deleteData: boolean, parts: TransferPa
   const { progress, file, base } = job.record
   const { path } = progress
   // A retry, or a second download of the same file, has the same path. The data goes with the last of them.
-  const sharers = queue.all().filter((other) => other !== job && other.record.progress.path === path)
+  const sharers = path ? queue.withPath(path).filter((other) => other !== job) : []
   const isShared = sharers.some((other) => (file ? other.record.file : !other.record.file))
   if (path && !isShared) {
     if (deleteData) await confine(dirname(path), { downloads: base, state })

@@ -91,8 +91,8 @@ class Transfer {
     const names = new Set(added.map(({ record }) => record.target?.name))
     const { out, ...options } = parent.options
     const missing = targets.filter(({ name }) => !names.has(name))
-    added.push(...(await intake.addTargets(missing, options, { position: 0, parent })))
-    parent.followedBy = added.map(({ gid }) => gid)
+    const gids = await intake.addTargets(missing, options, { position: 0, parent })
+    parent.followedBy = [...added.map(({ gid }) => gid), ...gids]
   }
 
   async #fetchUnderFreeName(target: Target): Promise<DownloadResult> {
@@ -145,9 +145,7 @@ class Transfer {
 
   /** A paused download has no lock on its part file, and another must not take it over. */
   #refuseIfClaimed(path: string): void {
-    const owner = this.#parts.queue
-      .all()
-      .find((other) => other !== this.#job && !other.isStopped && other.record.progress.path === path)
+    const owner = this.#parts.queue.withPath(path).find((other) => other !== this.#job && !other.isStopped)
     if (owner) throw new RootgetError(`${path} is being downloaded already, as ${owner.gid}`, ExitCode.busy)
   }
 

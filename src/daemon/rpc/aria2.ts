@@ -23,7 +23,7 @@ const STOPPED: DownloadState[] = ['complete', 'error', 'removed']
 const ok = async (work: unknown): Promise<'OK'> => (await work, 'OK')
 
 /** A negative offset counts from the end, and reverses the order. */
-function page(jobs: Job[], offset: number, length: number): Job[] {
+function page(jobs: readonly Job[], offset: number, length: number): Job[] {
   const [ordered, start] = offset < 0 ? [jobs.toReversed(), -offset - 1] : [jobs, offset]
   return ordered.slice(start, start + length)
 }
@@ -40,7 +40,7 @@ export function aria2Methods(services: Services): Methods {
   }
   const having = (...states: DownloadState[]): Job[] =>
     [...queue.active(), ...queue.waiting()].filter(({ record }) => states.includes(record.status))
-  const list = (jobs: () => Job[]): Method =>
+  const list = (jobs: () => readonly Job[]): Method =>
     method([integer, count, keys], (offset, length, keys) =>
       page(jobs(), offset, length).map((job) => statusOf(job, keys)),
     )
@@ -61,12 +61,12 @@ export function aria2Methods(services: Services): Methods {
   const shutdown = method([], () => ok(services.requestStop()))
 
   const methods: Methods = {
-    addUri: method([strings, options, position], async (uris, given, position) => {
-      return (await intake.addUris(uris, readOptions(given, 'add'), position)).gid
-    }),
+    addUri: method([strings, options, position], (uris, given, position) =>
+      intake.addUris(uris, readOptions(given, 'add'), position),
+    ),
     addMetalink: method([v.string(), options, position], async (base64, given, position) => {
       const targets = parseMetalink(Buffer.from(base64, 'base64'))
-      return (await intake.addTargets(targets, readOptions(given, 'add'), { position })).map((job) => job.gid)
+      return intake.addTargets(targets, readOptions(given, 'add'), { position })
     }),
 
     tellStatus: method([gid, keys], (id, keys) => statusOf(queue.find(id), keys)),
@@ -93,11 +93,12 @@ export function aria2Methods(services: Services): Methods {
     removeDownloadResult: method([gid], (id) =>
       ok(queue.forget(find(id, STOPPED, 'Could not remove download result of #'))),
     ),
-    purgeDownloadResult: method([], () => ok(Promise.all(queue.stopped().map((job) => queue.forget(job))))),
+    purgeDownloadResult: method([], () =>
+      ok(Promise.all([...queue.stopped()].map((job) => queue.forget(job)))),
+    ),
     changePosition: method([gid, integer, v.picklist(['POS_SET', 'POS_CUR', 'POS_END'])], (id, by, from) => {
       const job = find(id, ['waiting', 'paused'], '# not found in the waiting queue.')
-      const waiting = queue.waiting()
-      const origins = { POS_SET: 0, POS_CUR: waiting.indexOf(job), POS_END: waiting.length - 1 }
+      const origins = { POS_SET: 0, POS_CUR: queue.positionOf(job), POS_END: queue.waiting().length - 1 }
       return queue.move(job, origins[from] + by)
     }),
     changeUri: method([gid, count, strings, strings, position], (id, index, gone, added, position) => {

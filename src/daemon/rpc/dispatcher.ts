@@ -45,6 +45,20 @@ function callsIn(request: unknown): number {
   return Array.isArray(list) ? Math.max(list.length, 1) : 1
 }
 
+/**
+ * Each call sees what those before it did. Only a run of `addUri` overlaps, since it keeps its own order:
+ * that way a thousand downloads share a few syncs.
+ */
+async function inOrder<T>(calls: unknown[], run: (call: unknown) => Promise<T>): Promise<T[]> {
+  const results: T[] = []
+  const adding: Promise<T>[] = []
+  for (const call of calls) {
+    if (isStruct(call) && (call.method ?? call.methodName) === 'aria2.addUri') adding.push(run(call))
+    else results.push(...(await Promise.all(adding.splice(0))), await run(call))
+  }
+  return [...results, ...(await Promise.all(adding))]
+}
+
 export class Dispatcher {
   readonly #methods: Map<string, Method>
   readonly #isSecret: (text: string) => boolean
@@ -69,9 +83,9 @@ export class Dispatcher {
     if (requests.reduce<number>((sum, request) => sum + callsIn(request), 0) > MAX_CALLS) {
       return faultReply(400, -32600, `A request may hold at most ${MAX_CALLS} calls.`)
     }
-    const replies: Reply[] = []
-    for (const request of requests) replies.push(await this.#answerOne(request, onLogin))
-    return Array.isArray(message) ? { status: 200, body: replies.map(({ body }) => body) } : replies[0]!
+    if (!Array.isArray(message)) return this.#answerOne(message, onLogin)
+    const replies = await inOrder(requests, (request) => this.#answerOne(request, onLogin))
+    return { status: 200, body: replies.map(({ body }) => body) }
   }
 
   // The `jsonrpc` member is not required: the npm client misspells it.
@@ -91,8 +105,7 @@ export class Dispatcher {
   async #multicall(params: unknown[], onLogin?: () => void): Promise<unknown[]> {
     const calls = params.at(-1)
     if (!Array.isArray(calls)) throw new UsageError('The parameter at 0 has wrong type.')
-    const results: unknown[] = []
-    for (const call of calls as unknown[]) {
+    return inOrder(calls, async (call) => {
       const outcome = await this.#attempt(() => {
         const { methodName, params = [] } = isStruct(call) ? call : ({} as Record<string, unknown>)
         if (typeof methodName !== 'string' || !Array.isArray(params)) {
@@ -101,9 +114,8 @@ export class Dispatcher {
         if (methodName === 'system.multicall') throw new UsageError('Recursive system.multicall forbidden.')
         return this.#call(methodName, params, onLogin)
       })
-      results.push('error' in outcome ? outcome.error : [outcome.result])
-    }
-    return results
+      return 'error' in outcome ? outcome.error : [outcome.result]
+    })
   }
 
   #call(name: string, [token, ...params]: unknown[], onLogin?: () => void): unknown {

@@ -7,7 +7,7 @@ import { quoted } from '../../util/text.js'
 import { SCHEME_NAMES } from '../../verify/roots.js'
 import type { Job } from '../queue/job.js'
 import { removeJob } from '../queue/removal.js'
-import { countsOf, type Services } from '../services.js'
+import type { Services } from '../services.js'
 import type { DaemonView, DownloadDetail, HoldingsPage, HoldingView } from '../views.js'
 import { count, method, type Methods } from './method.js'
 
@@ -71,7 +71,7 @@ export function rootgetMethods(services: Services): Methods {
         dir: services.folders.downloads,
         addresses: client.addresses(),
         gateway: client.gatewayUrl,
-        downloads: countsOf(queue),
+        downloads: queue.counts(),
         holdings: holdings.count,
         speed: Math.round(speed),
         uploadSpeed: Math.round(uploadSpeed),
@@ -81,7 +81,7 @@ export function rootgetMethods(services: Services): Methods {
     'rootget.listDownloads': method(
       [v.optional(count, 0), v.optional(count, Number.MAX_SAFE_INTEGER)],
       (offset, length) =>
-        [...queue.active(), ...queue.waiting(), ...queue.stopped().reverse()]
+        [...queue.active(), ...queue.waiting(), ...queue.stopped().toReversed()]
           .slice(offset, offset + length)
           .map((job) => job.view()),
     ),
