@@ -10,6 +10,7 @@ const LAYERS = [
   'daemon',
   'index',
   'api',
+  'options',
   'collection',
   'client',
   'download',

@@ -15,6 +15,7 @@ import { TreeCache } from './store/served/tree-cache.js'
 import { ignore, sharedAbort } from './util/async.js'
 import { swallow } from './util/debug-log.js'
 import { InterruptedError, throwIfInterrupted } from './util/errors.js'
+import { checkKeys, checkKeysFor, checksumsIn } from './util/option-keys.js'
 import { RateLimiter, SpeedMeter, type Flow } from './util/rate.js'
 import { printable } from './util/text.js'
 import { keepThreadPoolAwake } from './util/thread-pool.js'
@@ -44,6 +45,8 @@ export interface ClientOptions {
   onNote?: (text: string) => void
   /** @internal */
   isOwner?: GatewayOwner
+  /** @internal It calls peers, but opens no port for them and offers them nothing. */
+  dialOnly?: boolean
 }
 
 export interface SeedOptions extends HashOptions {
@@ -77,6 +80,7 @@ export class Client {
   #closing: Promise<void> | undefined
 
   constructor(options: ClientOptions = {}) {
+    checkKeys(options)
     keepThreadPoolAwake()
     this.#options = options
     this.#limits = {
@@ -119,17 +123,23 @@ export class Client {
   }
 
   /** Reads links, URNs, URLs and Metalinks. All describe one file, unless one of them lists several. */
-  resolve(inputs: string | readonly string[], options: ResolveOptions = {}): Promise<Target[]> {
-    return resolveTargets([inputs].flat(), { ...options, http: () => this.httpClient() })
+  async resolve(inputs: string | readonly string[], options: ResolveOptions = {}): Promise<Target[]> {
+    return resolveTargets([inputs].flat(), {
+      ...options,
+      checksums: checksumsIn(options),
+      http: () => this.httpClient(),
+    })
   }
 
   /** Downloads to a file. */
   download(target: Target, options: DownloadOptions = {}): Download {
+    checkKeysFor(target, options)
     return this.#track(new Job(target, options, this.#host, 'file'))
   }
 
   /** Gives the verified bytes in order. `done` settles once the last has been read, and a failure also destroys the stream. */
   stream(target: Target, options: DownloadOptions = {}): Download & { readonly readable: Readable } {
+    checkKeysFor(target, options)
     const job = this.#track(new Job(target, options, this.#host, 'pipe'))
     const { readable } = job.pipe!
     readable
@@ -141,6 +151,7 @@ export class Client {
 
   /** Checks a local file, and finds its damaged ranges. */
   async verify(path: string, target: Target, options: VerifyOptions = {}): Promise<Verification> {
+    checkKeysFor(target, options)
     return (await import('./download/verify-file.js')).verifyFile(path, target, options, this.#host)
   }
 
@@ -203,7 +214,7 @@ export class Client {
       const identityPath = state && join(state, 'identity.key')
       return (this.#network = await PeerNetwork.start({
         ...this.#options,
-        servedFiles: this.servedFiles,
+        servedFiles: this.#options.dialOnly ? new ServedFiles() : this.servedFiles,
         identityPath,
       }))
     }))

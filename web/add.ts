@@ -1,4 +1,5 @@
 // The ways to add a download: typed, pasted, chosen or dropped.
+import { chosenOptions, clearOptions } from './add-options.js'
 import { toast } from './controls.js'
 import { byId, showText } from './dom.js'
 import { call, failureText, Refusal, refresh } from './rpc.js'
@@ -15,7 +16,7 @@ async function attempt(work: () => Promise<unknown>): Promise<void> {
   showText(byId('add-error'), undefined)
   if (!location.hash.startsWith('#downloads')) location.hash = '#downloads'
   try {
-    await work()
+    await work().then(clearOptions)
   } catch (error) {
     showText(byId('add-error'), failureText(error))
   }
@@ -30,7 +31,7 @@ async function addText(text: string): Promise<void> {
     location.hash = '#holdings'
   } else {
     // A space starts another address only before a scheme: a pasted name may hold one.
-    await call('aria2.addUri', text.trim().split(/\s+(?=[a-z]+:)|\s*\n\s*/i))
+    await call('aria2.addUri', text.trim().split(/\s+(?=[a-z]+:)|\s*\n\s*/i), chosenOptions())
     toast('Added to the queue')
   }
   if (links.value === text) links.value = ''
@@ -41,7 +42,7 @@ async function addFiles(files: readonly File[]): Promise<void> {
     if (file.size > MAX_METALINK_BYTES) throw new Refusal(`${file.name} is too large for a Metalink`)
     const bytes = new Uint8Array(await file.arrayBuffer())
     const base64 = btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(''))
-    const { length } = await call<string[]>('aria2.addMetalink', base64)
+    const { length } = await call<string[]>('aria2.addMetalink', base64, chosenOptions())
     toast(length === 1 ? 'Added to the queue' : `Added ${length} downloads`)
   }
 }

@@ -1,5 +1,5 @@
 // What the daemon serves: folders, and a page of files.
-import type { FolderView, HoldingsPage, HoldingView } from '../src/daemon/views.js'
+import type { DaemonView, FolderView, HoldingsPage, HoldingView } from '../src/daemon/views.js'
 import { sizeText } from '../src/util/format.js'
 import { button, copyLink, icon, setIcon } from './controls.js'
 import { byId, h, keyedList, setText, showText, type Part } from './dom.js'
@@ -72,7 +72,7 @@ function folderEntry({ gid, kind, path, shard, status, error, catalogLink }: Fol
 const showFiles = keyedList(byId('holdings'), (entry: Entry) => entry.key, entryRow)
 const showFolders = keyedList(byId('folders'), (entry: Entry) => entry.key, entryRow)
 
-export async function showHoldings(): Promise<void> {
+export async function showHoldings({ serving }: DaemonView): Promise<void> {
   const [folders, { holdings, more }] = await Promise.all([
     call<FolderView[]>('rootget.listFolders'),
     call<HoldingsPage>('rootget.listHoldings', offset, PAGE, search.value.trim()),
@@ -81,7 +81,10 @@ export async function showHoldings(): Promise<void> {
   byId('folders-card').hidden = folders.length === 0
   showFolders(folders.map(folderEntry))
   showFiles(holdings.map(fileEntry))
-  const none = search.value ? 'No file matches.' : 'Finished downloads appear here, and are served to others.'
+  const empty = serving.enabled
+    ? 'Finished downloads appear here, and are served to others.'
+    : 'Nothing is served.'
+  const none = search.value ? 'No file matches.' : empty
   showText(byId('no-holdings'), holdings.length === 0 ? none : undefined)
   byId('pager').hidden = offset === 0 && !more
   byId<HTMLButtonElement>('previous').disabled = offset === 0

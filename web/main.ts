@@ -1,9 +1,9 @@
 // Logs in, picks the view that the address names, and keeps it fresh.
-import type { DaemonView } from '../src/daemon/views.js'
+import { servingLines, type DaemonView } from '../src/daemon/views.js'
 import { speedText } from '../src/util/format.js'
 import { enableAdding } from './add.js'
 import { setIcon } from './controls.js'
-import { byId, setText } from './dom.js'
+import { byId, h, setText } from './dom.js'
 import { showHoldings } from './holdings.js'
 import { drawPlot } from './plot.js'
 import { openedGid, showQueue } from './queue.js'
@@ -17,7 +17,7 @@ const THEME_KEY = 'rootget-theme'
 function showView(view: 'login' | 'downloads' | 'holdings'): void {
   const asksAnew = view === 'login' && byId('login').hidden
   byId('login').hidden = view !== 'login'
-  byId('tabs').hidden = byId('totals').hidden = view === 'login'
+  for (const id of ['tabs', 'totals', 'serving']) byId(id).hidden = view === 'login'
   for (const name of ['downloads', 'holdings']) {
     byId(`${name}-view`).hidden = view !== name
     byId(`${name}-tab`).ariaCurrent = view === name ? 'page' : null
@@ -43,6 +43,13 @@ function showTotals({ downloads, holdings, speed, uploadSpeed, history }: Daemon
   document.title = downloads.active > 0 ? `${speedText(speed)} · rootget` : 'rootget'
 }
 
+function showServing(status: DaemonView): void {
+  const lines = [...servingLines(status), ...status.addresses]
+  // Equal text is left alone, so that an address can be selected.
+  if (byId('serving').textContent === lines.join('')) return
+  byId('serving').replaceChildren(...lines.map((line) => h('p', line)))
+}
+
 /** Returns how long to wait before the next. */
 async function update(): Promise<number> {
   const secret = new URLSearchParams(location.hash.slice(1)).get('secret')
@@ -54,8 +61,9 @@ async function update(): Promise<number> {
     if (!hasSecret()) throw new Refusal()
     const status = await call<DaemonView>('rootget.getStatus')
     const view = location.hash === '#holdings' ? 'holdings' : 'downloads'
-    await (view === 'holdings' ? showHoldings() : showQueue(status))
+    await (view === 'holdings' ? showHoldings(status) : showQueue(status))
     showTotals(status)
+    showServing(status)
     showView(view)
     byId('offline').hidden = true
     return view === 'downloads' && status.downloads.active > 0 ? BUSY_POLL_MS : IDLE_POLL_MS

@@ -2,6 +2,7 @@ import { Client, type ClientOptions } from '../client.js'
 import type { DownloadOptions, DownloadResult } from '../download/types.js'
 import type { ResolveOptions } from '../link/resolve.js'
 import { UsageError } from '../util/errors.js'
+import { first } from '../util/lists.js'
 
 /**
  * Downloads one file with a client of its own, as `rootget get` does. For several files, a stream or
@@ -13,10 +14,11 @@ export async function download(
 ): Promise<DownloadResult> {
   const client = new Client(options)
   try {
-    const [target, ...others] = await client.resolve(inputs, options)
-    if (others.length > 0) throw new UsageError(`it lists ${others.length + 1} files: download each with a Client`)
-    for (const note of target!.notes) options.onNote?.(note)
-    return await client.download(target!, { ...options, seed: false }).done
+    const targets = await client.resolve(inputs, options)
+    if (targets.length > 1) throw new UsageError(`it lists ${targets.length} files: download each with a Client`)
+    const target = first(targets)
+    for (const note of target.notes) options.onNote?.(note)
+    return await client.download(target, { ...options, seed: false }).done
   } finally {
     await client.close()
   }

@@ -1,51 +1,22 @@
 // What all commands share. The process ends when an action settles, so a command that serves awaits its end.
-import { InvalidArgumentError, Option, type Command } from 'commander'
+import { Option, type Command } from 'commander'
+import type { ClientOptions } from '../client.js'
+import { clientOptions as optionsOfClient } from '../options/engine.js'
+import { count, seconds, size } from '../options/kinds.js'
+import type { Settings } from '../options/table.js'
 import { sharedAbort } from '../util/async.js'
+import { log } from '../util/debug-log.js'
 import { ExitCode, messageOf, RootgetError } from '../util/errors.js'
 import { printable } from '../util/text.js'
+import { addFlags, parserOf, rowsUnder, withLog } from './flags.js'
 
 // Option values
 
-const NUMBER_AND_UNIT = /^(\d+(?:\.\d+)?|\.\d+)\s*([a-z/]*)$/i
+export type Flags = Settings & { json?: boolean }
 
-/** Bytes, or bytes a second. As in aria2, K, M, G and T are powers of 1024. */
-export function parseSize(text: string): number {
-  const [, number, unit = ''] = NUMBER_AND_UNIT.exec(text.trim()) ?? []
-  const prefix = /^(?:([kmgt])i?)?b?(?:\/s)?$/.exec(unit.toLowerCase())
-  const bytes = prefix ? Math.ceil(Number(number) * 1024 ** ' kmgt'.indexOf(prefix[1] ?? ' ')) : NaN
-  if (!Number.isSafeInteger(bytes)) throw new InvalidArgumentError('Give a size such as 4096, 500K or 1.5M.')
-  return bytes
-}
-
-const UNIT_MS = new Map(Object.entries({ ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 }))
-
-const durationIn =
-  (bareUnit: string) =>
-  (text: string): number => {
-    const [, number, unit = ''] = NUMBER_AND_UNIT.exec(text.trim()) ?? []
-    const ms = Math.round(Number(number) * (UNIT_MS.get(unit.toLowerCase() || bareUnit) ?? NaN))
-    if (!Number.isSafeInteger(ms)) throw new InvalidArgumentError('Give a time such as 30s, 5m, 2h or 1d.')
-    return ms
-  }
-
-/** Milliseconds. A bare number counts seconds. */
-export const parseDuration = durationIn('s')
-
-/** Makes a parser of whole numbers from `min` to `max`. */
-export const parseCount =
-  (min: number, max = Number.MAX_SAFE_INTEGER) =>
-  (text: string): number => {
-    const count = /^\d+$/.test(text.trim()) ? Number(text) : NaN
-    if (count >= min && count <= max) return count
-    const bounds = max === Number.MAX_SAFE_INTEGER ? `of at least ${min}` : `from ${min} to ${max}`
-    throw new InvalidArgumentError(`Give a whole number ${bounds}.`)
-  }
-
-function parseRatio(text: string): number {
-  const [, number, unit] = NUMBER_AND_UNIT.exec(text.trim()) ?? []
-  if (unit !== '') throw new InvalidArgumentError('Give a number such as 1 or 2.5.')
-  return Number(number)
-}
+export const parseSize = parserOf(size)
+export const parseDuration = parserOf(seconds)
+export const parseCount = (min: number, max?: number): ((text: string) => number) => parserOf(count(min, max))
 
 /** The parser of an option that may be repeated. */
 export const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value]
@@ -59,64 +30,14 @@ export const withExamples = (command: Command, examples: readonly (readonly [str
 
 // The network
 
-export interface HttpFlags {
-  proxy?: string
-  caFile?: string
-  userAgent?: string
-}
+export type NetworkFlags = Settings
 
-export interface NetworkFlags extends HttpFlags {
-  listen?: string[]
-  bootstrap?: string[]
-  lan?: boolean
-  http?: string
-  downloadLimit?: number
-  uploadLimit?: number
-  state?: string
-}
-
-export function addOptionGroup(command: Command, heading: string, options: readonly Option[]): Command {
-  for (const option of options) command.addOption(option.helpGroup(heading))
-  return command
-}
-
-/** For a command that fetches from mirrors. */
-export const addHttpOptions = (command: Command): Command =>
-  addOptionGroup(command, 'HTTP:', [
-    new Option('--proxy <url>', 'an HTTP or SOCKS5 proxy (default: from http_proxy and the like)'),
-    new Option('--ca-file <path>', 'also trust the TLS certificates in this PEM file'),
-    new Option('-U, --user-agent <name>', 'the User-Agent to send'),
-  ])
-
-/** For a command that joins the network. */
+/** For a command that joins the network. It can also keep a log. */
 export const addNetworkOptions = (command: Command): Command =>
-  addOptionGroup(command, 'Network:', [
-    new Option('--listen <multiaddr>', 'where peers reach this node (repeatable)').argParser(collect),
-    new Option('--bootstrap <multiaddr>', 'a hub to find peers through (repeatable)').argParser(collect),
-    new Option('--lan', 'find peers on the local network'),
-    new Option('--http <host:port>', 'also serve over HTTP; port 0 picks a free one'),
-    new Option('--download-limit <rate>', 'bytes a second in all, such as 500K').argParser(parseSize),
-    new Option('--upload-limit <rate>', 'bytes a second in all, such as 2M').argParser(parseSize),
-    new Option('--state <dir>', "the folder that keeps this node's identity and records"),
-  ])
+  withLog(addFlags(command, rowsUnder('Network', 'Log')))
 
 /** The options of a `Client`, with its notes going to standard error. */
-export function clientOptions(flags: NetworkFlags): NetworkFlags & { onNote: (text: string) => void } {
-  const { listen, bootstrap, lan, http, downloadLimit, uploadLimit, state, proxy, caFile, userAgent } = flags
-  return {
-    listen,
-    bootstrap,
-    lan,
-    http,
-    downloadLimit,
-    uploadLimit,
-    state,
-    proxy,
-    caFile,
-    userAgent,
-    onNote: note,
-  }
-}
+export const clientOptions = (flags: Settings): ClientOptions => ({ ...optionsOfClient(flags), onNote: note })
 
 /** The platform's state folder. */
 export async function defaultStateFolder(): Promise<string> {
@@ -140,8 +61,13 @@ export function printJson(value: object): void {
   print(printable(JSON.stringify(value)))
 }
 
-/** A message for the user, on standard error. */
+/** A message for the user, on standard error. The log hears it too. */
 export function note(text: string): void {
+  tell('notice', text)
+}
+
+function tell(level: 'notice' | 'error', text: string): void {
+  log(level, 'message', () => text)
   process.stderr.write(`rootget: ${printable(text)}\n`)
 }
 
@@ -149,7 +75,7 @@ export function note(text: string): void {
 export function reportError(error: unknown, options: { json?: boolean; details?: object } = {}): void {
   const expected = error instanceof RootgetError
   const exitCode = expected ? error.exitCode : ExitCode.unknown
-  note(expected ? error.message : `unexpected error: ${messageOf(error)}`)
+  tell('error', expected ? error.message : `unexpected error: ${messageOf(error)}`)
   if (!expected && error instanceof Error && error.stack) {
     process.stderr.write(`${error.stack.split('\n').map(printable).join('\n')}\n`)
   }
@@ -175,21 +101,13 @@ export function interruptSignal(): AbortSignal {
   return interruption.signal
 }
 
-export interface SeedFlags {
-  /** Milliseconds. */
-  seedTime?: number
-  seedRatio?: number
-}
+export type SeedFlags = Pick<Settings, 'seedTime' | 'seedRatio'>
 
 export const addSeedOptions = (command: Command): Command =>
-  addOptionGroup(command, 'Seeding:', [
-    new Option('--seed-time <time>', 'stop seeding after 90s, 2h...; a bare number counts minutes').argParser(
-      durationIn('m'),
-    ),
-    new Option('--seed-ratio <ratio>', 'stop after uploading this many copies; 0 never stops').argParser(
-      parseRatio,
-    ),
-  ])
+  addFlags(
+    command,
+    rowsUnder('Seeding').filter(({ key }) => key !== 'seed'),
+  )
 
 const SEED_POLL_MS = 100
 

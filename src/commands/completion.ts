@@ -14,12 +14,9 @@ function placesOf(command: Command, path: string[] = []): Place[] {
   const flags = command
     .createHelp()
     .visibleOptions(command)
-    .map(({ long, description, required, argChoices }) => ({
-      long: long!,
-      description,
-      takesValue: required,
-      choices: argChoices,
-    }))
+    .flatMap(({ long, description, required, argChoices }) =>
+      long ? { long, description, takesValue: required, choices: argChoices } : [],
+    )
   const names = [
     ...command.commands.map((child) => child.name()),
     ...command.registeredArguments.flatMap(({ argChoices }) => argChoices ?? []),

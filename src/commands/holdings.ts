@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import type { Command } from 'commander'
 import { ExitCode, NotFoundError, UsageError } from '../util/errors.js'
 import { countText } from '../util/format.js'
+import { first } from '../util/lists.js'
 import { printable, quoted } from '../util/text.js'
 import {
   defaultStateFolder,
@@ -57,12 +58,12 @@ async function holds(address: string, link: string, { json }: Flags): Promise<vo
     import('../net/peer/network.js'),
     import('../link/resolve.js'),
   ])
-  const [contact] = parseContacts([address.trim()], 'peer')
-  const urn = (await resolveTargets([link], { localFiles: false }))[0]!.root?.urn
+  const contact = first(parseContacts([address.trim()], 'peer'))
+  const urn = first(await resolveTargets([link], { localFiles: false })).root?.urn
   if (!urn) throw new UsageError(`${quoted(link)} holds no root`)
   const client = new Client({ listen: ['/ip4/127.0.0.1/tcp/0'] })
   try {
-    const { held, peer, signed, proof } = await new RemoteIndex(await client.network(), contact!).holds(
+    const { held, peer, signed, proof } = await new RemoteIndex(await client.network(), contact).holds(
       urn,
       interruptSignal(),
     )

@@ -21,7 +21,7 @@ async function factsOf({ root, pieces, mirrors, trees, checksums, ...rest }: Tar
     pieces: pieces && {
       algorithm: pieces.algorithm,
       length: pieces.length,
-      count: pieces.digests.length / DIGEST_BYTES.get(pieces.algorithm)!,
+      count: pieces.digests.length / (DIGEST_BYTES.get(pieces.algorithm) ?? NaN),
     },
     maxConnections: rest.maxConnections,
     mirrors: mirrors.map(({ url, priority, maxConnections }) => ({
@@ -60,7 +60,7 @@ function textOf(key: string, value: unknown): string {
   if (typeof value !== 'object' || value === null) return String(value)
   const [head, ...others] = Object.entries(value).filter(([, each]) => each !== undefined)
   return [
-    head![1],
+    head?.[1],
     ...others.map(([name, each]) => (name === 'hex' ? String(each) : `${name} ${each}`)),
   ].join(', ')
 }

@@ -1,28 +1,23 @@
 // The commands that drive a running daemon.
 import type { Command } from 'commander'
-import { collect, parseCount, parseSize, withExamples } from './common.js'
-import { addDaemonOptions, type DaemonFlags } from './daemon.js'
+import { OPTIONS, optionsFor, type Key } from '../options/table.js'
+import { parseCount, withExamples } from './common.js'
+import {
+  addDaemonOptions,
+  type AddFlags,
+  type ListFlags,
+  type PauseFlags,
+  type RemoveFlags,
+} from './daemon/flags.js'
+import { addFlags, flagOf } from './flags.js'
 
-export interface AddFlags extends DaemonFlags {
-  dir?: string
-  out?: string
-  checksum?: string
-  header?: string[]
-  requireTree?: boolean
-  downloadLimit?: number
-  uploadLimit?: number
-  pause?: boolean
-  position?: number
-  seed: boolean
-  folder?: boolean
-  catalog?: boolean
-  shard?: string
-  delete?: boolean
+/** `add` reads these itself, and sends the daemon what they hold. */
+const READ_HERE: Key[] = ['inputFile', 'metalinkFile', 'forceSequential']
+/** `add` is about one download, so here the shorter names mean its own limits. */
+const SHORTER_NAMES: Partial<Record<Key, string>> = {
+  maxDownloadLimit: 'download-limit',
+  maxUploadLimit: 'upload-limit',
 }
-
-export type ListFlags = DaemonFlags & { watch?: boolean }
-export type PauseFlags = DaemonFlags & { all?: boolean }
-export type RemoveFlags = DaemonFlags & { delete?: boolean }
 
 const control = (): Promise<typeof import('./daemon/control.js')> => import('./daemon/control.js')
 
@@ -30,22 +25,19 @@ function registerAdd(program: Command): void {
   const add = program
     .command('add')
     .description("put a download in the daemon's queue, and print its id")
-    .argument('<target...>', 'links, URNs and mirror URLs of one file; or a Metalink, or a catalogue link')
-    .option('-d, --dir <dir>', "a folder in the daemon's download folder")
-    .option('-o, --out <name>', 'the name to save under')
-    .option('--checksum <alg=hex>', 'a hash of the whole file, or the URL of a list of them')
-    .option('--header <header>', "'Name: value', for the origins of typed URLs (repeatable)", collect)
-    .option('--require-tree', 'fail unless each segment can be verified')
-    .option('--download-limit <rate>', 'bytes a second for this download, such as 500K', parseSize)
-    .option('--upload-limit <rate>', 'bytes a second for serving it', parseSize)
-    .option('--pause', 'add it paused')
+    .argument('[target...]', 'links, URNs and mirror URLs of one file; or a Metalink, or a catalogue link')
     .option('--position <index>', 'its place among the waiting; 0 is next', parseCount(0))
-    .option('--no-seed', 'do not serve it to others')
     .option('--folder', 'the target is a local folder to seed')
     .option('--catalog', 'the same, with a catalogue that others can follow')
     .option('--shard <i/n>', 'of a catalogue, keep only shard I of N')
     .option('--delete', 'delete files that leave the catalogue')
-  withExamples(addDaemonOptions(add), [
+  const sent = optionsFor('add')
+  addFlags(
+    addDaemonOptions(add),
+    OPTIONS.filter((row) => sent.includes(row) || READ_HERE.includes(row.key)),
+  )
+  for (const row of sent) if (SHORTER_NAMES[row.key]) add.addOption(flagOf(row, SHORTER_NAMES[row.key]))
+  withExamples(add, [
     ['Download a link', "rootget add 'magnet:?xt=urn:fuchsia:...'"],
     ['Keep a folder equal to a catalogue', "rootget add 'rootget:...' -d datasets"],
     ['Seed a folder that is in the download folder', 'rootget add --folder ~/Downloads/isos'],

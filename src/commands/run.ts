@@ -2,10 +2,12 @@ import { CommanderError, type Command } from 'commander'
 import { ignore } from '../util/async.js'
 import { codeOf, ExitCode, fileError, InterruptedError, UsageError } from '../util/errors.js'
 import { interrupt, reportError } from './common.js'
+import { addHiddenFlags } from './flags.js'
 
 /** Runs one command line, and ends the process as soon as the command's action settles. */
 export async function runProgram(program: Command, args: readonly string[]): Promise<never> {
   const command = commandNamed(program, args)
+  addHiddenFlags(command)
   const plainArgs = withoutBooleanValues(command, args)
   const json = plainArgs.includes('--json')
   let outputFailed = false

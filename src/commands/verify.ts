@@ -1,11 +1,11 @@
 import { basename } from 'node:path'
 import type { Command } from 'commander'
+import { chooseTargets, resolveOptions } from '../options/engine.js'
 import { ExitCode, UsageError } from '../util/errors.js'
 import { countText, sizeText } from '../util/format.js'
 import { lengthOf } from '../util/ranges.js'
 import { printable } from '../util/text.js'
 import {
-  addHttpOptions,
   addNetworkOptions,
   clientOptions,
   interruptSignal,
@@ -14,18 +14,16 @@ import {
   print,
   printJson,
   withExamples,
-  type NetworkFlags,
+  type Flags,
 } from './common.js'
-import { addTargetOptions, resolveOptions, type TargetFlags } from './target-options.js'
-
-type Flags = TargetFlags & NetworkFlags & { json?: boolean }
+import { addFlags, rowsUnder } from './flags.js'
 
 async function run(path: string, inputs: string[], flags: Flags): Promise<void> {
   const { Client } = await import('../client.js')
   const client = new Client(clientOptions(flags))
   try {
-    const options = { ...resolveOptions(flags, interruptSignal()), output: path, onNote: note }
-    const targets = await client.resolve(inputs, options)
+    const options = { ...resolveOptions(flags), signal: interruptSignal(), output: path, onNote: note }
+    const targets = chooseTargets(await client.resolve(inputs, options), flags)
     const target =
       targets.length === 1 ? targets[0] : targets.find(({ name }) => basename(name ?? '') === basename(path))
     if (!target)
@@ -55,7 +53,12 @@ export function registerVerify(program: Command): void {
     .argument('<file>')
     .argument('[target...]', 'a link, a URN or a Metalink; and mirrors that have the tree')
     .addOption(jsonOption())
-  withExamples(addNetworkOptions(addHttpOptions(addTargetOptions(command))), [
+  const rows = rowsUnder('What to trust, and where to look', 'Sent to the origins of typed URLs', 'HTTP')
+  addFlags(
+    command,
+    rows.filter(({ key }) => key !== 'requireTree'),
+  )
+  withExamples(addNetworkOptions(command), [
     ['Find the damage, then mend it', 'rootget verify big.iso LINK || rootget get LINK -o big.iso --repair'],
   ]).action(run)
 }

@@ -6,6 +6,7 @@ import { swallow } from '../util/debug-log.js'
 import { disk } from '../util/disk.js'
 import { fileError, messageOf } from '../util/errors.js'
 import { takeLock } from '../util/lock.js'
+import { logToFile } from '../util/log-file.js'
 import { VERSION } from '../util/package.js'
 import { Collections } from './collections.js'
 import { openLog, type Log } from './log.js'
@@ -20,10 +21,12 @@ import { Dispatcher, NOTIFICATIONS } from './rpc/dispatcher.js'
 import { rootgetMethods } from './rpc/rootget.js'
 import { Access } from './server/access.js'
 import { startServer } from './server/server.js'
-import type { Services } from './services.js'
+import { servingOf, type Services } from './services.js'
+import { Serving, withdrawPrivate } from './serving.js'
 import type { DaemonSettings } from './settings.js'
 import { recordSpeeds } from './speed-history.js'
 import { daemonFiles, PRIVATE_FOLDER, storedSecret, writeRecord, type Contact } from './state.js'
+import { servingLines } from './views.js'
 
 /** Lets the reply to `aria2.shutdown` leave first. */
 const SHUTDOWN_DELAY_MS = 50
@@ -43,24 +46,19 @@ const makeFolder = (path: string, mode?: number): Promise<void> =>
   disk.makeFolder(path, mode).catch((error) => Promise.reject(fileError(error, `make the folder ${path}`)))
 
 async function start(settings: DaemonSettings, log: Log, onStop: OnStop, stop: () => void): Promise<Contact> {
-  const { state, dir } = settings
+  const { state, dir, serves } = settings
   const files = daemonFiles(state)
   const folders = { downloads: dir, state }
   await makeFolder(dir)
   const secret = settings.rpcSecret ?? (await storedSecret(files))
   const access = new Access({ secret, hosts: settings.allowedHosts, origins: settings.allowedOrigins })
-  const { downloadLimit = 0, uploadLimit = 0 } = settings.client
-  const global = new GlobalOptions(files.options, {
-    dir,
-    'max-concurrent-downloads': String(settings.concurrency),
-    'max-overall-download-limit': String(downloadLimit),
-    'max-overall-upload-limit': String(uploadLimit),
-  })
+  const global = new GlobalOptions(files.options, settings.options)
   await global.load(log)
 
   const onNote = (text: string): void => log.info(text)
   const client = new Client({
     ...settings.client,
+    ...(!serves && { dialOnly: true, http: undefined }),
     state,
     onNote,
     isOwner: (request) => access.isOwner(request),
@@ -69,13 +67,11 @@ async function start(settings: DaemonSettings, log: Log, onStop: OnStop, stop: (
   // What the user set up is tried now, so that a mistake in it fails the start and not each download.
   await client.listen()
   if (settings.client.proxy || settings.client.caFile) await client.httpClient()
-  const holdings = await Holdings.open(client, state, { onNote })
-  onStop(() => holdings.close())
 
   const queue: Queue = new Queue({
     store: new QueueStore(files),
     log,
-    concurrency: () => Number(global.values['max-concurrent-downloads']),
+    concurrency: () => global.settings.maxConcurrentDownloads,
     run: (job, signal) => transfer(job, signal, services),
     onEvent(event, job) {
       const { gid, name, verified, error } = job.view()
@@ -84,6 +80,13 @@ async function start(settings: DaemonSettings, log: Log, onStop: OnStop, stop: (
     },
   })
   await queue.load()
+  await withdrawPrivate(queue.stopped(), state)
+  const holdings = await Holdings.open(client, state, { onNote })
+  onStop(() => holdings.close())
+  // A peer that this node calls could otherwise ask it what it holds.
+  if (!serves) await holdings.index?.service.stop()
+  const serving = new Serving(holdings, serves)
+  onStop(() => serving.close())
   onStop(() => queue.close())
   const collections = new Collections({ client, holdings, folders, log, path: files.folders })
   await collections.load(settings.seeded)
@@ -92,14 +95,13 @@ async function start(settings: DaemonSettings, log: Log, onStop: OnStop, stop: (
   onStop(() => speeds.stop())
 
   const services: Services = {
-    ...{ client, holdings, queue, global, collections, access, folders, state, log },
-    intake: new Intake({ queue, global, folders }),
+    ...{ client, holdings, serving, queue, global, collections, access, folders, state, log },
+    intake: new Intake({ queue, global, folders, serves }),
+    listen: settings.client.listen ?? [],
     speeds: speeds.samples,
     applyOptions() {
-      client.setLimits({
-        download: Number(global.values['max-overall-download-limit']),
-        upload: Number(global.values['max-overall-upload-limit']),
-      })
+      const { downloadLimit, uploadLimit } = global.settings
+      client.setLimits({ download: downloadLimit, upload: uploadLimit })
       queue.advance()
     },
     requestStop: () => void setTimeout(stop, SHUTDOWN_DELAY_MS),
@@ -124,6 +126,8 @@ async function start(settings: DaemonSettings, log: Log, onStop: OnStop, stop: (
   services.applyOptions()
   queue.start()
   collections.start()
+  const lines = servingLines({ serving: servingOf(services), gateway: client.gatewayUrl })
+  log.info({ addresses: client.addresses() }, lines.join(' | '))
   return contact
 }
 
@@ -143,7 +147,9 @@ export async function runDaemon(settings: DaemonSettings, hooks: DaemonHooks): P
   }
   process.on('unhandledRejection', onRejection).on('uncaughtException', onException)
   const undos: (() => unknown)[] = []
+  let stopDebugLog: (() => void) | undefined
   try {
+    stopDebugLog = settings.debugLog && logToFile(settings.debugLog.path, settings.debugLog.level)
     const contact = await start(settings, log, (undo) => undos.unshift(undo), stopped.resolve)
     log.info({ version: VERSION, pid: contact.pid, url: contact.url, dir: settings.dir }, 'started')
     await hooks.onReady(contact)
@@ -161,6 +167,7 @@ export async function runDaemon(settings: DaemonSettings, hooks: DaemonHooks): P
     }
     log.info('stopped')
     await logFile.close()
+    stopDebugLog?.()
     await unlock()
     process.off('unhandledRejection', onRejection).off('uncaughtException', onException)
   }

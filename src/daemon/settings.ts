@@ -1,4 +1,6 @@
 import type { ClientOptions } from '../client.js'
+import type { Options } from '../options/texts.js'
+import type { LogLevel } from '../util/debug-log.js'
 import type { LogSettings } from './log.js'
 
 /** All that a daemon is started with. Paths are absolute, and it survives JSON. */
@@ -11,9 +13,14 @@ export interface DaemonSettings {
   readonly rpcSecret?: string
   readonly allowedHosts: readonly string[]
   readonly allowedOrigins: readonly string[]
-  readonly concurrency: number
+  /** The global options, before any that callers have changed. */
+  readonly options: Options
+  /** False with `--no-seed`. */
+  readonly serves: boolean
   /** Folders to seed. Unlike those that callers add, they may lie anywhere. */
   readonly seeded: readonly { readonly path: string; readonly catalog: boolean }[]
   readonly log: Pick<LogSettings, 'level' | 'maxBytes'>
+  /** What `--log` asks for. */
+  readonly debugLog?: { readonly path: string; readonly level: LogLevel }
   readonly client: Omit<ClientOptions, 'state' | 'onNote' | 'isOwner'>
 }

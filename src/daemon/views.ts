@@ -1,5 +1,6 @@
 // What the `rootget.*` methods return. The commands and the page read these; none holds a credential.
 import type { DownloadStatus, SourceStatus, Verified } from '../download/types.js'
+import { countText, sizeText } from '../util/format.js'
 
 /** aria2's names. */
 export type DownloadState = 'active' | 'waiting' | 'paused' | 'complete' | 'error' | 'removed'
@@ -67,6 +68,22 @@ export interface FolderView {
   readonly catalogLink?: string
 }
 
+export interface ServedPlace {
+  readonly path: string
+  /** The download folder, a seeded or followed folder, or one whose files an earlier run recorded. */
+  readonly kind: 'downloads' | 'folder' | 'earlier'
+  files: number
+  bytes: number
+}
+
+export interface ServingView {
+  /** False with `--no-seed`. */
+  readonly enabled: boolean
+  /** Whether the port for peers is open on every address of this machine. */
+  readonly everyAddress: boolean
+  readonly places: readonly ServedPlace[]
+}
+
 export interface DaemonView {
   readonly version: string
   readonly pid: number
@@ -76,10 +93,36 @@ export interface DaemonView {
   readonly gateway?: string
   readonly downloads: Readonly<Record<DownloadState, number>>
   readonly holdings: number
+  readonly serving: ServingView
   readonly speed: number
   readonly uploadSpeed: number
   /** Download and upload speeds, one pair a second, oldest first. */
   readonly history: readonly (readonly [number, number])[]
+}
+
+const MAX_PLACES_SHOWN = 10
+
+const PLACE_KINDS = {
+  downloads: 'the download folder',
+  folder: 'a shared folder',
+  earlier: 'from an earlier run',
+}
+
+/** What is served, and where, in words. The addresses for peers belong after them. */
+export function servingLines({ serving, gateway }: Pick<DaemonView, 'serving' | 'gateway'>): string[] {
+  if (!serving.enabled) return ['Nothing is served, and no port is open for peers (--no-seed).']
+  const places = serving.places.map(
+    ({ path, kind, files, bytes }) =>
+      `${countText(files, 'file')} (${sizeText(bytes)}) in ${path}, ${PLACE_KINDS[kind]}`,
+  )
+  const more = places.splice(MAX_PLACES_SHOWN).length
+  return [
+    'Downloads are seeded to anyone who knows their hash; those that needed credentials, only if you ask.',
+    ...places,
+    ...(more > 0 ? [`and files in ${countText(more, 'more folder')}: see "rootget holdings list"`] : []),
+    ...(gateway ? [`They are also served over HTTP at ${gateway}`] : []),
+    `A port for peers is open${serving.everyAddress ? ' on every address' : ''}. To serve nothing, start the daemon with --no-seed.`,
+  ]
 }
 
 /** Rounded down, so that 100 means done. Nothing while the size is unknown. */

@@ -17,6 +17,8 @@ export interface ResolveOptions {
   trees?: readonly string[]
   /** Each `ALGORITHM=HEX`, bare hex, or the path or URL of a checksum list. */
   checksums?: readonly string[]
+  /** The same as `checksums`, for `download` and `Client.resolve`. */
+  checksum?: string | readonly string[]
   /** Multiaddrs. */
   peers?: readonly string[]
   /** Sent only to the origins of the URLs given here. */

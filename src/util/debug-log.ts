@@ -16,11 +16,22 @@ export function listenToLog(level: LogLevel, listener: LogListener): () => void 
   return () => void listeners.delete(listener)
 }
 
-/** Hides the user name, password and query of every URL in the text, since each can be a credential. */
+const URL_IN_TEXT = /\b[a-z][a-z\d+.-]{1,15}:\/\/\S+/gi
+/** A mirror in a link. */
+const ENCODED_URL = /\b(https?%3A%2F%2F)([^\s&]+)/gi
+const SECRET_HEADER = /\b((?:proxy-)?authorization|(?:set-)?cookie|x-[\w-]*(?:key|token|secret)): .*/gi
+
+/** Hides the user name, password, query and fragment of every URL in the text, since each can be a credential. */
 export function maskUrls(text: string): string {
-  return text.replace(/\b[a-z][a-z\d+.-]{1,15}:\/\/\S+/gi, (url) =>
-    url.replace(/\/\/[^/?]*@/, '//***@').replace(/\?(?!urn:[^&]*$).*/, '?***'),
-  )
+  return text
+    .replace(
+      ENCODED_URL,
+      (_, scheme: string, rest: string) =>
+        scheme + rest.replace(/(%3F|\?).*/i, '$1***').replace(/^.*(%40|@)/, '***$1'),
+    )
+    .replace(URL_IN_TEXT, (url) =>
+      url.replace(/\/\/[^/?]*@/, '//***@').replace(/(\?(?!urn:[^&]*$)|#).*/, '$1***'),
+    )
 }
 
 /** `text` is called only if the entry is wanted. It must leave out secrets that are not in a URL. */
@@ -28,7 +39,7 @@ export function log(level: LogLevel, topic: string, text: () => string): void {
   let line: string | undefined
   for (const [listener, least] of listeners) {
     if (LOG_LEVELS.indexOf(level) < LOG_LEVELS.indexOf(least)) continue
-    line ??= printable(maskUrls(text()))
+    line ??= printable(maskUrls(text()).replace(SECRET_HEADER, '$1: ***'))
     listener(level, topic, line)
   }
 }

@@ -5,7 +5,7 @@ import { expect, test } from 'vitest'
 import { Contents, decodeRecord } from '../../src/collection/holdings/entries.js'
 import { formatCatalogLink, parseCatalogLink } from '../../src/collection/catalogue/link.js'
 import * as index from '../../src/collection/catalogue/messages.js'
-import { readOptions } from '../../src/daemon/queue/options.js'
+import { readOptions } from '../../src/options/texts.js'
 import { Dispatcher } from '../../src/daemon/rpc/dispatcher.js'
 import { count, method, strings, struct } from '../../src/daemon/rpc/method.js'
 import {

@@ -91,3 +91,23 @@ test('it shows a live download by source, in light and dark, on a desktop and a 
   await daemon.reaches(gid, 'paused')
   expect(problems).toEqual([])
 })
+
+test('its form sends any option of the table, and it says what is served', async () => {
+  const [daemon, file] = [await startDaemon(), await published(MiB)]
+  const { page, problems, shoot } = await open(`${daemon.url}/#secret=hush`)
+  await page.getByText('Options', { exact: true }).click()
+  const field = (name) => page.locator('#options label', { has: page.getByText(name, { exact: true }) })
+  await field('out').locator('input').fill('chosen')
+  await field('checksum')
+    .locator('textarea')
+    .fill(`sha-256=${sha256(file.data)}`)
+  await field('repair').locator('select').selectOption('true')
+  await page.getByText('Options (3 set)').waitFor()
+  await shoot('options', { fullPage: true })
+  await page.getByLabel('Link to download').fill((await file.mirror()).file)
+  await page.keyboard.press('Enter')
+  await page.locator('#serving').getByText(`1 file (1 MiB) in ${daemon.dir}`).waitFor()
+  await page.locator('#serving').getByText(daemon.addresses[0]).waitFor()
+  expect(await daemon.call('rootget.listDownloads')).toMatchObject([{ name: 'chosen', verified: 'whole' }])
+  expect([await field('checksum').locator('textarea').inputValue(), problems]).toEqual(['', []])
+})

@@ -1,29 +1,25 @@
 import { readFile, stat } from 'node:fs/promises'
 import { resolve } from 'node:path'
 import type { Call } from '../../daemon/remote.js'
+import { optionsFor, type Key } from '../../options/table.js'
+import { optionsOf } from '../../options/texts.js'
 import { swallow } from '../../util/debug-log.js'
 import { fileError, UsageError } from '../../util/errors.js'
 import { quoted } from '../../util/text.js'
 import { MiB } from '../../util/units.js'
-import { print, printJson } from '../common.js'
-import type { AddFlags } from '../queue.js'
+import { print, printJson, reportError } from '../common.js'
+import { requestsOf } from '../get/requests.js'
 import { connect } from './connect.js'
+import type { AddFlags } from './flags.js'
 
 /** In base64 it must fit one request. */
 const MAX_METALINK_BYTES = 5 * MiB
 
-function optionsOf(flags: AddFlags): object {
-  return {
-    dir: flags.dir,
-    out: flags.out,
-    checksum: flags.checksum,
-    header: flags.header,
-    'require-tree': flags.requireTree,
-    'max-download-limit': flags.downloadLimit,
-    'max-upload-limit': flags.uploadLimit,
-    'seed-time': flags.seed ? undefined : 0,
-    pause: flags.pause,
-  }
+/** A folder or a catalogue obeys none of a download's options but `allowed`, so those that matter are refused. */
+function refuseDownloadOptions(flags: AddFlags, allowed?: Key): void {
+  const given = optionsFor('add').filter(({ key }) => key !== allowed && flags[key] !== undefined)
+  const row = given.find(({ harmless, heading }) => !harmless && heading !== 'Patience and pace')
+  if (row) throw new UsageError(`the option ${row.flag} is for a download, not for a folder or a catalogue`)
 }
 
 async function send(targets: string[], flags: AddFlags, call: Call): Promise<string | string[]> {
@@ -33,15 +29,17 @@ async function send(targets: string[], flags: AddFlags, call: Call): Promise<str
   if (!isCatalog && (shard || flags.delete))
     throw new UsageError('--shard and --delete need a catalogue link')
   if (flags.folder || catalog) {
+    refuseDownloadOptions(flags)
     const gids: string[] = []
     for (const path of targets) gids.push(await call('rootget.seed', resolve(path), { catalog }))
     return gids
   }
   const local = await stat(first).catch(swallow)
-  if (!isCatalog && !local) return call('aria2.addUri', targets, optionsOf(flags), position)
+  if (!isCatalog && !local) return call('aria2.addUri', targets, optionsOf(flags, 'add'), position)
   if (targets.length > 1) throw new UsageError('a Metalink or a catalogue link must be the only target')
   if (!local) {
     if (!dir) throw new UsageError('say which folder should follow the catalogue, with -d')
+    refuseDownloadOptions(flags, 'dir')
     return call('rootget.follow', first, { dir, shard, delete: flags.delete })
   }
   if (local.isDirectory()) throw new UsageError(`${quoted(first)} is a folder: to seed it, add --folder`)
@@ -51,13 +49,24 @@ async function send(targets: string[], flags: AddFlags, call: Call): Promise<str
   const base64 = await readFile(first, 'base64').catch((error) =>
     Promise.reject(fileError(error, `read ${first}`)),
   )
-  return call('aria2.addMetalink', base64, optionsOf(flags), position)
+  return call('aria2.addMetalink', base64, optionsOf(flags, 'add'), position)
 }
 
 export async function add(targets: string[], flags: AddFlags): Promise<void> {
+  const requests = await requestsOf(targets, flags, 'add')
   const { call } = await connect(flags)
-  for (const gid of [await send(targets, flags, call)].flat()) {
-    if (flags.json) printJson({ gid })
-    else print(gid)
+  let added = 0
+  for (const { inputs, flags: own } of requests) {
+    const position = flags.position === undefined ? undefined : flags.position + added
+    try {
+      for (const gid of [await send(inputs, { ...own, position }, call)].flat()) {
+        added++
+        if (flags.json) printJson({ gid })
+        else print(gid)
+      }
+    } catch (error) {
+      // As in `get`, one failure does not stop the rest.
+      reportError(error, { json: flags.json })
+    }
   }
 }

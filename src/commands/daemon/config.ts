@@ -2,57 +2,61 @@
 import { homedir } from 'node:os'
 import { dirname, join, resolve } from 'node:path'
 import { readFile, stat } from 'node:fs/promises'
-import type { Command } from 'commander'
 import type { DaemonSettings } from '../../daemon/settings.js'
 import { daemonFiles } from '../../daemon/state.js'
 import { decodeText, linesOf, requireDecoded } from '../../link/text.js'
+import { clientOptions, headersOf } from '../../options/engine.js'
+import { admit, isKnown, setOption, withHome } from '../../options/read.js'
+import { DEFAULTS, type Settings } from '../../options/table.js'
+import { optionsOf } from '../../options/texts.js'
 import { swallow } from '../../util/debug-log.js'
 import { ExitCode, fileError, messageOf, NotFoundError, UsageError } from '../../util/errors.js'
 import { quoted } from '../../util/text.js'
 import { KiB, MiB } from '../../util/units.js'
-import { clientOptions } from '../common.js'
-import type { StartFlags } from '../daemon.js'
+import { note } from '../common.js'
 import { stateFolder } from './connect.js'
+import type { StartFlags } from './flags.js'
 
 export const MAX_CONFIG_BYTES = MiB
 const MIN_LOG_BYTES = 4 * KiB
 
-const COMMAND_LINE_ONLY = ['foreground', 'config', 'state', 'json']
-const PATHS = ['dir', 'seed', 'catalog', 'ca-file']
-
-function applyLine(command: Command, line: string, folder: string): void {
+/** Returns the option's name if it was passed over. */
+function applyLine(settings: Settings, line: string, folder: string): string | undefined {
   const [, name = '', , text = ''] = /^([\w-]+)\s*=\s*(["']?)(.*)\2$/.exec(line) ?? []
   // The line may hold the secret, so it is not quoted.
   if (!name) throw new UsageError('a line must read "name=value"')
-  const option = command.options.find(({ long }) => long === `--${name}`)
-  if (!option || COMMAND_LINE_ONLY.includes(name)) throw new UsageError(`${quoted(name)} is not a setting`)
-  const key = option.attributeName()
-  if (['cli', 'env'].includes(command.getOptionValueSource(key) ?? '')) return
-  if (option.isBoolean() && !/^(true|false)$/.test(text))
-    throw new UsageError(`${name} must be true or false`)
-  const given = PATHS.includes(name) ? resolve(folder, text.replace(/^~(?=$|[\\/])/, homedir)) : text
-  const parsed = option.parseArg?.<unknown>(given, command.getOptionValue(key)) ?? given
-  command.setOptionValueWithSource(key, option.isBoolean() ? text === 'true' : parsed, 'config')
+  // The state folder is where this file is looked for.
+  if (!isKnown(name) || name === 'state') throw new UsageError(`${quoted(name)} is not a setting`)
+  const row = admit(name, text, 'daemon')
+  if (!row) return name
+  const isPath = row.kind.isPath && !(row.key === 'log' && ['', '-'].includes(text))
+  setOption(settings, row, isPath ? resolve(folder, withHome(text)) : text)
+  return undefined
 }
 
-async function applyConfig(command: Command, path: string, required: boolean): Promise<void> {
+async function readConfig(path: string, required: boolean): Promise<Settings> {
   const stats = await stat(path).catch(swallow)
   if (!stats && required) throw new NotFoundError(`there is no config file ${path}`)
-  if (!stats) return
+  if (!stats) return {}
   if (stats.size > MAX_CONFIG_BYTES) {
     throw new UsageError(`${path} is larger than ${MAX_CONFIG_BYTES} bytes, so it is no config file`)
   }
   const bytes = await readFile(path).catch((error: unknown) =>
     Promise.reject(fileError(error, `read ${path}`)),
   )
+  const settings: Settings = {}
+  const ignored = new Set<string>()
   for (const [line, number] of linesOf(decodeText(bytes, path, ExitCode.usage))) {
     requireDecoded(line, `${path}, line ${number}`, ExitCode.usage)
     try {
-      applyLine(command, line.trim(), dirname(path))
+      const name = applyLine(settings, line.trim(), dirname(path))
+      if (name) ignored.add(name)
     } catch (error) {
       throw new UsageError(`${path}, line ${number}: ${messageOf(error)}`)
     }
   }
+  if (ignored.size > 0) note(`ignored these options in ${path}: ${[...ignored].join(', ')}`)
+  return settings
 }
 
 function originOf(text: string): string {
@@ -61,29 +65,36 @@ function originOf(text: string): string {
   throw new UsageError(`${quoted(text)} is no origin: give one such as http://localhost:8080`)
 }
 
-export async function settingsOf(command: Command): Promise<DaemonSettings> {
-  const { config } = command.opts<StartFlags>()
-  const state = await stateFolder(command.opts())
-  await applyConfig(command, resolve(config ?? daemonFiles(state).config), config !== undefined)
-  const flags = command.opts<StartFlags>()
-  if (flags.rpcSecret === '') throw new UsageError('the RPC secret may not be empty')
-  // Node would take an empty host for every address.
-  if (flags.rpcHost === '') throw new UsageError('--rpc-host may not be empty')
+export async function settingsOf(typed: StartFlags): Promise<DaemonSettings> {
+  const state = await stateFolder(typed)
+  const config = await readConfig(
+    resolve(typed.config ?? daemonFiles(state).config),
+    typed.config !== undefined,
+  )
+  const given = { ...config, ...typed }
+  const flags = { ...DEFAULTS, ...given }
   if (flags.logSize < MIN_LOG_BYTES) throw new UsageError('--log-size must be at least 4K')
-  const { onNote, ...client } = clientOptions(flags)
+  if (flags.log === '-' && !typed.foreground) throw new UsageError('--log - needs --foreground')
+  // A header that no download could use fails the start.
+  headersOf(flags)
+  const dir = resolve(flags.dir ?? join(homedir(), 'Downloads'))
   const seeded = (paths: string[] = [], catalog: boolean): DaemonSettings['seeded'] =>
     paths.map((path) => ({ path: resolve(path), catalog }))
   return {
     state,
-    dir: resolve(flags.dir ?? join(homedir(), 'Downloads')),
+    dir,
     rpcHost: flags.rpcHost,
     rpcPort: flags.rpcPort,
     rpcSecret: flags.rpcSecret,
     allowedHosts: flags.rpcAllowHost?.map((host) => host.toLowerCase().replace(/:\d+$/, '')) ?? [],
     allowedOrigins: flags.rpcAllowOrigin?.map(originOf) ?? [],
-    concurrency: flags.maxConcurrentDownloads,
-    seeded: [...seeded(flags.seed, false), ...seeded(flags.catalog, true)],
-    log: { level: flags.logLevel, maxBytes: flags.logSize },
-    client: { ...client, caFile: client.caFile && resolve(client.caFile) },
+    options: optionsOf({ ...flags, dir }, 'global'),
+    serves: !flags.noSeed,
+    seeded: [...seeded(flags.seedFolders, false), ...seeded(flags.catalogFolders, true)],
+    log: { level: given.logLevel ?? 'info', maxBytes: flags.logSize },
+    debugLog: flags.log
+      ? { path: flags.log === '-' ? '-' : resolve(flags.log), level: flags.logLevel }
+      : undefined,
+    client: clientOptions({ ...flags, caFile: flags.caFile && resolve(flags.caFile) }),
   }
 }

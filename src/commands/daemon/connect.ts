@@ -3,7 +3,7 @@ import { callerOf, type Call } from '../../daemon/remote.js'
 import { daemonFiles, findDaemon, type Contact } from '../../daemon/state.js'
 import { NotFoundError } from '../../util/errors.js'
 import { defaultStateFolder } from '../common.js'
-import type { DaemonFlags } from '../daemon.js'
+import type { DaemonFlags } from './flags.js'
 
 export const stateFolder = async ({ state }: DaemonFlags): Promise<string> =>
   resolve(state ?? (await defaultStateFolder()))

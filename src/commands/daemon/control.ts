@@ -3,9 +3,8 @@ import { resolve } from 'node:path'
 import type { DownloadView, FolderView } from '../../daemon/views.js'
 import { UsageError } from '../../util/errors.js'
 import { print, printJson, reportError } from '../common.js'
-import type { DaemonFlags } from '../daemon.js'
-import type { PauseFlags, RemoveFlags } from '../queue.js'
 import { connect } from './connect.js'
+import type { DaemonFlags, PauseFlags, RemoveFlags } from './flags.js'
 
 /** One that fails does not stop the rest. `act` gives the full id, if there is one. */
 async function forEach(

@@ -5,8 +5,8 @@ import { durationText, sizeText, speedText } from '../../util/format.js'
 import { swallow } from '../../util/debug-log.js'
 import { printable } from '../../util/text.js'
 import { interruptSignal, note, print, printJson } from '../common.js'
-import type { ListFlags } from '../queue.js'
 import { connect } from './connect.js'
+import type { ListFlags } from './flags.js'
 
 const WATCH_MS = 1000
 const HEADINGS = ['ID', 'STATUS', 'DONE', 'SIZE', 'SPEED', 'LEFT', 'VERIFIED', 'NAME']
@@ -34,7 +34,9 @@ function folderRow({ gid, kind, status, path, shard, error, catalogLink }: Folde
 
 function table(downloads: DownloadView[], folders: FolderView[]): string[] {
   const rows = [HEADINGS, ...downloads.map(downloadRow), ...folders.map(folderRow)]
-  const widths = HEADINGS.slice(0, -1).map((_, column) => Math.max(...rows.map((row) => row[column]!.length)))
+  const widths = HEADINGS.slice(0, -1).map((_, column) =>
+    Math.max(...rows.map((row) => row[column]?.length ?? 0)),
+  )
   return rows.map((row) => printable(row.map((cell, column) => cell.padEnd(widths[column] ?? 0)).join('  ')))
 }
 

@@ -3,11 +3,10 @@ import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { parse } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { Command } from 'commander'
 import { callerOf, loginUrl } from '../../daemon/remote.js'
 import type { DaemonSettings } from '../../daemon/settings.js'
 import { daemonFiles, type Contact } from '../../daemon/state.js'
-import type { DaemonView } from '../../daemon/views.js'
+import { servingLines, type DaemonView } from '../../daemon/views.js'
 import { speedText } from '../../util/format.js'
 import { deferred, ignore } from '../../util/async.js'
 import { ExitCode, messageOf, RootgetError } from '../../util/errors.js'
@@ -15,9 +14,9 @@ import { lockHolder } from '../../util/lock.js'
 import { builtPath } from '../../util/package.js'
 import { printable } from '../../util/text.js'
 import { interruptSignal, note, print, printJson } from '../common.js'
-import type { DaemonFlags, StartFlags } from '../daemon.js'
 import { settingsOf } from './config.js'
 import { connect, stateFolder } from './connect.js'
+import type { DaemonFlags, StartFlags } from './flags.js'
 
 /** Marks the process that `start` detaches. Its settings come by a pipe, which keeps the secret out of `ps`. */
 const DETACHED = 'ROOTGET_DETACHED'
@@ -39,7 +38,7 @@ async function run(
 async function runDetached(): Promise<void> {
   // The parent may be gone by now, which is no reason to stop.
   const report = (message: Report): Promise<void> =>
-    new Promise((resolve) => process.send!(message, () => resolve()))
+    new Promise((resolve) => process.send?.(message, () => resolve()))
   const [settings] = (await once(process, 'message')) as [DaemonSettings]
   await run(settings, (contact) => report({ contact })).catch(async (error: Error) => {
     const exitCode = error instanceof RootgetError ? error.exitCode : ExitCode.unknown
@@ -78,24 +77,25 @@ async function describe(contact: Contact, json: boolean | undefined, login: bool
   const counts = Object.entries(view.downloads).flatMap(([state, count]) =>
     count ? `${count} ${state}` : [],
   )
-  const rows = [
-    ['page', page],
-    ['rpc', rpc],
-    ['folder', view.dir],
-    ['downloads', counts.join(', ') || 'none'],
-    ['holdings', String(view.holdings)],
-    ['speed', `${speedText(view.speed)} down, ${speedText(view.uploadSpeed)} up`],
-    ...(view.gateway ? [['gateway', view.gateway]] : []),
-    ...view.addresses.map((address) => ['peer', address]),
+  const row = (name: string, value: string): string => `  ${name.padEnd(10)} ${printable(value)}`
+  const lines = [
+    row('page', page),
+    row('rpc', rpc),
+    row('folder', view.dir),
+    row('downloads', counts.join(', ') || 'none'),
+    row('holdings', String(view.holdings)),
+    row('speed', `${speedText(view.speed)} down, ${speedText(view.uploadSpeed)} up`),
+    ...servingLines(view).map((line, index) => row(index === 0 ? 'serving' : '', line)),
+    ...(view.gateway ? [row('gateway', view.gateway)] : []),
+    ...view.addresses.map((address) => row('peer', address)),
   ]
-  const lines = rows.map(([name, value]) => `  ${name!.padEnd(10)} ${printable(value!)}`)
   print([`rootget ${view.version} is running as process ${view.pid}`, ...lines].join('\n'))
 }
 
-export async function start(command: Command): Promise<void> {
+export async function start(flags: StartFlags): Promise<void> {
   if (process.env[DETACHED] && process.send) return runDetached()
-  const settings = await settingsOf(command)
-  const { foreground, json } = command.opts<StartFlags>()
+  const settings = await settingsOf(flags)
+  const { foreground, json } = flags
   if (!foreground) return describe(await detach(settings), json, true)
   await run(settings, (contact) => describe(contact, json, process.stdout.isTTY), process.stderr)
 }

@@ -1,5 +1,6 @@
 // Progress and summaries, on standard error: a live picture on a terminal, and plain lines anywhere else.
 import type { Download, DownloadResult, DownloadStatus, SourceStatus } from '../../download/types.js'
+import { log } from '../../util/debug-log.js'
 import { durationText, sizeText, speedText } from '../../util/format.js'
 import { printable } from '../../util/text.js'
 import { note } from '../common.js'
@@ -84,7 +85,8 @@ export class Progress {
   }
 
   say([first, ...rest]: string[]): void {
-    if (this.#quiet || first === undefined) return
+    if (first === undefined) return
+    if (this.#quiet) return log('notice', 'message', () => first)
     this.print(() => {
       note(first)
       for (const line of rest) process.stderr.write(`${printable(line)}\n`)

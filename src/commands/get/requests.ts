@@ -1,69 +1,82 @@
-// What one `get` has been asked for: its targets, or the entries of a list with their own options.
+// What one `get` or `add` has been asked for: its targets, or the entries of a list with their own options.
+import type { Listed } from '../../link/input-list.js'
 import { describePath, readDocument } from '../../link/text.js'
+import { over, readEntry } from '../../options/read.js'
+import type { Settings } from '../../options/table.js'
 import { FormatError, messageOf, UsageError } from '../../util/errors.js'
-import { note, parseCount, parseSize } from '../common.js'
-import type { GetFlags } from '../get.js'
+import { note, type Flags } from '../common.js'
+
+const MAX_IGNORED_NAMED = 20
 
 export interface Request {
   readonly inputs: string[]
-  readonly flags: GetFlags
+  /** An entry of a list works these out at each read, and keeps no copy. */
+  readonly flags: Flags
 }
 
-function isTrue(value: string): boolean {
-  if (!/^(true|false)$/i.test(value)) throw new UsageError('Give true or false.')
-  return value.toLowerCase() === 'true'
+export interface ListContext {
+  /** The command line's flags. */
+  readonly shared: Flags
+  readonly place: 'list' | 'add'
+  /** What to call the list in an error. */
+  readonly source: string
 }
 
-/** The options that an entry of a list may set. */
-const LIST_OPTIONS = new Map<string, (value: string, flags: GetFlags) => Partial<GetFlags>>([
-  ['out', (out) => ({ out })],
-  ['dir', (dir) => ({ dir })],
-  ['checksum', (value) => ({ checksum: [value] })],
-  ['tree', (value, { tree = [] }) => ({ tree: [...tree, value] })],
-  ['header', (value, { header = [] }) => ({ header: [...header, value] })],
-  ['user-agent', (value, { header = [] }) => ({ header: [...header, `User-Agent: ${value}`] })],
-  ['referer', (referer) => ({ referer })],
-  ['http-user', (httpUser) => ({ httpUser })],
-  ['http-passwd', (httpPasswd) => ({ httpPasswd })],
-  ['continue', (value) => ({ continue: isTrue(value) })],
-  ['allow-overwrite', (value) => ({ allowOverwrite: isTrue(value) })],
-  ['check-integrity', (value) => ({ repair: isTrue(value) })],
-  ['require-tree', (value) => ({ requireTree: isTrue(value) })],
-  ['max-tries', (value) => ({ maxTries: parseCount(0)(value) })],
-  ['max-connection-per-server', (value) => ({ maxConnectionPerServer: parseCount(1, 16)(value) })],
-  ['max-download-limit', (value) => ({ maxDownloadLimit: parseSize(value) })],
-])
+/** Throws a FormatError for an option that is bad or refused. */
+export function flagsOfEntry(
+  { options, line }: Listed,
+  { shared, place, source }: ListContext,
+  onIgnored?: (name: string) => void,
+): Flags {
+  if (options.length === 0) return shared
+  let own: Settings
+  try {
+    own = readEntry(options, place, onIgnored)
+  } catch (error) {
+    throw new FormatError(`${source}, under line ${line}: ${messageOf(error)}`)
+  }
+  return over(shared, own)
+}
 
-async function listed(path: string, shared: GetFlags): Promise<Request[]> {
+class ListedRequest implements Request {
+  constructor(
+    private readonly entry: Listed,
+    private readonly context: ListContext,
+  ) {}
+
+  get inputs(): string[] {
+    return this.entry.inputs
+  }
+
+  get flags(): Flags {
+    return flagsOfEntry(this.entry, this.context)
+  }
+}
+
+async function listed(path: string, shared: Flags, place: ListContext['place']): Promise<Request[]> {
   const { parseInputList } = await import('../../link/input-list.js')
-  const source = describePath(path)
+  const context = { shared, place, source: describePath(path) }
+  const entries = parseInputList(await readDocument(path), context.source)
+  // A refusal comes before anything is written.
   const ignored = new Set<string>()
-  const requests = parseInputList(await readDocument(path), source).map(({ inputs, options, line }) => {
-    let flags = shared
-    for (const [name, value] of options) {
-      const set = LIST_OPTIONS.get(name)
-      try {
-        // To ignore this one would send traffic by a way that the user ruled out.
-        if (name.endsWith('-proxy') && value) throw new UsageError('Give --proxy on the command line.')
-        if (set) flags = { ...flags, ...set(value, flags) }
-        else ignored.add(name)
-      } catch (error) {
-        throw new FormatError(`${source}, under line ${line}: bad option ${name}. ${messageOf(error)}`)
-      }
-    }
-    return { inputs, flags }
-  })
-  if (ignored.size > 0) note(`ignored these options in ${source}: ${[...ignored].slice(0, 20).join(', ')}`)
-  return requests
+  for (const entry of entries) flagsOfEntry(entry, context, (name) => ignored.add(name))
+  const named = [...ignored].slice(0, MAX_IGNORED_NAMED).join(', ')
+  if (named) note(`ignored these options in ${context.source}: ${named}`)
+  return entries.map((entry) => new ListedRequest(entry, context))
 }
 
-export async function requestsOf(targets: string[], flags: GetFlags): Promise<Request[]> {
+/** `place` says which options the entries of a list may set. */
+export async function requestsOf(
+  targets: string[],
+  flags: Flags,
+  place: ListContext['place'] = 'list',
+): Promise<Request[]> {
   const { inputFile, metalinkFile, forceSequential, out } = flags
   const inputs = metalinkFile === undefined ? targets : [metalinkFile, ...targets]
   const typed = (forceSequential ? inputs.map((input) => [input]) : inputs.length > 0 ? [inputs] : []).map(
     (each) => ({ inputs: each, flags }),
   )
-  const requests = [...typed, ...(inputFile === undefined ? [] : await listed(inputFile, flags))]
+  const requests = [...typed, ...(inputFile === undefined ? [] : await listed(inputFile, flags, place))]
   if (requests.length === 0)
     throw new UsageError('nothing to download: give a link, a URL, a Metalink, or -i LIST')
   if (out !== undefined && requests.length > 1)

@@ -1,37 +1,20 @@
 import { once } from 'node:events'
 import { basename } from 'node:path'
 import { Client } from '../../client.js'
-import type { Download, DownloadOptions, DownloadResult, Seeding } from '../../download/types.js'
+import type { Download, DownloadResult, Seeding } from '../../download/types.js'
 import type { Target } from '../../link/target.js'
+import { chooseTargets, downloadOptions, resolveOptions } from '../../options/engine.js'
+import { DEFAULTS } from '../../options/table.js'
 import { ignore } from '../../util/async.js'
 import { swallow } from '../../util/debug-log.js'
 import { InterruptedError, UsageError } from '../../util/errors.js'
 import { sizeText } from '../../util/format.js'
 import { printable } from '../../util/text.js'
 import { clientOptions, interruptSignal, print, printJson, reportError, untilSeeded } from '../common.js'
-import type { GetFlags } from '../get.js'
+import type { Flags as GetFlags } from '../common.js'
 import { printHashLine } from '../hash.js'
-import { headersOf, resolveOptions } from '../target-options.js'
 import { Progress, resultLines, sourceLines } from './progress.js'
 import { requestsOf, type Request } from './requests.js'
-
-const downloadOptions = (flags: GetFlags): DownloadOptions => ({
-  dir: flags.dir,
-  output: flags.out === '-' ? undefined : flags.out,
-  range: flags.range,
-  requireTree: flags.requireTree,
-  repair: flags.repair ?? flags.checkIntegrity,
-  continue: flags.continue,
-  overwrite: flags.allowOverwrite,
-  seed: flags.seed,
-  headers: headersOf(flags),
-  connectionsPerMirror: flags.maxConnectionPerServer,
-  downloadLimit: flags.maxDownloadLimit,
-  maxTries: flags.maxTries,
-  stallTimeoutMs: flags.timeout,
-  peerTimeoutMs: flags.peerTimeout,
-  signal: interruptSignal(),
-})
 
 class Session {
   readonly seedings: Seeding[] = []
@@ -59,15 +42,13 @@ class Session {
 
   async #resolve({ inputs, flags }: Request): Promise<void> {
     try {
-      const { out, followMetalink } = flags
-      const output = out === '-' ? undefined : out
-      const targets = await this.client.resolve(inputs, {
-        ...resolveOptions(flags, interruptSignal()),
-        output,
-        followMetalink,
+      const listed = await this.client.resolve(inputs, {
+        ...resolveOptions(flags),
+        signal: interruptSignal(),
       })
-      if (targets.length > 1 && (out !== undefined || flags.range)) {
-        throw new UsageError(`-o and --range are for one file, and the target lists ${targets.length}`)
+      const targets = chooseTargets(listed, flags)
+      if (targets.length > 1 && flags.out !== undefined) {
+        throw new UsageError(`-o is for one file, and the target lists ${targets.length}`)
       }
       this.#queue.push(...targets.map((target) => () => this.#fetch(target, flags)).reverse())
     } catch (error) {
@@ -78,7 +59,7 @@ class Session {
   async #fetch(target: Target, flags: GetFlags): Promise<void> {
     const { client, progress } = this
     const onNote = (text: string): void => progress.say([text])
-    const options = { ...downloadOptions(flags), onNote }
+    const options = { ...downloadOptions(flags), signal: interruptSignal(), onNote }
     const piped = flags.out === '-'
     target.notes.forEach(onNote)
     const stream = piped ? client.stream(target, options) : undefined
@@ -140,20 +121,13 @@ function printResult({ seeding, ...result }: DownloadResult, { json, out, range 
 
 export async function get(targets: string[], given: GetFlags): Promise<void> {
   const seed = given.seed ?? (Boolean(given.seedTime) || given.seedRatio !== undefined)
-  const flags = {
-    ...given,
-    seed,
-    proxy: given.proxy ?? given.allProxy,
-    downloadLimit: given.downloadLimit ?? given.maxOverallDownloadLimit,
-  }
-  if (flags.out === '' || flags.timeout === 0)
-    throw new UsageError(flags.out === '' ? '-o needs a name' : '--timeout must be above 0')
+  const flags = { ...given, seed }
   const requests = await requestsOf(targets, flags)
   const progress = new Progress(flags.quiet ?? false)
   const client = new Client({ ...clientOptions(flags), onNote: (text) => progress.say([text]) })
   try {
     const session = new Session(client, progress, requests)
-    await session.run(flags.maxConcurrentDownloads)
+    await session.run(flags.maxConcurrentDownloads ?? DEFAULTS.maxConcurrentDownloads)
     progress.stop()
     if (session.seedings.length === 0) return
     progress.say(['seeding: Ctrl-C stops'])

@@ -1,7 +1,8 @@
 import * as v from 'valibot'
+import { DEFAULTS, type Settings } from '../../options/table.js'
+import { layered, settingsOf, type Options } from '../../options/texts.js'
 import type { Log } from '../log.js'
 import { RecordFile } from '../record-file.js'
-import { DEFAULT_OPTIONS, layered, type Options } from './options.js'
 
 const map = v.record(v.string(), v.string())
 const schema = v.object({ configured: map, changed: map })
@@ -14,7 +15,7 @@ export class GlobalOptions {
 
   constructor(path: string, configured: Options) {
     this.#file = new RecordFile(path, schema)
-    this.#configured = { ...DEFAULT_OPTIONS, ...configured }
+    this.#configured = layered({}, configured)
   }
 
   /** A change outlives a restart, unless the flag or config line behind it has changed too: the later word stands. */
@@ -27,6 +28,10 @@ export class GlobalOptions {
 
   get values(): Options {
     return layered(this.#configured, this.#changed)
+  }
+
+  get settings(): Settings & typeof DEFAULTS {
+    return { ...DEFAULTS, ...settingsOf(this.values) }
   }
 
   change(options: Options): Promise<void> {

@@ -1,9 +1,10 @@
 // Turns what callers ask for into checked records. Nothing here uses the network.
 import { join } from 'node:path'
+import pLimit from 'p-limit'
 import { formatMagnet } from '../../link/magnet.js'
-import { strongest } from '../../download/trust/whole-check.js'
-import { resolveTargets } from '../../link/resolve.js'
 import type { Target } from '../../link/target.js'
+import { chooseTargets, headersOf } from '../../options/engine.js'
+import { inherit, layered, settingsOf, type Options } from '../../options/texts.js'
 import { deferred } from '../../util/async.js'
 import { UsageError } from '../../util/errors.js'
 import { first } from '../../util/lists.js'
@@ -11,31 +12,31 @@ import { quoted } from '../../util/text.js'
 import { confine } from '../confine.js'
 import type { GlobalOptions } from './global-options.js'
 import type { Job } from './job.js'
-import { inheritedFrom, layered, type Options } from './options.js'
 import type { NewJob, Queue } from './queue.js'
-import { loadTarget, storeTarget, type JobRecord } from './record.js'
+import { storeTarget, type JobRecord } from './record.js'
+import { previewOf, trustOptions } from './targets.js'
 import { isWebUrl, sameTrust, shownUri } from './uris.js'
 
 export const MAX_URIS = 1000
+const CHECKS_AT_ONCE = 32
 
-const LIVE_OPTIONS = ['max-download-limit', 'max-upload-limit']
+/** A change to these needs no restart of the download. */
+const LIVE_OPTIONS = ['max-download-limit', 'max-upload-limit', 'seed-ratio']
 
 export interface IntakeParts {
   readonly queue: Queue
   readonly global: GlobalOptions
   readonly folders: { readonly downloads: string; readonly state: string }
+  /** False if the daemon was started with `--no-seed`. */
+  readonly serves: boolean
 }
 
-async function readUris(uris: readonly string[], { checksum }: Options): Promise<Target> {
+function checkUris(uris: readonly string[]): void {
   if (uris.length === 0) throw new UsageError('URI is not provided.')
   if (uris.length > MAX_URIS) throw new UsageError(`a download may have at most ${MAX_URIS} addresses`)
   if (uris.some((uri) => /^\s*rootget:/i.test(uri))) {
     throw new UsageError('that is a catalogue link: give it alone to "rootget add", or to rootget.follow')
   }
-  // A checksum list on the web is fetched when the download starts.
-  const checksums = checksum && !isWebUrl(checksum) ? [checksum] : []
-  const [target] = await resolveTargets(uris, { localFiles: false, checksums })
-  return target!
 }
 
 export class Intake {
@@ -63,60 +64,57 @@ export class Intake {
     }
   }
 
-  async #jobOfUris(given: readonly string[], options: Options): Promise<NewJob> {
-    // A client retries with the addresses that it was shown, which lack passwords and piece hashes.
-    const earlier = this.#parts.queue.get(options['rootget-retry']?.toLowerCase() ?? '')?.record
-    const originals = given.map((uri) => earlier?.uris.find((original) => shownUri(original) === uri))
-    const uris = [...new Set(given.map((uri, index) => originals[index] ?? uri.trim()))]
-    const stored = originals.some(Boolean) ? earlier?.target : undefined
-    const target = await readUris(uris, options)
-    const job = await this.#newJob(stored ? loadTarget(stored) : target, uris, options, this.#base)
-    return { ...job, target: stored }
+  /** One download for each chosen file of a Metalink. Returns their gids. */
+  async addMetalink(listed: readonly Target[], given: Options, position?: number): Promise<string[]> {
+    const settings = settingsOf(given)
+    const targets = chooseTargets(listed, settings)
+    const { out, tree, checksum = [] } = settings
+    if (targets.length > 1 && (out || tree || !checksum.every(isWebUrl))) {
+      throw new UsageError(`out, tree and a hash are for one file, and the Metalink lists ${targets.length}`)
+    }
+    const shared = targets.length > 1 ? { ...given, gid: '' } : given
+    const jobs = await pLimit(CHECKS_AT_ONCE).map(targets, async (target) => {
+      const job = await this.#jobOfTarget(target, shared, this.#base)
+      if (tree ?? settings.checksum) await previewOf(job)
+      return job
+    })
+    return this.#parts.queue.add(jobs, position)
   }
 
-  /** One download for each file of a Metalink. `parent` is the download that fetched it. */
+  /** The files of a Metalink that `parent` fetched. Its `out` named that document, and its checksums are in them. */
   async addTargets(
     targets: readonly Target[],
-    given: Options,
-    { position, parent }: { position?: number; parent?: JobRecord } = {},
+    { out, checksum, ...options }: Options,
+    { position, parent }: { position: number; parent: JobRecord },
   ): Promise<string[]> {
-    const { gid, out, checksum, ...shared } = given
-    const jobs: NewJob[] = []
-    for (const target of targets) {
-      const { root, size, name, mirrors, peers, pieces, checksums } = target
-      const link = root ? [formatMagnet({ urn: root.urn, size, name, peers })] : []
-      // These keep a retry verified, even one that comes after this download has left the list.
-      const best = strongest(checksums)
-      const options = {
-        ...shared,
-        ...(targets.length === 1 && { gid: gid ?? '', out: out ?? '', checksum: checksum ?? '' }),
-        ...(best && !checksum && { checksum: `${best.algorithm}=${best.hex}` }),
-        ...(pieces && !root && !best && { 'require-tree': 'true' }),
-      }
-      const uris = [...link, ...mirrors.map(({ url }) => url)]
-      const job = await this.#newJob(target, uris, options, parent?.base ?? this.#base)
-      jobs.push({ ...job, target: storeTarget(target), following: parent?.gid })
-    }
+    const jobs = await pLimit(CHECKS_AT_ONCE).map(targets, async (target) => ({
+      ...(await this.#jobOfTarget(target, options, parent.base)),
+      following: parent.gid,
+    }))
     return this.#parts.queue.add(jobs, position)
   }
 
   async changeOptions(job: Job, changes: Options): Promise<void> {
     const { record } = job
-    const options = layered(this.#defaults, record.options, changes)
+    // Only what is unset now falls back on the global options, which may have gained credentials since.
+    const fallbacks = Object.entries(inherit(this.#parts.global.values, {})).filter(
+      ([name]) => changes[name] === '',
+    )
+    const options = layered(Object.fromEntries(fallbacks), record.options, changes)
+    this.#check(options, changes)
     options.dir = await this.#place(options, record.progress.name, record.base)
-    if (changes.checksum) await readUris(record.uris, options)
     const changed = Object.keys({ ...options, ...record.options }).filter(
       (name) => options[name] !== record.options[name],
     )
-    if (record.progress.path && changed.some((name) => name === 'dir' || name === 'out')) {
-      throw new UsageError(`GID#${job.gid} has started, so its dir and out cannot change`)
+    const isLive = changed.every((name) => LIVE_OPTIONS.includes(name))
+    if (!isLive && record.uris.length > 0) await previewOf({ ...record, options })
+    if (record.progress.path && changed.some((name) => ['dir', 'out', 'select-file'].includes(name))) {
+      throw new UsageError(`GID#${job.gid} has started, so its dir, out and select-file cannot change`)
     }
     record.options = options
-    job.download?.setLimits({
-      download: Number(options['max-download-limit']),
-      upload: Number(options['max-upload-limit']),
-    })
-    if (changed.every((name) => LIVE_OPTIONS.includes(name))) await job.save()
+    const { maxDownloadLimit = 0, maxUploadLimit = 0 } = settingsOf(options)
+    job.download?.setLimits({ download: maxDownloadLimit, upload: maxUploadLimit })
+    if (isLive) await job.save()
     else await this.#parts.queue.restart(job)
   }
 
@@ -131,7 +129,8 @@ export class Intake {
     const kept = before.filter((uri) => !remove.includes(uri) && !remove.includes(shownUri(uri)))
     const fresh = [...new Set(add)].filter((uri) => !kept.includes(uri))
     const uris = kept.toSpliced(position, 0, ...fresh)
-    if (!sameTrust(await readUris(before, options), await readUris(uris, options))) {
+    checkUris(uris)
+    if (!sameTrust(await previewOf({ uris: before, options }), await previewOf({ uris, options }))) {
       throw new UsageError(`that would change what GID#${job.gid} trusts: add a new download`)
     }
     job.record.uris = uris
@@ -143,12 +142,28 @@ export class Intake {
     return this.#parts.folders.downloads
   }
 
-  get #defaults(): Options {
-    return inheritedFrom(this.#parts.global.values)
+  async #jobOfUris(given: readonly string[], options: Options): Promise<NewJob> {
+    // A client retries with the addresses that it was shown, which lack passwords and piece hashes.
+    const earlier = this.#parts.queue.get(options['rootget-retry']?.toLowerCase() ?? '')?.record
+    const originals = given.map((uri) => earlier?.uris.find((original) => shownUri(original) === uri))
+    const uris = [...new Set(given.map((uri, index) => originals[index] ?? uri.trim()))]
+    const target = originals.some(Boolean) ? earlier?.target : undefined
+    checkUris(uris)
+    const preview = await previewOf({ uris, options, target })
+    return { ...(await this.#newJob(preview, uris, options, this.#base)), target }
+  }
+
+  async #jobOfTarget(target: Target, given: Options, base: string): Promise<NewJob> {
+    const { root, size, name, mirrors, peers } = target
+    const link = root ? [formatMagnet({ urn: root.urn, size, name, peers })] : []
+    const options = { ...given, ...(!given.checksum && trustOptions(target)), 'select-file': '' }
+    const uris = [...link, ...mirrors.map(({ url }) => url)]
+    return { ...(await this.#newJob(target, uris, options, base)), target: storeTarget(target) }
   }
 
   async #newJob(target: Target, uris: string[], given: Options, base: string): Promise<NewJob> {
-    const { gid, pause, ...options } = layered(this.#defaults, given, { 'rootget-retry': '' })
+    const { gid, pause, ...options } = inherit(this.#parts.global.values, { ...given, 'rootget-retry': '' })
+    this.#check(options, given)
     options.dir = await this.#place(options, target.name, base)
     const { name, size, root } = target
     return {
@@ -160,6 +175,15 @@ export class Intake {
       progress: { name, size, urn: root?.urn, completedBytes: 0, uploadedBytes: 0, sources: [] },
       notes: [],
     }
+  }
+
+  #check(options: Options, given: Options): void {
+    // It throws for a header that cannot be sent.
+    headersOf(settingsOf(given))
+    if (given.seed === 'true' && !this.#parts.serves) {
+      throw new UsageError('it cannot be seeded: the daemon was started with --no-seed')
+    }
+    if (options.seed === 'true' && options.range) throw new UsageError('only a whole file can be seeded')
   }
 
   /** Checks where the file would go, and returns `dir` in full. */

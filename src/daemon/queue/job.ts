@@ -28,6 +28,11 @@ export class Job {
     return this.record.gid
   }
 
+  /** In full. */
+  get dir(): string {
+    return this.record.options.dir ?? this.record.base
+  }
+
   get isStopped(): boolean {
     return ['complete', 'error', 'removed'].includes(this.record.status)
   }

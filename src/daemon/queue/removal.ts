@@ -10,7 +10,7 @@ import type { TransferParts } from './transfer.js'
 
 /** Takes a download off the list and stops seeding it. Its data goes only with `deleteData`. */
 export async function removeJob(job: Job, deleteData: boolean, parts: TransferParts): Promise<void> {
-  const { queue, holdings, state } = parts
+  const { queue, serving, state } = parts
   if (!job.isStopped) await queue.cancel(job)
   const { progress, file, base } = job.record
   const { path } = progress
@@ -24,7 +24,7 @@ export async function removeJob(job: Job, deleteData: boolean, parts: TransferPa
     if (file && deleteData && isReplaced) {
       throw new UsageError(`${path} has changed since it was downloaded, so it was not deleted`)
     }
-    if (file) await holdings.remove(path)
+    if (file) await serving.remove(path)
     if (deleteData) {
       await (file ? disk.remove(path) : discardPart(path)).catch((error) =>
         Promise.reject(fileError(error, `delete ${path}`)),

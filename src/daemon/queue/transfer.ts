@@ -2,19 +2,21 @@
 import { stat } from 'node:fs/promises'
 import { join, relative } from 'node:path'
 import type { Client } from '../../client.js'
-import type { Holdings } from '../../collection/holdings/holdings.js'
 import type { DownloadResult } from '../../download/types.js'
-import { resolveTargets } from '../../link/resolve.js'
 import type { Target } from '../../link/target.js'
+import { downloadOptions } from '../../options/engine.js'
+import { DEFAULTS } from '../../options/table.js'
+import { settingsOf } from '../../options/texts.js'
 import { swallow } from '../../util/debug-log.js'
 import { ExitCode, messageOf, RootgetError, throwIfInterrupted } from '../../util/errors.js'
+import { first } from '../../util/lists.js'
 import { confine } from '../confine.js'
 import type { Log } from '../log.js'
+import { keepPrivate, type Serving } from '../serving.js'
 import type { Intake } from './intake.js'
 import type { Job } from './job.js'
-import { engineOptions } from './options.js'
 import type { Queue } from './queue.js'
-import { loadTarget, type JobRecord } from './record.js'
+import { targetsOf } from './targets.js'
 
 /** As in aria2. */
 const MAX_RENAMES = 9999
@@ -24,26 +26,11 @@ const RESUMED_PATIENCE = 3
 
 export interface TransferParts {
   readonly client: Client
-  readonly holdings: Holdings
+  readonly serving: Serving
   readonly queue: Queue
   readonly intake: Intake
   readonly state: string
   readonly log: Log
-}
-
-async function targetsOf(record: JobRecord, client: Client, signal: AbortSignal): Promise<Target[]> {
-  const { uris, options, target: stored } = record
-  const settings = { localFiles: false, signal, checksums: options.checksum ? [options.checksum] : [] }
-  if (!stored) {
-    const { headers } = engineOptions(options)
-    return resolveTargets(uris, { ...settings, headers, http: () => client.httpClient() })
-  }
-  // Callers may have changed the addresses since. Those from the Metalink keep what it said of them.
-  const [typed] = await resolveTargets(uris, settings)
-  const target = loadTarget(stored)
-  const listed = new Map(target.mirrors.map((mirror) => [mirror.url, mirror]))
-  const mirrors = typed!.mirrors.map((mirror) => listed.get(mirror.url) ?? mirror)
-  return [{ ...target, mirrors, checksums: [...target.checksums, ...typed!.checksums] }]
 }
 
 /** `a.tar.gz` becomes `a.1.tar.gz`. */
@@ -67,17 +54,19 @@ class Transfer {
 
   async run(): Promise<void> {
     const { record } = this.#job
-    const targets = await targetsOf(record, this.#parts.client, this.#signal)
+    const { client, serving } = this.#parts
+    const targets = await targetsOf(record, { http: () => client.httpClient(), signal: this.#signal })
+    keepPrivate(this.#job, targets)
     if (targets.length > 1) return this.#spawn(targets)
-    for (const note of targets[0]!.notes) this.#note(note)
-    const result = await this.#fetchUnderFreeName(targets[0]!)
-    const { size, mtimeMs } = await stat(result.path!)
-    const { path, urn, verified, seeding } = result
+    for (const note of first(targets).notes) this.#note(note)
+    const result = await this.#fetchUnderFreeName(first(targets))
+    const { path = '', urn, verified, seeding } = result
+    const { size, mtimeMs } = await stat(path)
     Object.assign(record.progress, { path, urn, verified, size, completedBytes: size })
     record.file = { size, mtimeMs }
     this.#job.seeding = seeding
-    if (!seeding) return
-    await this.#parts.holdings.add(seeding).catch((error) => {
+    await serving.keep(record, path, result).catch((error) => {
+      if (!seeding) throw error
       this.#note(`it will not be seeded after a restart: ${messageOf(error)}`)
     })
   }
@@ -89,21 +78,28 @@ class Transfer {
     // A run that was cut short may have added them already.
     const added = queue.all().filter(({ record }) => record.following === parent.gid)
     const names = new Set(added.map(({ record }) => record.target?.name))
-    const { out, ...options } = parent.options
+    if (parent.options.out)
+      this.#note('out names the Metalink, which is not saved: its files keep their own names')
     const missing = targets.filter(({ name }) => !names.has(name))
-    const gids = await intake.addTargets(missing, options, { position: 0, parent })
+    const gids = await intake.addTargets(missing, parent.options, { position: 0, parent })
     parent.followedBy = [...added.map(({ gid }) => gid), ...gids]
   }
 
   async #fetchUnderFreeName(target: Target): Promise<DownloadResult> {
     const { options, progress } = this.#job.record
     const name = options.out ?? target.name
-    let wanted = progress.path ?? (name && join(options.dir!, name))
+    let wanted = progress.path ?? (name && join(this.#job.dir, name))
     for (let number = 0; ; number++) {
       try {
         return await this.#fetch(target, wanted && number > 0 ? numbered(wanted, number) : wanted)
       } catch (error) {
-        wanted ??= this.#job.download?.status().path
+        const named = wanted ? undefined : this.#job.download?.status().path
+        wanted ??= named
+        // With the name known, `continue` and `check-integrity` can apply to the file that has it.
+        if (named && isNameClash(error)) {
+          number--
+          continue
+        }
         const renames = options['auto-file-renaming'] === 'true' && number < MAX_RENAMES
         if (!wanted || !renames || !isNameClash(error)) throw error
       } finally {
@@ -116,20 +112,22 @@ class Transfer {
   /** Without a `path`, the server names the file. */
   async #fetch(target: Target, path: string | undefined): Promise<DownloadResult> {
     const job = this.#job
-    const { options } = job.record
     // Links may have been made since it was added.
-    for (const each of path ? [path, `${path}.part`] : [options.dir!]) await this.#confine(each)
+    for (const each of path ? [path, `${path}.part`] : [job.dir]) await this.#confine(each)
     if (path) this.#refuseIfClaimed(path)
     throwIfInterrupted(this.#signal)
-    const settings = engineOptions(job.record.options)
+    const settings = downloadOptions(settingsOf(job.record.options))
     job.download = this.#parts.client.download(target, {
       ...settings,
       // After a reboot, the network may come up later than the daemon.
-      ...(job.record.progress.path && { maxTries: settings.maxTries! * RESUMED_PATIENCE }),
+      ...(job.record.progress.path && {
+        maxTries: (settings.maxTries ?? DEFAULTS.maxTries) * RESUMED_PATIENCE,
+      }),
       // These write into a file that exists, which must have been checked above.
       ...(!path && { repair: false, continue: false }),
-      dir: options.dir,
-      output: path && relative(options.dir!, path),
+      dir: job.dir,
+      seed: this.#parts.serving.wants(job.record),
+      output: path && relative(job.dir, path),
       signal: this.#signal,
       onNote: (text) => this.#note(text),
       onProgress: (status) => {

@@ -16,7 +16,7 @@ export function filesOf(job: Job, { path, size = 0, completedBytes } = job.view(
   return [
     {
       index: '1',
-      path: path ?? (name ? join(options.dir!, name) : ''),
+      path: path ?? (name ? join(job.dir, name) : ''),
       length: String(size),
       completedLength: String(completedBytes),
       selected: 'true',
@@ -30,11 +30,11 @@ export function statusOf(job: Job, keys: readonly string[] = []): object {
   const wanted = (key: string): boolean => keys.length === 0 || keys.includes(key)
   const view = job.view()
   const pieces = piecesFor(view.size ?? 0)
-  const { options, following, followedBy } = job.record
+  const { following, followedBy } = job.record
   const status = {
     gid: job.gid,
     status: view.status,
-    dir: options.dir,
+    dir: job.dir,
     totalLength: String(view.size ?? 0),
     completedLength: String(view.completedBytes),
     uploadLength: String(view.uploadedBytes),

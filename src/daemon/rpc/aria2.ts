@@ -2,11 +2,12 @@
 import { randomBytes } from 'node:crypto'
 import * as v from 'valibot'
 import { parseMetalink } from '../../link/metalink.js'
+import { headersOf } from '../../options/engine.js'
+import { readOptions, settingsOf } from '../../options/texts.js'
 import { UsageError } from '../../util/errors.js'
 import { VERSION } from '../../util/package.js'
 import { confine } from '../confine.js'
 import type { Job } from '../queue/job.js'
-import { readOptions } from '../queue/options.js'
 import type { Services } from '../services.js'
 import type { DownloadState } from '../views.js'
 import { filesOf, peersOf, serversOf, statusOf, urisOf } from './aria2-status.js'
@@ -66,7 +67,7 @@ export function aria2Methods(services: Services): Methods {
     ),
     addMetalink: method([v.string(), options, position], async (base64, given, position) => {
       const targets = parseMetalink(Buffer.from(base64, 'base64'))
-      return intake.addTargets(targets, readOptions(given, 'add'), { position })
+      return intake.addMetalink(targets, readOptions(given, 'add'), position)
     }),
 
     tellStatus: method([gid, keys], (id, keys) => statusOf(queue.find(id), keys)),
@@ -113,11 +114,13 @@ export function aria2Methods(services: Services): Methods {
     }),
     changeOption: method([gid, struct], (id, given) => {
       const job = find(id, UNFINISHED, 'Cannot change option for #')
-      return ok(intake.changeOptions(job, readOptions(given, 'download')))
+      return ok(intake.changeOptions(job, readOptions(given, 'change')))
     }),
     getGlobalOption: method([], () => global.values),
     changeGlobalOption: method([struct], async (given) => {
       const changes = { ...readOptions(given, 'global') }
+      // A header that no download could use is refused now.
+      headersOf(settingsOf(changes))
       if (changes.dir) changes.dir = await confine(changes.dir, services.folders)
       const stored = global.change(changes)
       services.applyOptions()

@@ -1,4 +1,5 @@
 // What aria2 has no word for. Numbers and booleans are JSON's own here.
+import { resolve } from 'node:path'
 import * as v from 'valibot'
 import { gatewayPath } from '../../net/http/gateway.js'
 import { NotFoundError, UsageError } from '../../util/errors.js'
@@ -7,18 +8,20 @@ import { quoted } from '../../util/text.js'
 import { SCHEME_NAMES } from '../../verify/roots.js'
 import type { Job } from '../queue/job.js'
 import { removeJob } from '../queue/removal.js'
-import type { Services } from '../services.js'
-import type { DaemonView, DownloadDetail, HoldingsPage, HoldingView } from '../views.js'
+import { servingOf, type Services } from '../services.js'
+import type { DaemonView, DownloadDetail, FolderView, HoldingsPage, HoldingView } from '../views.js'
 import { count, method, type Methods } from './method.js'
 
 export const MAX_PAGE = 1000
+
+const NOT_SERVING = 'no folder is seeded: the daemon was started with --no-seed'
 
 const gid = v.string()
 const flag = v.optional(v.boolean(), false)
 const pageLength = v.pipe(count, v.maxValue(MAX_PAGE, `must be at most ${MAX_PAGE}`))
 
 export function rootgetMethods(services: Services): Methods {
-  const { queue, client, holdings, collections, access } = services
+  const { queue, client, serving, collections, access } = services
   const startedAt = Date.now()
 
   function streamPath(urn: string | undefined, name: string): string | undefined {
@@ -52,7 +55,7 @@ export function rootgetMethods(services: Services): Methods {
     const needle = search.toLowerCase()
     const page: HoldingView[] = []
     let matches = 0
-    for (const { urn, size, name, path, state } of holdings.list()) {
+    for (const { urn, size, name, path, state } of serving.files()) {
       if (!`${name}\n${urn}`.toLowerCase().includes(needle) || matches++ < offset) continue
       if (page.length === length) return { holdings: page, more: true }
       const link = client.link({ urn, size, name })
@@ -72,7 +75,8 @@ export function rootgetMethods(services: Services): Methods {
         addresses: client.addresses(),
         gateway: client.gatewayUrl,
         downloads: queue.counts(),
-        holdings: holdings.count,
+        holdings: serving.count,
+        serving: servingOf(services),
         speed: Math.round(speed),
         uploadSpeed: Math.round(uploadSpeed),
         history: services.speeds,
@@ -110,16 +114,27 @@ export function rootgetMethods(services: Services): Methods {
       holdingsPage,
     ),
     'rootget.removeHolding': method([v.string()], async (path) => {
-      const before = holdings.count
-      await holdings.remove(path)
-      if (holdings.count === before) throw new NotFoundError(`${quoted(path, 200)} is not being seeded`)
+      if (!(await serving.remove(resolve(path))))
+        throw new NotFoundError(`${quoted(path, 200)} is not being seeded`)
       return 'OK'
     }),
 
-    'rootget.listFolders': method([], () => collections.views()),
+    'rootget.listFolders': method([], () =>
+      collections.views().map((view): FolderView => {
+        if (serving.enabled) return view
+        return {
+          ...view,
+          catalogLink: undefined,
+          ...(view.kind === 'seed' && { status: 'error', error: NOT_SERVING }),
+        }
+      }),
+    ),
     'rootget.seed': method(
       [v.string(), v.optional(v.object({ catalog: flag, scheme: v.optional(v.picklist(SCHEME_NAMES)) }), {})],
-      (path, options) => collections.add({ kind: 'seed', path, ...options }),
+      (path, options) => {
+        if (!serving.enabled) throw new UsageError(NOT_SERVING)
+        return collections.add({ kind: 'seed', path, ...options })
+      },
     ),
     'rootget.follow': method(
       [v.string(), v.object({ dir: v.string(), shard: v.optional(v.string()), delete: flag })],

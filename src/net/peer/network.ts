@@ -26,6 +26,7 @@ export interface NetworkOptions {
   readonly listen?: readonly string[]
   readonly bootstrap?: readonly string[]
   readonly lan?: boolean
+  readonly dialOnly?: boolean
   readonly identityPath?: string
   readonly onNote?: (text: string) => void
 }
@@ -63,19 +64,25 @@ export class PeerNetwork {
   }
 
   static async start(options: NetworkOptions): Promise<PeerNetwork> {
-    const { servedFiles, listen, identityPath, onNote = ignore } = options
+    const { servedFiles, listen, dialOnly, identityPath, onNote = ignore } = options
     const hubs = parseContacts(options.bootstrap ?? [], 'bootstrap')
     const [dht, lan] = await Promise.all([
       hubs.length > 0 ? import('./discovery/dht.js') : undefined,
       options.lan ? import('./discovery/lan.js') : undefined,
     ])
     const services = { ...dht?.dhtServices('client'), ...lan?.lanServices() }
-    const node = await startNode({ listen, identityPath, services, maxConnections: MAX_CONNECTIONS })
+    const node = await startNode({
+      listen,
+      dialOnly,
+      identityPath,
+      services,
+      maxConnections: MAX_CONNECTIONS,
+    })
     const network = new PeerNetwork(node, servedFiles)
     await network.#server.start()
     const directory = (network.#directory = dht && new dht.Directory(node, servedFiles))
     const link = {
-      reserve: true,
+      reserve: !dialOnly,
       signal: network.#stop.signal,
       onNote,
       onConnected: (hub: PeerId) => directory!.meet(hub),

@@ -26,6 +26,8 @@ const WINDOW_BYTES = 4 * MiB
 
 export interface NodeOptions {
   listen?: readonly string[]
+  /** Opens no port. */
+  dialOnly?: boolean
   identityPath?: string
   maxConnections: number
   services?: Libp2pOptions['services']
@@ -88,7 +90,7 @@ export async function startNode(options: NodeOptions): Promise<PeerNode> {
     privateKey,
     datastore: options.datastore,
     peerStore: PEER_STORE,
-    addresses: { listen },
+    addresses: { listen: options.dialOnly ? [] : listen },
     transports: [tcpWith(lanes)],
     connectionEncrypters: [noise()],
     streamMuxers: [

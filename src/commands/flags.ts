@@ -1,0 +1,134 @@
+// Makes a command's flags from the table of options.
+import { InvalidArgumentError, Option, type Command } from 'commander'
+import { ARIA2_OPTIONS } from '../options/aria2.js'
+import type { Kind } from '../options/kinds.js'
+import { admit, valueOf } from '../options/read.js'
+import {
+  DEFAULTS,
+  OPTIONS,
+  type Heading,
+  type OptionRow,
+  type Place,
+  type Settings,
+} from '../options/table.js'
+import { log } from '../util/debug-log.js'
+import { UsageError } from '../util/errors.js'
+import { logToFile } from '../util/log-file.js'
+import { VERSION } from '../util/package.js'
+
+/** An option whose value goes under `key`, whatever it is called. */
+class Flag extends Option {
+  readonly #key: string
+
+  constructor(
+    key: string,
+    { name, short, word }: { name: string; short?: string; word?: string },
+    help = '',
+  ) {
+    super([short && `-${short},`, `--${name}`, word && `<${word}>`].filter(Boolean).join(' '), help)
+    this.#key = key
+    // Some names start with "no-" and negate nothing.
+    this.negate = false
+  }
+
+  override attributeName(): string {
+    return this.#key
+  }
+}
+
+/** For a flag that is a command's own, and not in the table. */
+export const parserOf =
+  <T>(kind: Kind<T>) =>
+  (text: string): T => {
+    const value = kind.parse(text)
+    if (value === undefined) throw new InvalidArgumentError(`Give ${kind.wanted}.`)
+    return value
+  }
+
+function helpOf({ help, kind, default: text }: OptionRow): string {
+  if (kind.repeats) return `${help} (repeatable)`
+  return kind.word && text && text !== '0' ? `${help} (default: ${text})` : help
+}
+
+/** The flag of a row, under its own name or another. */
+export function flagOf(row: OptionRow, name = row.flag): Option {
+  const { kind, key, env } = row
+  const isMain = name === row.flag
+  const flag = new Flag(key, { name, short: isMain ? row.short : undefined, word: kind.word }, helpOf(row))
+  if (kind.choices) flag.choices(kind.choices)
+  if (kind.word) flag.argParser((text, earlier) => valueOf(row, text, earlier, `--${name}`))
+  if (env) flag.env(env)
+  return flag.helpGroup(`${row.heading}:`).hideHelp(row.hidden ?? !isMain)
+}
+
+const offSwitch = (key: string, name: string, help?: string): Option =>
+  new Flag(key, { name: `no-${name}` }, help)
+    .preset('false')
+    .argParser(() => false)
+    .hideHelp(help === undefined)
+
+/** In the order of the table. A flag that is not given has no value, so that a config file can supply one. */
+export function addFlags(command: Command, rows: readonly OptionRow[]): Command {
+  for (const row of rows) {
+    command.addOption(flagOf(row))
+    if (row.no) command.addOption(offSwitch(row.key, row.flag, row.no).helpGroup(`${row.heading}:`))
+    if (row.aria2) command.addOption(flagOf(row, row.aria2))
+  }
+  return command
+}
+
+export const rowsUnder = (...headings: Heading[]): OptionRow[] =>
+  OPTIONS.filter(({ heading, only }) => headings.includes(heading) && only !== 'daemon')
+
+/** Starts the log that `--log` asks for, before the command's action. It lasts as long as the process. */
+export const withLog = (command: Command): Command =>
+  command.hook('preAction', () => {
+    const { log: path, logLevel = DEFAULTS.logLevel, out } = command.opts<Settings>()
+    if (!path) return
+    if (path === '-' && out === '-')
+      throw new UsageError('the log and the file cannot both go to standard output')
+    logToFile(path, logLevel)
+    log('info', 'start', () => `rootget ${VERSION} ${command.name()}, on Node ${process.version}`)
+  })
+
+/** The commands that stand in for aria2c, by their names. */
+const PLACES = new Map<string, Place>([
+  ['get', 'get'],
+  ['add', 'add'],
+  ['start', 'daemon'],
+])
+
+/**
+ * Gives the command that is about to run the flags that help does not show: an off form of each switch, and the
+ * options that are passed over or refused there. Making them for every command would slow each start.
+ */
+export function addHiddenFlags(command: Command): void {
+  const taken = new Set(command.options.flatMap(({ long, short }) => [long, short]))
+  for (const option of [...command.options]) {
+    if (!(option instanceof Flag) || option.required || option.parseArg) continue
+    if (!taken.has(`--no-${option.name()}`))
+      command.addOption(offSwitch(option.attributeName(), option.name()))
+  }
+  const place = PLACES.get(command.name())
+  if (!place) return
+  const add = (
+    name: string,
+    short: string | undefined,
+    word: string | undefined,
+    judge: (text?: string) => void,
+  ): void => {
+    if (taken.has(`--${name}`)) return
+    taken.add(`--${name}`)
+    const flag = new Flag('passedOver', { name, word, short: taken.has(`-${short}`) ? undefined : short })
+    command.addOption(flag.hideHelp()).on(`option:${name}`, judge)
+  }
+  const others = OPTIONS.flatMap(({ flag, name, short, kind }) => [
+    { name: flag, short, isSwitch: !kind.word },
+    { name, short: undefined, isSwitch: !kind.word },
+  ])
+  for (const { name, short, isSwitch } of [...others, ...ARIA2_OPTIONS]) {
+    if (taken.has(`--${name}`)) continue
+    add(name, short, isSwitch ? undefined : 'value', (text = 'true') => admit(name, text, place))
+    if (isSwitch) add(`no-${name}`, undefined, undefined, () => admit(name, 'false', place))
+  }
+}

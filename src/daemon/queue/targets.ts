@@ -1,0 +1,71 @@
+// What a download's record says to fetch.
+import { strongest } from '../../download/trust/whole-check.js'
+import { mergeDrafts } from '../../link/draft.js'
+import { resolveTargets, type ResolveOptions } from '../../link/resolve.js'
+import type { Target } from '../../link/target.js'
+import { chooseTargets, resolveOptions } from '../../options/engine.js'
+import { settingsOf } from '../../options/texts.js'
+import { first } from '../../util/lists.js'
+import { loadTarget, type JobRecord } from './record.js'
+import { isWebUrl } from './uris.js'
+
+type Asked = Pick<JobRecord, 'uris' | 'options' | 'target'>
+
+/** All that the addresses list. Without `online`, what would have to be fetched is left for later. */
+async function listedBy(
+  { uris, options, target: stored }: Asked,
+  online?: Pick<ResolveOptions, 'http' | 'signal'>,
+): Promise<Target[]> {
+  const settings = resolveOptions(settingsOf(options))
+  const isAtHand = (input: string): boolean => online !== undefined || !isWebUrl(input)
+  const checksums = settings.checksums?.filter(isAtHand)
+  const trees = settings.trees?.filter(isAtHand)
+  const followMetalink = online && !stored ? settings.followMetalink : false
+  const output = stored?.name ?? settings.output
+  const typed = await resolveTargets(uris, {
+    ...settings,
+    ...online,
+    checksums,
+    trees,
+    followMetalink,
+    output,
+    localFiles: false,
+  })
+  return stored ? [joined(loadTarget(stored), first(typed))] : typed
+}
+
+/** Callers may have changed the addresses and options since. Mirrors from the Metalink keep what it said of them. */
+function joined(stored: Target, typed: Target): Target {
+  const listed = new Map(stored.mirrors.map((mirror) => [mirror.url, mirror]))
+  return {
+    ...stored,
+    root: stored.root ?? typed.root,
+    checksums: mergeDrafts([{ checksums: [...stored.checksums, ...typed.checksums] }]).checksums,
+    mirrors: typed.mirrors.map((mirror) => listed.get(mirror.url) ?? mirror),
+    trees: [...stored.trees, ...typed.trees],
+    peers: [...new Set([...stored.peers, ...typed.peers])],
+    notes: typed.notes,
+  }
+}
+
+/** The files to fetch: one, unless an address leads to a Metalink or a link lists several. */
+export const targetsOf = async (
+  asked: Asked,
+  online: Pick<ResolveOptions, 'http' | 'signal'>,
+): Promise<Target[]> => chooseTargets(await listedBy(asked, online), settingsOf(asked.options))
+
+/** Throws for what can be seen to be wrong without the network. Returns what is known of the (first) file. */
+export async function previewOf(asked: Asked): Promise<Target> {
+  const targets = await listedBy(asked)
+  const settings = settingsOf(asked.options)
+  const target = first(targets)
+  const mayBeMetalink = !asked.target && !target.root && settings.followMetalink !== false
+  return first(chooseTargets(targets, mayBeMetalink ? { ...settings, selectFile: undefined } : settings))
+}
+
+/** Options that keep a retry of a Metalink's file verified, even one that comes after it has left the list. */
+export function trustOptions({ root, pieces, checksums }: Target): Record<string, string> {
+  const best = strongest(checksums)
+  if (best) return { checksum: `${best.algorithm}=${best.hex}` }
+  return pieces && !root ? { 'require-tree': 'true' } : {}
+}

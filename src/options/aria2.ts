@@ -1,0 +1,125 @@
+// The options of aria2 that are not in the table. Each is either tuning that is accepted, or refused with what to use.
+
+export interface Aria2Option {
+  readonly name: string
+  readonly short?: string
+  readonly isSwitch: boolean
+  readonly refused: boolean
+  /** Why it changes nothing; or why it is refused, and what to use. */
+  readonly reason: string
+  /** Values that are not refused: aria2's default, and others that rootget meets anyway. */
+  readonly met: readonly string[]
+}
+
+/**
+ * Each word is `[SHORT,]NAME` for a switch that is off by default, and `[SHORT,]NAME=[VALUE|...]` for an option
+ * with a value. `NAME=true` is a switch that is on by default. `~` is the home folder.
+ */
+function listed(refused: boolean, reason: string, words: string): Aria2Option[] {
+  return words.split(/\s+/).map((word) => {
+    const [, short, name = '', values = 'false'] = /^(?:(\w),)?([^=]+)(?:=(.*))?$/.exec(word) ?? []
+    const isSwitch = values === 'true' || values === 'false'
+    return { name, short, isSwitch, refused, reason, met: values.split('|') }
+  })
+}
+
+const accepted = (reason: string, words: string): Aria2Option[] => listed(false, reason, words)
+const refused = (reason: string, words: string): Aria2Option[] => listed(true, reason, words)
+
+export const ARIA2_OPTIONS: readonly Aria2Option[] = [
+  accepted(
+    "requests are sized and shared out by each source's speed",
+    `s,split= k,min-split-size= piece-length= allow-piece-length-change stream-piece-selector= uri-selector=
+     reuse-uri optimize-concurrent-downloads server-stat-if= server-stat-of= server-stat-timeout=
+     metalink-location= metalink-preferred-protocol= metalink-enable-unique-protocol`,
+  ),
+  accepted(
+    'retries back off by themselves, and --timeout and --max-tries end them',
+    'retry-wait= connect-timeout= lowest-speed-limit= max-file-not-found= max-resume-failure-tries= always-resume',
+  ),
+  accepted(
+    'part files are sparse, and progress is saved and checked as it is made',
+    `file-allocation= no-file-allocation-limit= disk-cache= enable-mmap max-mmap-limit= auto-save-interval=
+     realtime-chunk-checksum force-save save-not-found save-session-interval= rpc-save-upload-metadata`,
+  ),
+  accepted(
+    'rootget manages its own connections and requests',
+    `enable-http-keep-alive enable-http-pipelining http-accept-gzip http-auth-challenge use-head proxy-method=
+     content-disposition-default-utf8 no-want-digest-header async-dns enable-async-dns6 disable-ipv6 dscp=
+     event-poll= socket-recv-buffer-size= rlimit-nofile=`,
+  ),
+  accepted('hosts that skip the proxy come from the no_proxy variable', 'no-proxy='),
+  accepted(
+    'rootget has its own display, which -q turns off',
+    `console-log-level= summary-interval= show-console-readout truncate-console-readout human-readable
+     enable-color download-result= stderr`,
+  ),
+  accepted(
+    'the sizes of lists and requests have fixed limits',
+    'deferred-input max-download-result= keep-unfinished-download-result rpc-max-request-size=',
+  ),
+  accepted('neither aria2.conf nor .netrc is read', 'no-conf n,no-netrc'),
+  accepted(
+    'only FTP and SFTP would use it, and rootget speaks neither',
+    `ftp-user= ftp-passwd= ftp-type= p,ftp-pasv ftp-reuse-connection ftp-proxy= ftp-proxy-user=
+     ftp-proxy-passwd= ssh-host-key-md=`,
+  ),
+  accepted(
+    'only BitTorrent would use it, which rootget does not speak',
+    `follow-torrent= listen-port= peer-id-prefix= peer-agent= enable-peer-exchange enable-dht enable-dht6
+     dht-listen-port= dht-listen-addr6= dht-entry-point= dht-entry-point6= dht-file-path= dht-file-path6=
+     dht-message-timeout= bt-detach-seed-only bt-enable-hook-after-hash-check bt-enable-lpd bt-exclude-tracker=
+     bt-external-ip= bt-force-encryption bt-hash-check-seed bt-load-saved-metadata bt-lpd-interface=
+     bt-max-open-files= bt-max-peers= bt-metadata-only bt-min-crypto-level= bt-prioritize-piece=
+     bt-remove-unselected-file bt-request-peer-speed-limit= bt-require-crypto bt-save-metadata
+     bt-seed-unverified bt-stop-timeout= bt-tracker= bt-tracker-connect-timeout= bt-tracker-interval=
+     bt-tracker-timeout=`,
+  ),
+
+  refused('a download always writes. "rootget inspect" shows what a target holds', 'dry-run S,show-files'),
+  refused('to check a file without downloading it, use "rootget verify"', 'hash-check-only'),
+  refused('progress is always kept. To start over, delete NAME.part', 'remove-control-file'),
+  refused("a file has the time of its download. Set the server's afterwards", 'R,remote-time'),
+  refused('dates are not compared. With a checksum, a file that matches is left alone', 'conditional-get'),
+  refused('braces in a URL are not expanded. Let the shell do it, with -Z', 'P,parameterized-uri'),
+  refused("a Metalink's files start at once. Give its contents to the daemon with pause", 'pause-metadata'),
+  refused('choose among the files with select-file', 'metalink-language= metalink-os= metalink-version='),
+  refused('give the Metalink by its URL, to which its addresses are relative', 'metalink-base-uri='),
+  refused('rootget does not speak BitTorrent. Use a Metalink or a link', 'T,torrent-file= O,index-out='),
+  refused("certificates are always checked. Trust the server's with --ca-file", 'check-certificate=true'),
+  refused(
+    "TLS 1.2 is the least. For more, put Node's --tls-min-v1.3 in NODE_OPTIONS",
+    'min-tls-version=TLSv1.2|TLSv1.1|TLSv1',
+  ),
+  refused('rootget sends no client certificate. Use a proxy that does', 'certificate= private-key='),
+  refused('there is no cookie jar. Send a Cookie with header', 'load-cookies= save-cookies='),
+  refused('no .netrc is read. Use http-user and http-passwd', 'netrc-path=~/.netrc'),
+  refused(
+    'start rootget with --proxy, whose URL may hold a user and password, or set http_proxy and https_proxy',
+    `http-proxy= https-proxy= all-proxy-user= all-proxy-passwd= http-proxy-user= http-proxy-passwd=
+     https-proxy-user= https-proxy-passwd=`,
+  ),
+  refused(
+    'the system chooses routes and name servers. Set them there, or use --proxy',
+    'interface= multiple-interface= async-dns-server=',
+  ),
+  refused(
+    "rootget runs no commands. Use the exit code of get, or the daemon's notifications",
+    `on-download-start= on-download-pause= on-download-stop= on-download-complete= on-download-error=
+     on-bt-download-complete=`,
+  ),
+  refused('stop rootget with SIGTERM, which keeps its progress', 'stop=0 stop-with-process='),
+  refused('no session file is written. The daemon keeps its queue by itself', 'save-session='),
+  refused('use "rootget daemon start"', 'D,daemon enable-rpc'),
+  refused('use "rootget daemon start --config"', 'conf-path=~/.config/aria2/aria2.conf|~/.aria2/aria2.conf'),
+  refused('start the daemon with --rpc-host 0.0.0.0', 'rpc-listen-all'),
+  refused("start the daemon with --rpc-allow-origin '*'", 'rpc-allow-origin-all'),
+  refused('start the daemon with --rpc-secret', 'rpc-user= rpc-passwd='),
+  refused(
+    'the daemon has no TLS. Put a reverse proxy before it',
+    'rpc-secure rpc-certificate= rpc-private-key=',
+  ),
+].flat()
+
+/** Refused elsewhere, but in the daemon's own flags and config file they only say what it is. */
+export const TRUE_OF_THE_DAEMON = ['daemon', 'enable-rpc']

@@ -1,0 +1,89 @@
+// What the options mean to the engine.
+import type { ClientOptions } from '../client.js'
+import type { DownloadOptions } from '../download/types.js'
+import type { ResolveOptions } from '../link/resolve.js'
+import type { Target } from '../link/target.js'
+import { UsageError } from '../util/errors.js'
+import { countText } from '../util/format.js'
+import type { Settings } from './table.js'
+
+/** A `header` wins over an option that implies one of its name. */
+export function headersOf(settings: Settings): [string, string][] {
+  const { header = [], httpUser, httpPasswd = '' } = settings
+  const headers = header.map((line): [string, string] => {
+    const colon = line.indexOf(':')
+    return [line.slice(0, colon).trim(), line.slice(colon + 1).trim()]
+  })
+  // The engine sets its own, and the whole file would arrive in place of the part.
+  if (headers.some(([name, value]) => /^range$/i.test(name) && value !== 'bytes=0-')) {
+    throw new UsageError('a Range header is refused: ask for part of a file with the option range')
+  }
+  const implied = {
+    Authorization:
+      httpUser !== undefined && `Basic ${Buffer.from(`${httpUser}:${httpPasswd}`).toString('base64')}`,
+    Referer: settings.referer,
+    'User-Agent': settings.userAgent,
+    'Cache-Control': settings.httpNoCache && 'no-cache',
+    Pragma: settings.httpNoCache && 'no-cache',
+  }
+  for (const [name, value] of Object.entries(implied)) {
+    if (value && !headers.some(([given]) => given.toLowerCase() === name.toLowerCase())) {
+      headers.push([name, value])
+    }
+  }
+  return headers
+}
+
+export const resolveOptions = (settings: Settings): ResolveOptions => ({
+  trees: settings.tree,
+  checksums: settings.checksum,
+  peers: settings.peer,
+  headers: headersOf(settings),
+  output: settings.out === '-' ? undefined : settings.out,
+  followMetalink: settings.followMetalink,
+})
+
+export const downloadOptions = (settings: Settings): DownloadOptions => ({
+  dir: settings.dir,
+  output: settings.out === '-' ? undefined : settings.out,
+  range: settings.range,
+  requireTree: settings.requireTree,
+  repair: settings.repair,
+  continue: settings.continue,
+  overwrite: settings.allowOverwrite,
+  seed: settings.seed,
+  headers: headersOf(settings),
+  connectionsPerMirror: settings.maxConnectionPerServer,
+  downloadLimit: settings.maxDownloadLimit,
+  uploadLimit: settings.maxUploadLimit,
+  maxTries: settings.maxTries,
+  stallTimeoutMs: settings.timeout,
+  peerTimeoutMs: settings.peerTimeout,
+})
+
+export function clientOptions(settings: Settings): ClientOptions {
+  const { listen, bootstrap, lan, http, downloadLimit, uploadLimit, state, proxy, caFile, userAgent } =
+    settings
+  return { listen, bootstrap, lan, http, downloadLimit, uploadLimit, state, proxy, caFile, userAgent }
+}
+
+/** Of the files that the inputs describe, those that are wanted, with the size that was given. */
+export function chooseTargets(targets: readonly Target[], { selectFile, size, range }: Settings): Target[] {
+  const beyond = selectFile?.find(({ from }) => from > targets.length)
+  if (beyond) {
+    throw new UsageError(
+      `select-file asks for file ${beyond.from}, and the target lists ${countText(targets.length, 'file')}`,
+    )
+  }
+  const chosen = targets.filter(
+    (_, index) => selectFile?.some(({ from, to }) => from <= index + 1 && index < to) ?? true,
+  )
+  if (chosen.length > 1 && (range || size !== undefined)) {
+    throw new UsageError(`range and size are for one file, and the target lists ${chosen.length}`)
+  }
+  if (size === undefined) return chosen
+  return chosen.map((target) => {
+    if ((target.size ?? size) === size) return { ...target, size }
+    throw new UsageError(`the size is given as ${size}, and the target says ${target.size}`)
+  })
+}

@@ -1,0 +1,241 @@
+// Every option, declared once. The commands, lists, the config file, RPC, the page and docs/options.md read this.
+// The page loads it, so it uses nothing of Node's.
+import { LOG_LEVELS } from '../util/debug-log.js'
+import { client, download, file, type Declaration } from './declare.js'
+import * as kinds from './kinds.js'
+import { count, filled, path, rate, repeated, text, toggle } from './kinds.js'
+
+const OUTPUT = {
+  out: file(filled('file'), 'the name to save under; in get, "-" is standard output', { short: 'o' }),
+  dir: download(
+    path('dir'),
+    "the folder to save in. The daemon's is ~/Downloads unless given, and callers cannot leave it",
+    {
+      short: 'd',
+    },
+  ),
+  range: file(kinds.byteRange, 'only these bytes, both ends included'),
+  pause: download(toggle, 'add it paused', { only: 'daemon', once: true, harmless: true }),
+  gid: file(kinds.gid, 'the id to give it', { only: 'daemon', once: true, harmless: true }),
+  rootgetRetry: file(kinds.gid, 'the download that this one repeats; getOption supplies it', {
+    only: 'daemon',
+    once: true,
+    harmless: true,
+    hidden: true,
+  }),
+  quiet: client(toggle, 'no progress and no summary', { short: 'q', only: 'get', harmless: true }),
+}
+
+const TRUST = {
+  checksum: file(
+    repeated(filled('alg=hex')),
+    'a hash of the whole file, or the path or URL of a list of them',
+  ),
+  size: file(kinds.size, 'the size that the file must have'),
+  tree: file(repeated(filled('url-or-path')), 'a tree file', { adds: true }),
+  peer: file(repeated(filled('multiaddr')), 'a peer', { adds: true }),
+  requireTree: download(toggle, 'fail unless each segment can be verified', { default: 'false' }),
+}
+
+const REQUESTS = {
+  header: download(repeated(kinds.headerLine), "'Name: value'", { adds: true }),
+  httpUser: download(text('name'), 'for basic authorization'),
+  httpPasswd: download(text('password'), 'its password'),
+  referer: download(text('url'), 'the Referer to send'),
+  httpNoCache: download(toggle, 'ask caches on the way for a fresh copy'),
+}
+
+const EXISTING = {
+  repair: download(toggle, 'fetch only its damaged parts', {
+    short: 'V',
+    aria2: 'check-integrity',
+    default: 'false',
+  }),
+  continue: download(toggle, 'take it as the start of this one', { short: 'c', default: 'false' }),
+  allowOverwrite: download(toggle, 'replace it once the download is complete', { default: 'false' }),
+  autoFileRenaming: download(toggle, 'save under a numbered name', {
+    default: 'true',
+    no: 'fail instead',
+    only: 'daemon',
+    harmless: true,
+  }),
+}
+
+const SEVERAL = {
+  inputFile: client(path('list'), 'a list in aria2\'s format; "-" is standard input', {
+    short: 'i',
+    only: 'get',
+  }),
+  metalinkFile: client(path('path'), 'a Metalink', { short: 'M', only: 'get' }),
+  forceSequential: client(toggle, 'each target is a file of its own', { short: 'Z', only: 'get' }),
+  selectFile: file(kinds.numbers, "only these of a Metalink's files, such as 1,4-6"),
+  followMetalink: download(kinds.following, 'download what a Metalink at a URL lists', {
+    default: 'true',
+    no: 'save the Metalink itself',
+  }),
+  maxConcurrentDownloads: client(count(1, 256), 'files at once', {
+    short: 'j',
+    default: '5',
+    setBy: 'anyone',
+    harmless: true,
+  }),
+}
+
+const PATIENCE = {
+  maxConnectionPerServer: download(count(1, 16), 'for one mirror', { short: 'x', default: '4' }),
+  maxTries: download(count(0), 'failures in a row for one source; 0 is no limit', {
+    short: 'm',
+    default: '5',
+  }),
+  timeout: download(kinds.timeLimit, 'silence that ends a request', { short: 't', default: '10s' }),
+  peerTimeout: download(kinds.seconds, 'how long to wait for peers', { default: '30s' }),
+  maxDownloadLimit: download(rate, 'bytes a second for each file; 0 is no limit', { default: '0' }),
+  maxUploadLimit: download(rate, 'bytes a second for serving each file', { short: 'u', default: '0' }),
+}
+
+const HTTP = {
+  proxy: client(text('url'), 'an HTTP or SOCKS5 proxy, in place of http_proxy and the like', {
+    aria2: 'all-proxy',
+  }),
+  caFile: client(path('path'), 'also trust the TLS certificates in this PEM file', {
+    aria2: 'ca-certificate',
+    aria2Default: '/etc/ssl/certs/ca-certificates.crt',
+  }),
+  userAgent: download(text('name'), 'the User-Agent to send', { short: 'U' }),
+}
+
+const LIMIT = { default: '0', setBy: 'anyone', harmless: true } as const
+
+const NETWORK = {
+  listen: client(repeated(text('multiaddr')), 'where peers reach this node'),
+  bootstrap: client(repeated(text('multiaddr')), 'a hub to find peers through'),
+  lan: client(toggle, 'find peers on the local network'),
+  http: client(text('host:port'), 'also serve over HTTP; port 0 picks a free one'),
+  downloadLimit: client(rate, 'bytes a second in all', { ...LIMIT, aria2: 'max-overall-download-limit' }),
+  uploadLimit: client(rate, 'bytes a second in all', { ...LIMIT, aria2: 'max-overall-upload-limit' }),
+  state: client(path('dir'), "the folder that keeps this node's identity and records"),
+}
+
+const SEEDING = {
+  seed: file(toggle, 'serve the file while it arrives and after, even if it needed credentials', {
+    no: 'do not seed it',
+  }),
+  seedTime: download(kinds.minutes, 'stop seeding after 90s, 2h...; a bare number counts minutes', {
+    harmless: true,
+  }),
+  seedRatio: download(kinds.ratio, 'stop after uploading this many copies; 0 never stops', {
+    harmless: true,
+  }),
+  noSeed: client(toggle, 'serve nothing, and open no port for peers', { only: 'daemon' }),
+  seedFolders: client(repeated(path('folder')), 'also seed this folder, wherever it is', {
+    flag: 'seed',
+    only: 'daemon',
+  }),
+  catalogFolders: client(repeated(path('folder')), 'the same, with a catalogue that others can follow', {
+    flag: 'catalog',
+    only: 'daemon',
+  }),
+}
+
+const RPC = {
+  rpcPort: client(count(0, 65_535, 'port'), 'the port; 0 picks a free one', {
+    aria2: 'rpc-listen-port',
+    default: '6800',
+    only: 'daemon',
+  }),
+  // Node would take an empty host for every address.
+  rpcHost: client(filled('address'), 'the address to listen on', { default: '127.0.0.1', only: 'daemon' }),
+  rpcSecret: client(filled('secret'), 'in place of the one kept in the state folder', {
+    env: 'ROOTGET_RPC_SECRET',
+    only: 'daemon',
+  }),
+  rpcAllowHost: client(repeated(text('name')), 'another name for this host', { only: 'daemon' }),
+  rpcAllowOrigin: client(repeated(text('origin')), 'a web client elsewhere, or *', { only: 'daemon' }),
+}
+
+const LOG = {
+  log: client(path('file'), 'add a log to this file; "-" is standard output', { short: 'l' }),
+  logLevel: client(kinds.oneOf('level', LOG_LEVELS), 'the least that is logged', {
+    default: 'debug',
+    harmless: true,
+  }),
+  logSize: client(kinds.size, "the cap on the daemon's own log, and on its one older file", {
+    default: '4M',
+    only: 'daemon',
+    harmless: true,
+  }),
+}
+
+/** In the order of `--help`. */
+const GROUPS = {
+  Output: OUTPUT,
+  'What to trust, and where to look': TRUST,
+  'Sent to the origins of typed URLs': REQUESTS,
+  'If the file exists, and is something else': EXISTING,
+  'Several files': SEVERAL,
+  'Patience and pace': PATIENCE,
+  HTTP,
+  Network: NETWORK,
+  Seeding: SEEDING,
+  'RPC and the page': RPC,
+  Log: LOG,
+}
+
+export type Heading = keyof typeof GROUPS
+
+type Table = typeof OUTPUT &
+  typeof TRUST &
+  typeof REQUESTS &
+  typeof EXISTING &
+  typeof SEVERAL &
+  typeof PATIENCE &
+  typeof HTTP &
+  typeof NETWORK &
+  typeof SEEDING &
+  typeof RPC &
+  typeof LOG
+
+export type Key = keyof Table
+
+/** The values of the options that were given. Sizes are bytes, and times are milliseconds. */
+export type Settings = { [K in Key]?: Table[K] extends Declaration<infer T> ? T : never }
+
+export interface OptionRow extends Declaration {
+  readonly key: Key
+  readonly flag: string
+  /** What it is stored as, and what RPC calls it. */
+  readonly name: string
+  readonly heading: Heading
+}
+
+export const OPTIONS = Object.entries(GROUPS).flatMap(([heading, group]) =>
+  Object.entries<Declaration>(group).map(([key, declared]) => {
+    const flag = declared.flag ?? key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)
+    return { ...declared, key, flag, name: declared.aria2 ?? flag, heading } as OptionRow
+  }),
+)
+
+type KeyWithDefault = { [K in Key]: Table[K] extends { default: string } ? K : never }[Key]
+
+export const DEFAULTS = Object.fromEntries(
+  OPTIONS.flatMap((row) => (row.default === undefined ? [] : [[row.key, row.kind.parse(row.default)]])),
+) as Required<Pick<Settings, KeyWithDefault>>
+
+/**
+ * Where options are given: the flags of `get`, an entry of its list, a download that is added to the daemon,
+ * `changeOption`, `changeGlobalOption`, and the daemon's flags and config file.
+ */
+export type Place = 'get' | 'list' | 'add' | 'change' | 'global' | 'daemon'
+
+export function isOffered({ key, scope, only, setBy, once }: OptionRow, place: Place): boolean {
+  if (only && only !== (place === 'get' || place === 'list' ? 'get' : 'daemon')) return false
+  if (place === 'get') return true
+  if (place === 'daemon') return scope !== 'file'
+  if (setBy === 'owner') return false
+  if (place === 'global') return scope !== 'file'
+  // One `get` seeds all its files until one end.
+  if (place === 'list' && (key === 'seedTime' || key === 'seedRatio')) return false
+  return scope !== 'client' && !(once && place === 'change')
+}
+
+export const optionsFor = (place: Place): OptionRow[] => OPTIONS.filter((row) => isOffered(row, place))

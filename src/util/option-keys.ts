@@ -1,0 +1,100 @@
+// Keys that the library does not know. JavaScript lets a misspelt one pass, and a hash must never be lost that way.
+import { UsageError } from './errors.js'
+import { quoted } from './text.js'
+
+/** Without case and separators: `dry-run`, `dry_run` and `dryRun` are one. */
+export const plainName = (key: string): string => key.toLowerCase().replace(/[-_\s]/g, '')
+
+/** Whether two words are the same but for one letter that is added, left out or changed, or two that are swapped. */
+function isNear(a: string, b: string): boolean {
+  let at = 0
+  while (at < a.length && a[at] === b[at]) at++
+  const restsMatch = (skipA: number, skipB: number): boolean => a.slice(at + skipA) === b.slice(at + skipB)
+  const isSwap = a[at] === b[at + 1] && a[at + 1] === b[at] && restsMatch(2, 2)
+  return restsMatch(1, 1) || restsMatch(1, 0) || restsMatch(0, 1) || isSwap
+}
+
+const HASH =
+  /^(expected|file|content|verify)?(hash(es)?|digests?|integrity|sri|sums?|checksums?|md5|sha\d*|blake\w*|crc\d*|tth|root|urn|signature)(sums?|hash|hex|digest|file|url|list|type|algorithm)?$/
+
+export function namesAHash(key: string): boolean {
+  const name = plainName(key)
+  return HASH.test(name) || isNear(name, 'checksum') || isNear(name, 'checksums')
+}
+
+/** The library's keys that bear on what is written or trusted, with what aria2 and other libraries call them. */
+const KEYS = Object.entries({
+  output: /^(out|dest(ination)?|(out(put)?|file|save)?(file|name|path)|saveas)$/,
+  dir: /^((out(put)?|dest|save|download)?(dir(ectory)?|folder)|cwd)$/,
+  range: /^((byte)?ranges?|offset|start|end)$/,
+  overwrite: /^(allowoverwrite|force|replace)$/,
+  repair: /^checkintegrity$/,
+  continue: /^resume$/,
+  requireTree: /^verify$/,
+  followMetalink: /^nofollowmetalink$/,
+  localFiles: /^allowlocalfiles$/,
+  headers: /^(https?(user|passwd)|auth(orization)?|username|password|token|(load)?cookies?|referr?er)$/,
+  proxy: /^(all|https?)proxy(user|passwd)?$/,
+  caFile: /^ca(cert(ificate)?)?$/,
+})
+
+/** What the library cannot do as an option. */
+const NOT_OFFERED =
+  /^(dryrun|selectfile|showfiles|hashcheckonly|(expected)?size|remotetime|conditionalget|removecontrolfile|autofilerenaming|parameterizeduri|pause(metadata)?|metalink(os|language|version|baseuri|file)|(input|torrent)file|indexout|insecure|cert(ificate)?|privatekey|mintlsversion|savecookies|savesession|netrcpath|(multiple)?interface|asyncdnsserver|httpnocache|include|exclude)$/
+/** These ask for nothing new when they are true, as the others do when they are false. */
+const ON_BY_DEFAULT = /^(checkcertificate|rejectunauthorized|strictssl)$/
+
+/** What to do instead of giving this key. Nothing if it is known, or harmless. */
+function adviceFor(key: string, value: unknown): string | undefined {
+  const name = plainName(key)
+  if (ON_BY_DEFAULT.test(name))
+    return String(value) === 'true' ? undefined : 'trust a certificate with caFile'
+  if (key === 'checksum' || key === 'checksums' || KEYS.some(([known]) => known === key)) return undefined
+  const misspelt = KEYS.find(
+    ([known]) => name === plainName(known) || (known.length > 5 && isNear(name, plainName(known))),
+  )
+  if (misspelt) return `use ${misspelt[0]}`
+  if (value === false || value === 'false') return undefined
+  if (namesAHash(key)) return "give a hash as checksum: 'sha-256=HEX'"
+  // aria2's default.
+  if (name === 'autofilerenaming') return undefined
+  if (NOT_OFFERED.test(name)) return 'the library does not offer it'
+  const meant = KEYS.find(([, others]) => others.test(name))
+  return meant && `use ${meant[0]}`
+}
+
+/** Throws a UsageError for an unknown key that bears on what is written or trusted. */
+export function checkKeys(options: object): void {
+  for (const [key, value] of Object.entries(options)) {
+    const advice = value === undefined || value === null ? undefined : adviceFor(key, value)
+    if (advice) throw new UsageError(`the option ${quoted(key)} is refused: ${advice}`)
+  }
+}
+
+interface WithChecksums {
+  checksum?: unknown
+  checksums?: unknown
+}
+
+/** Checks the keys, and gives `checksum` and `checksums` as one list. */
+export function checksumsIn(options: object): string[] {
+  checkKeys(options)
+  const { checksum, checksums }: WithChecksums = options
+  const all: unknown[] = [checksums ?? [], checksum ?? []].flat()
+  if (all.every((each): each is string => typeof each === 'string' && each.trim() !== '')) return all
+  throw new UsageError("a checksum must be text such as 'sha-256=HEX', or the path or URL of a list")
+}
+
+/** For what takes a resolved target. A checksum among its options would be lost, unless the target has it already. */
+export function checkKeysFor(
+  target: { root?: { urn: string }; checksums: readonly { hex: string }[] },
+  options: object,
+): void {
+  const given = checksumsIn(options)
+  const trusted = [target.root?.urn ?? [], target.checksums.map(({ hex }) => hex)].flat()
+  for (const checksum of given) {
+    const hex = /^(?:(?:md5|sha[\d-]*|blake3)[=:])?([\da-f]{32,})$/.exec(checksum.trim().toLowerCase())?.[1]
+    if (trusted.some((hash) => hash.endsWith(hex ?? ''))) continue
+    throw new UsageError('the target does not hold that checksum: give it to client.resolve')
+  }
+}
