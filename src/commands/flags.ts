@@ -91,6 +91,9 @@ export const withLog = (command: Command): Command =>
     log('info', 'start', () => `rootget ${VERSION} ${command.name()}, on Node ${process.version}`)
   })
 
+/** Where the values go that nothing reads. */
+const PASSED_OVER = 'passedOver'
+
 /** The commands that stand in for aria2c, by their names. */
 const PLACES = new Map<string, Place>([
   ['get', 'get'],
@@ -100,35 +103,32 @@ const PLACES = new Map<string, Place>([
 
 /**
  * Gives the command that is about to run the flags that help does not show: an off form of each switch, and the
- * options that are passed over or refused there. Making them for every command would slow each start.
+ * options that are passed over or refused there. Only those that `args` may name are made, to keep the start quick.
  */
-export function addHiddenFlags(command: Command): void {
-  const taken = new Set(command.options.flatMap(({ long, short }) => [long, short]))
-  for (const option of [...command.options]) {
-    if (!(option instanceof Flag) || option.required || option.parseArg) continue
-    if (!taken.has(`--no-${option.name()}`))
+export function addHiddenFlags(command: Command, args: readonly string[]): void {
+  const has = (flag: string): boolean =>
+    command.options.some(({ long, short }) => flag === long || flag === short)
+  const typed = args.filter((arg) => arg.startsWith('-')).join(' ')
+  const letters = args.filter((arg) => /^-[^-]/.test(arg)).join('')
+  for (const option of command.options.filter((each) => typed.includes(each.name()))) {
+    const isSwitch = option instanceof Flag && !option.required && !option.parseArg
+    if (isSwitch && !has(`--no-${option.name()}`))
       command.addOption(offSwitch(option.attributeName(), option.name()))
   }
   const place = PLACES.get(command.name())
-  if (!place) return
-  const add = (
-    name: string,
-    short: string | undefined,
-    word: string | undefined,
-    judge: (text?: string) => void,
-  ): void => {
-    if (taken.has(`--${name}`)) return
-    taken.add(`--${name}`)
-    const flag = new Flag('passedOver', { name, word, short: taken.has(`-${short}`) ? undefined : short })
-    command.addOption(flag.hideHelp()).on(`option:${name}`, judge)
-  }
-  const others = OPTIONS.flatMap(({ flag, name, short, kind }) => [
+  if (!place || typed === '') return
+  const ours = OPTIONS.flatMap(({ flag, name, short, kind }) => [
     { name: flag, short, isSwitch: !kind.word },
     { name, short: undefined, isSwitch: !kind.word },
   ])
-  for (const { name, short, isSwitch } of [...others, ...ARIA2_OPTIONS]) {
-    if (taken.has(`--${name}`)) continue
-    add(name, short, isSwitch ? undefined : 'value', (text = 'true') => admit(name, text, place))
-    if (isSwitch) add(`no-${name}`, undefined, undefined, () => admit(name, 'false', place))
+  for (const { name, short, isSwitch } of [...ours, ...ARIA2_OPTIONS]) {
+    const mayBeNamed = typed.includes(name) || (short && letters.includes(short))
+    if (!mayBeNamed || has(`--${name}`)) continue
+    const names = { name, short: has(`-${short}`) ? undefined : short, word: isSwitch ? undefined : 'value' }
+    command.addOption(new Flag(PASSED_OVER, names).hideHelp())
+    command.on(`option:${name}`, (text?: string) => admit(name, text ?? 'true', place))
+    if (!isSwitch || has(`--no-${name}`)) continue
+    command.addOption(offSwitch(PASSED_OVER, name))
+    command.on(`option:no-${name}`, () => admit(name, 'false', place))
   }
 }

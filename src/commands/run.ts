@@ -7,7 +7,7 @@ import { addHiddenFlags } from './flags.js'
 /** Runs one command line, and ends the process as soon as the command's action settles. */
 export async function runProgram(program: Command, args: readonly string[]): Promise<never> {
   const command = commandNamed(program, args)
-  addHiddenFlags(command)
+  addHiddenFlags(command, args)
   const plainArgs = withoutBooleanValues(command, args)
   const json = plainArgs.includes('--json')
   let outputFailed = false

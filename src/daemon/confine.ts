@@ -33,12 +33,14 @@ export async function confine(path: string, folders: { downloads: string; state:
   const outside = (): Error =>
     new UsageError(`${quoted(path, 200)} is outside the download folder, ${folders.downloads}`)
   // What lies outside is refused in one way, so that a caller cannot learn what exists there.
-  const destination = await destinationOf(absolute).catch((error: Error) =>
-    Promise.reject(isInside(folders.downloads, absolute) ? error : outside()),
-  )
-  const downloads = await destinationOf(folders.downloads)
+  const [destination, downloads, state] = await Promise.all([
+    destinationOf(absolute).catch((error: Error) =>
+      Promise.reject(isInside(folders.downloads, absolute) ? error : outside()),
+    ),
+    destinationOf(folders.downloads),
+    destinationOf(folders.state),
+  ])
   if (!isInside(downloads, destination)) throw outside()
-  const state = await destinationOf(folders.state)
   const { folder, config } = daemonFiles(state)
   const reserved = isInside(state, downloads) ? [folder, config] : [state]
   if (reserved.some((own) => isInside(own, destination))) {
