@@ -11,6 +11,7 @@ const LAYERS = [
   'daemon',
   'index',
   'api',
+  'options',
   'collection',
   'client',
   'download',

@@ -1,4 +1,5 @@
 // The ways to add a download: typed, pasted, chosen or dropped.
+import { chosenOptions, clearOptions } from './add-options.js'
 import { toast } from './controls.js'
 import { byId, showText } from './dom.js'
 import { call, failureText, Refusal, refresh } from './rpc.js'
@@ -15,7 +16,7 @@ async function attempt(work: () => Promise<unknown>): Promise<void> {
   showText(byId('add-error'), undefined)
   if (!location.hash.startsWith('#downloads')) location.hash = '#downloads'
   try {
-    await work()
+    await work().then(clearOptions)
   } catch (error) {
     showText(byId('add-error'), failureText(error))
   }
@@ -26,17 +27,19 @@ async function attempt(work: () => Promise<unknown>): Promise<void> {
 const addressesIn = (line: string): string[] => line.split(/\s+(?=[a-z]+:)/i)
 
 /** Only a hash shows that lines are mirrors of one file. Without one, each line is a download of its own. */
-function downloadsIn(text: string): string[] {
+function downloadsIn(text: string, hasChecksum: boolean): string[] {
   const lines = text.trim().split(/\s*[\r\n]\s*/)
-  const hasHash = lines.flatMap(addressesIn).some((address) => /^\W*(magnet|urn):/i.test(address))
+  const hasHash =
+    hasChecksum || lines.flatMap(addressesIn).some((address) => /^\W*(magnet|urn):/i.test(address))
   return hasHash ? [lines.join('\n')] : [...new Set(lines)]
 }
 
 async function addDownloads(text: string): Promise<void> {
-  const downloads = downloadsIn(text)
+  const options = chosenOptions()
+  const downloads = downloadsIn(text, 'checksum' in options)
   const refused: { download: string; error: unknown }[] = []
   for (const download of downloads) {
-    await call('aria2.addUri', download.split('\n').flatMap(addressesIn)).catch((error: unknown) =>
+    await call('aria2.addUri', download.split('\n').flatMap(addressesIn), options).catch((error: unknown) =>
       refused.push({ download, error }),
     )
   }
@@ -64,7 +67,7 @@ async function addFiles(files: readonly File[]): Promise<void> {
     if (file.size > MAX_METALINK_BYTES) throw new Refusal(`${file.name} is too large for a Metalink`)
     const bytes = new Uint8Array(await file.arrayBuffer())
     const base64 = btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(''))
-    const { length } = await call<string[]>('aria2.addMetalink', base64)
+    const { length } = await call<string[]>('aria2.addMetalink', base64, chosenOptions())
     toastAdded(length)
   }
 }

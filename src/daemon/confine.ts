@@ -26,14 +26,17 @@ async function destinationOf(path: string): Promise<string> {
  */
 export async function confine(path: string, folders: { downloads: string; state: string }): Promise<string> {
   const absolute = resolve(folders.downloads, path)
-  const outside = new UsageError(`${quoted(path, 200)} is outside the download folder, ${folders.downloads}`)
+  const outside = (): Error =>
+    new UsageError(`${quoted(path, 200)} is outside the download folder, ${folders.downloads}`)
   // What lies outside is refused in one way, so that a caller cannot learn what exists there.
-  const destination = await destinationOf(absolute).catch((error: Error) =>
-    Promise.reject(isWithin(folders.downloads, absolute) ? error : outside),
-  )
-  const downloads = await destinationOf(folders.downloads)
-  if (!isWithin(downloads, destination)) throw outside
-  const state = await destinationOf(folders.state)
+  const [destination, downloads, state] = await Promise.all([
+    destinationOf(absolute).catch((error: Error) =>
+      Promise.reject(isWithin(folders.downloads, absolute) ? error : outside()),
+    ),
+    destinationOf(folders.downloads),
+    destinationOf(folders.state),
+  ])
+  if (!isWithin(downloads, destination)) throw outside()
   const { folder, config } = daemonFiles(state)
   const reserved = isWithin(state, downloads) ? [folder, config] : [state]
   if (reserved.some((own) => isWithin(own, destination))) {

@@ -311,7 +311,7 @@ export class Steps {
     await part.requireIntact(size)
     await part.truncate(size)
     if (attempt.verified === 'segments' && !options.range) {
-      const rest = { root: proof === 'tree' ? undefined : target.root, checksums: target.checksums }
+      const rest = { ...target, root: proof === 'tree' ? undefined : target.root }
       const mismatch = await mismatchOf(part.paths.data, size, rest, signal)
       if (mismatch)
         throw new VerificationError(`the trusted hashes disagree: every segment passed, but ${mismatch}`)

@@ -21,6 +21,8 @@ export interface ResolveOptions {
   trees?: readonly string[]
   /** Each `ALGORITHM=HEX`, bare hex, or the path or URL of a checksum list. */
   checksums?: readonly string[]
+  /** The same as `checksums`, for `download` and `Client.resolve`. */
+  checksum?: string | readonly string[]
   /** Multiaddrs. */
   peers?: readonly string[]
   /** Sent only to the origins of the URLs given here. */
@@ -245,6 +247,6 @@ export async function resolveTargets(
     if (target.trees.length > 0 && !target.root) {
       throw new UsageError('a tree proves nothing without its root: give the link or URN too')
     }
-    return target
+    return hashes.length > 0 && target.checksums.length > 1 ? { ...target, checkAll: true } : target
   })
 }

@@ -17,6 +17,8 @@ export interface Target {
   readonly root?: Root
   readonly size?: number
   readonly checksums: readonly Checksum[]
+  /** Every checksum must match, since the user gave one of them. Otherwise the strongest is enough. */
+  readonly checkAll?: boolean
   readonly pieces?: PieceHashes
   /** A safe relative path, with `/` between folders. */
   readonly name?: string

@@ -8,3 +8,6 @@ export function itemAt<T>(list: readonly T[], index: number): T {
 /** Pairs the items of `list` with those of `others`, which is no shorter. */
 export const zip = <A, B>(list: readonly A[], others: readonly B[]): [A, B][] =>
   list.map((item, index) => [item, itemAt(others, index)])
+
+/** Of a list that cannot be empty. */
+export const first = <T>(list: readonly T[]): T => itemAt(list, 0)

@@ -144,10 +144,11 @@ describe('none', () => {
     const [old, fresh] = [randomData(SIZE, 'old'), randomData(size, 'new')]
     let count = 0
     const mirror = await mirrorOf({
+      rate: 4 * MiB,
       handler: (x) =>
         x.serve({
-          data: ++count > 5 ? fresh : old,
-          headers: { etag: tagged ? `"${count > 5}"` : undefined },
+          data: ++count > 3 ? fresh : old,
+          headers: { etag: tagged ? `"${count > 3}"` : undefined },
         }),
     })
     expect((await fetched(fresh, [mirror.urlOf('f.bin')])).notes).toContain(

@@ -43,7 +43,7 @@ test('a wait of ten minutes is noted and slept, and a longer one ends the downlo
 test('one host gets 16 connections, however many downloads want it', async () => {
   const file = await published(2 * MiB)
   const [mirror, client] = [await file.mirror({ delayMs: 100 }), newClient()]
-  await Promise.all(Array.from({ length: 6 }, () => fetched(file.data, [file.link, mirror.file], { client })))
+  await Promise.all(Array.from({ length: 6 }, () => fetched(file.data, [mirror.link], { client })))
   expect(mirror.peakConnections).toBe(16)
 })
 

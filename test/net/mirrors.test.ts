@@ -50,7 +50,7 @@ test('2: a surprise 200 is dropped at its head, and ranges are used again', asyn
   const a = await file.mirror({
     handler: (x) => x.serve(isData(x) && ++count % 3 === 0 ? { data: endless, ignoreRanges: true } : {}),
   })
-  expect((await fetched(file.data, [file.link, a.file])).from(a).state).toBe('idle')
+  expect((await fetched(file.data, [a.link])).from(a).state).toBe('idle')
   // Each such reply fills the kernel's buffers before it is dropped, and how many there are depends on timing.
   expect(count).toBeGreaterThanOrEqual(3)
   expect(Math.max(...a.requests.map(({ bytes }) => bytes))).toBeLessThan(64 * MiB)
@@ -88,8 +88,10 @@ const bent = {
 test.each(Object.entries(bent))('%s', async (_, handler) => {
   const file = await published(SIZE)
   const a = await file.mirror({ handler })
-  const result = await fetched(file.data, [file.link, a.file], { requireTree: true })
-  expect(result.from(a)).toMatchObject({ state: 'idle', bytes: SIZE, badBytes: 0 })
+  for (const inputs of [[a.link], [file.link, a.file]]) {
+    const result = await fetched(file.data, inputs, { requireTree: true })
+    expect(result.from(a)).toMatchObject({ state: 'idle', bytes: SIZE, badBytes: 0 })
+  }
   expect(
     a.requests.every(({ method, headers }) => method === 'GET' && headers['accept-encoding'] === 'identity'),
   ).toBe(true)
@@ -130,7 +132,7 @@ test('10: an expired redirect is resolved again, at no cost in tries', async () 
   const a = await mirrorOf({
     handler: (x) => x.reply(302, { location: `${store.url}${x.path.slice(1)}?token=${uses.push(0) - 1}` }),
   })
-  await fetched(file.data, [file.link, a.urlOf(file.name)], { maxTries: 1 })
+  await fetched(file.data, [`${file.link}&ws=${a.url}`], { maxTries: 1 })
   expect(uses.length).toBeGreaterThan(2)
 })
 
@@ -332,6 +334,7 @@ test('22: a web page on a second connection is refused and reported, and one con
       x.reply(200, { 'content-type': 'text/html', connection: 'close' }, '<html>Slow down</html>')
     const a = await file.mirror({
       delayMs: 10,
+      rate: 4 * MiB,
       handler: (x) => (x.open > 1 && isData(x) ? page(x) : x.serve()),
     })
     expect((await fetched(file.data, [...trust, a.file])).from(a).reason).toContain('a web page came back')

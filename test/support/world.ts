@@ -32,7 +32,8 @@ export async function published(content: number | Buffer, { name = 'f.bin', ...o
     ) {
       const files = { [name]: served, ...(servedTree && { [treeName]: servedTree }) }
       const mirror = await mirrorOf({ files, ...behaviour })
-      return Object.assign(mirror, { file: mirror.urlOf(name) })
+      // A mirror that a link lists is asked in ranges from the start. One that is typed is asked for all of the file first.
+      return Object.assign(mirror, { file: mirror.urlOf(name), link: `${link}&ws=${mirror.url}` })
     },
   }
 }

@@ -2,11 +2,12 @@
 import { randomBytes } from 'node:crypto'
 import * as v from 'valibot'
 import { parseMetalink } from '../../link/metalink.js'
+import { headersOf } from '../../options/requests.js'
+import { readOptions, settingsOf } from '../../options/texts.js'
 import { UsageError } from '../../util/errors.js'
 import { VERSION } from '../../util/package.js'
 import { confine } from '../confine.js'
 import type { Job } from '../queue/job.js'
-import { readOptions } from '../queue/options.js'
 import type { Services } from '../services.js'
 import type { DownloadState } from '../views.js'
 import { filesOf, peersOf, serversOf, statusOf, urisOf } from './aria2-status.js'
@@ -23,7 +24,7 @@ const STOPPED: DownloadState[] = ['complete', 'error', 'removed']
 const ok = async (work: unknown): Promise<'OK'> => (await work, 'OK')
 
 /** A negative offset counts from the end, and reverses the order. */
-function page(jobs: Job[], offset: number, length: number): Job[] {
+function page(jobs: readonly Job[], offset: number, length: number): Job[] {
   const [ordered, start] = offset < 0 ? [jobs.toReversed(), -offset - 1] : [jobs, offset]
   return ordered.slice(start, start + length)
 }
@@ -40,7 +41,7 @@ export function aria2Methods(services: Services): Methods {
   }
   const having = (...states: DownloadState[]): Job[] =>
     [...queue.active(), ...queue.waiting()].filter(({ record }) => states.includes(record.status))
-  const list = (jobs: () => Job[]): Method =>
+  const list = (jobs: () => readonly Job[]): Method =>
     method([integer, count, keys], (offset, length, keys) =>
       page(jobs(), offset, length).map((job) => statusOf(job, keys)),
     )
@@ -61,12 +62,12 @@ export function aria2Methods(services: Services): Methods {
   const shutdown = method([], () => ok(services.requestStop()))
 
   const methods: Methods = {
-    addUri: method([strings, options, position], async (uris, given, position) => {
-      return (await intake.addUris(uris, readOptions(given, 'add'), position)).gid
-    }),
+    addUri: method([strings, options, position], (uris, given, position) =>
+      intake.addUris(uris, readOptions(given, 'add'), position),
+    ),
     addMetalink: method([v.string(), options, position], async (base64, given, position) => {
       const targets = parseMetalink(Buffer.from(base64, 'base64'))
-      return (await intake.addTargets(targets, readOptions(given, 'add'), { position })).map((job) => job.gid)
+      return intake.addMetalink(targets, readOptions(given, 'add'), position)
     }),
 
     tellStatus: method([gid, keys], (id, keys) => statusOf(queue.find(id), keys)),
@@ -93,11 +94,12 @@ export function aria2Methods(services: Services): Methods {
     removeDownloadResult: method([gid], (id) =>
       ok(queue.forget(find(id, STOPPED, 'Could not remove download result of #'))),
     ),
-    purgeDownloadResult: method([], () => ok(Promise.all(queue.stopped().map((job) => queue.forget(job))))),
+    purgeDownloadResult: method([], () =>
+      ok(Promise.all([...queue.stopped()].map((job) => queue.forget(job)))),
+    ),
     changePosition: method([gid, integer, v.picklist(['POS_SET', 'POS_CUR', 'POS_END'])], (id, by, from) => {
       const job = find(id, ['waiting', 'paused'], '# not found in the waiting queue.')
-      const waiting = queue.waiting()
-      const origins = { POS_SET: 0, POS_CUR: waiting.indexOf(job), POS_END: waiting.length - 1 }
+      const origins = { POS_SET: 0, POS_CUR: queue.positionOf(job), POS_END: queue.waiting().length - 1 }
       return queue.move(job, origins[from] + by)
     }),
     changeUri: method([gid, count, strings, strings, position], (id, index, gone, added, position) => {
@@ -112,11 +114,13 @@ export function aria2Methods(services: Services): Methods {
     }),
     changeOption: method([gid, struct], (id, given) => {
       const job = find(id, UNFINISHED, 'Cannot change option for #')
-      return ok(intake.changeOptions(job, readOptions(given, 'download')))
+      return ok(intake.changeOptions(job, readOptions(given, 'change')))
     }),
     getGlobalOption: method([], () => global.values),
     changeGlobalOption: method([struct], async (given) => {
       const changes = { ...readOptions(given, 'global') }
+      // A header that no download could use is refused now.
+      headersOf(settingsOf(changes))
       if (changes.dir) changes.dir = await confine(changes.dir, services.folders)
       const stored = global.change(changes)
       services.applyOptions()

@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto'
 import type { Target } from '../../link/target.js'
+import { zip } from '../../util/lists.js'
 import { checksumFile, hashFile, hashStream } from '../../verify/hashing/files.js'
 import { cryptoName } from '../../verify/hashing/jobs.js'
 import { schemeOf } from '../../verify/roots.js'
@@ -14,23 +15,23 @@ export function trustOf({ root, checksums }: Pick<Target, 'root' | 'checksums'>)
   return root?.urn ?? (checksum && `${checksum.algorithm}=${checksum.hex}`)
 }
 
-/** How a file, by its path or its bytes, fails the root and the strongest checksum, if it does. */
+/** How a file, by its path or its bytes, fails the root or a checksum, if it does. */
 export async function mismatchOf(
   file: string | Uint8Array,
   size: number,
-  { root, checksums }: Pick<Target, 'root' | 'checksums'>,
+  { root, checksums: all, checkAll }: Pick<Target, 'root' | 'checksums' | 'checkAll'>,
   signal: AbortSignal | undefined,
 ): Promise<string | undefined> {
   if (root && size === 0 && schemeOf(root).isList) return 'it is empty'
-  const checksum = strongest(checksums)
+  const checksums = checkAll ? all : all.filter((checksum) => checksum === strongest(all))
   const isPath = typeof file === 'string'
-  const [hashed, summed] = await Promise.all([
+  const sumOf = async ({ algorithm }: Checksum): Promise<string> =>
+    isPath ? checksumFile(file, algorithm, signal) : hash(cryptoName(algorithm), file)
+  const [hashed, sums] = await Promise.all([
     root && (isPath ? hashFile(file, { ...root, signal }) : hashStream([file], { ...root, signal })),
-    checksum &&
-      (isPath ? checksumFile(file, checksum.algorithm, signal) : hash(cryptoName(checksum.algorithm), file)),
+    Promise.all(checksums.map(sumOf)),
   ])
   if (root && hashed?.root.urn !== root.urn) return `its root is ${hashed?.root.urn}, not ${root.urn}`
-  return checksum && summed !== checksum.hex
-    ? `its ${checksum.algorithm} is ${summed}, not ${checksum.hex}`
-    : undefined
+  const [wrong] = zip(checksums, sums).filter(([{ hex }, sum]) => sum !== hex)
+  return wrong && `its ${wrong[0].algorithm} is ${wrong[1]}, not ${wrong[0].hex}`
 }
