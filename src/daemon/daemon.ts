@@ -15,7 +15,7 @@ import { GlobalOptions } from './queue/global-options.js'
 import { Intake } from './queue/intake.js'
 import { Queue } from './queue/queue.js'
 import { QueueStore } from './queue/store.js'
-import { transfer } from './queue/transfer.js'
+import { Transfer } from './queue/transfer.js'
 import { aria2Methods } from './rpc/aria2.js'
 import { Dispatcher, NOTIFICATIONS } from './rpc/dispatcher.js'
 import { rootgetMethods } from './rpc/rootget.js'
@@ -72,7 +72,7 @@ async function start(settings: DaemonSettings, log: Log, onStop: OnStop, stop: (
     store: new QueueStore(files),
     log,
     concurrency: () => global.settings.maxConcurrentDownloads,
-    run: (job, signal) => transfer(job, signal, services),
+    stepsOf: (job, signal) => new Transfer(job, signal, services),
     onEvent(event, job) {
       const { gid, name, verified, error } = job.view()
       log[event === 'error' ? 'warn' : 'info']({ gid, name, verified, error }, `download ${event}`)

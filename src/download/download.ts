@@ -27,7 +27,7 @@ export class RunningDownload implements Download {
   readonly #received = new SpeedMeter()
   readonly #uploaded = new SpeedMeter()
   readonly #startedAt = performance.now()
-  readonly #offNetwork = deferred()
+  readonly #offNetwork = deferred<number | undefined>()
   #state: State = { phase: 'connecting' }
   #known: Pick<DownloadStatus, 'name' | 'path' | 'urn'>
 
@@ -72,8 +72,8 @@ export class RunningDownload implements Download {
     this.done.catch(swallow)
   }
 
-  /** Resolves once it has all of its bytes, or has failed. */
-  get offNetwork(): Promise<void> {
+  /** Resolves once it has all of its bytes, with their count, or once it has failed. */
+  get offNetwork(): Promise<number | undefined> {
     return this.#offNetwork.promise
   }
 
@@ -124,8 +124,10 @@ export class RunningDownload implements Download {
   #change(change: Change): void {
     this.#state = changed(this.#state, change)
     log('debug', 'download', () => `${this.#known.name ?? 'a download'}: ${this.#state.phase}`)
-    if (change.type === 'fetched' || change.type === 'failed') this.#offNetwork.resolve()
-    if (change.type === 'fetched') this.#report()
+    if (change.type === 'failed') this.#offNetwork.resolve(undefined)
+    if (change.type !== 'fetched') return
+    this.#offNetwork.resolve(progressOf(this.#state)?.completedBytes)
+    this.#report()
   }
 
   #report(): void {

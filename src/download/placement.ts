@@ -7,7 +7,7 @@ import type { Target } from '../link/target.js'
 import { fitName } from '../store/output/name-rules.js'
 import { entryAt } from '../store/output/working-files.js'
 import { swallow } from '../util/debug-log.js'
-import { FileExistsError, UsageError } from '../util/errors.js'
+import { ExitCode, FileExistsError, RootgetError, UsageError } from '../util/errors.js'
 import { pieceVerifier, piecesFit } from '../verify/checkers/pieces.js'
 import type { SourcePool } from './sources/source-pool.js'
 import { damageIn } from './trust/recheck.js'
@@ -49,6 +49,19 @@ export async function pathFor(
   }
   return path
 }
+
+/** As in aria2. */
+export const MAX_RENAMES = 9999
+
+/** `a.tar.gz` becomes `a.1.tar.gz`. */
+export const numbered = (path: string, number: number): string =>
+  number === 0
+    ? path
+    : path.replace(/(?<=[^\\/])(\.tar)?\.[^.\\/]+$|$/, (extension) => `.${number}${extension}`)
+
+export const isNameClash = (error: unknown): boolean =>
+  error instanceof RootgetError &&
+  (error.exitCode === ExitCode.fileExists || error.exitCode === ExitCode.busy)
 
 async function matches(path: string, size: number, target: Target, signal: AbortSignal): Promise<boolean> {
   const { pieces } = target

@@ -24,7 +24,16 @@ import { buildTree, hashFile, hashStream } from '../verify/hashing/files.js'
 import { sidecarSuffix } from '../verify/roots.js'
 import type { VerifiedTree } from '../verify/types.js'
 import { Destination } from './destination.js'
-import { examineExisting, nameFromSources, notTheStart, pathFor, type Existing } from './placement.js'
+import {
+  examineExisting,
+  isNameClash,
+  MAX_RENAMES,
+  nameFromSources,
+  numbered,
+  notTheStart,
+  pathFor,
+  type Existing,
+} from './placement.js'
 import type { Supply } from './schedule/transfer.js'
 import { Sharing } from './sharing.js'
 import type { Contacts, Reach } from './sources/contacts.js'
@@ -79,10 +88,22 @@ export class Steps {
   }
 
   async toFile(): Promise<Outcome> {
-    const { target, options, signal, events } = this
+    const { target, options, signal } = this
     this.#validate(false)
     if (this.#isForOneRequest) this.contacts.pool.useOneAtATime(true)
     const path = await pathFor(options.output ?? target.name ?? (await this.#nameFromSources()), options)
+    for (let number = 0; ; number++) {
+      try {
+        return await this.#saveAs(numbered(path, number))
+      } catch (error) {
+        if (!options.rename || number >= MAX_RENAMES || signal.aborted || !isNameClash(error)) throw error
+      }
+    }
+  }
+
+  async #saveAs(path: string): Promise<Outcome> {
+    const { target, options, signal, events } = this
+    await options.onPath?.(path)
     events.learn({ path })
     const freeName = await useFinalName(path, signal)
     try {
@@ -246,7 +267,6 @@ export class Steps {
       const tree = await this.#commit(part, destination, acquisition, proof)
       return { existed: false, seeding: await this.#seed(path, tree) }
     } catch (error) {
-      this.events.fail(error)
       await destination.save().catch(swallow)
       // With its tree, the part can be checked and shared even if the tree's source does not come back.
       const tree = acquisition?.tree
@@ -266,7 +286,7 @@ export class Steps {
     const { root } = target
     const seeds = options.seed === true
     if (!root || options.range || !(this.#withPeers || host.hasGateway)) return undefined
-    if (!seeds && carriesCredentials(target, options.headers)) return undefined
+    if (!seeds && (options.unshared || carriesCredentials(target, options.headers))) return undefined
     const onUrgent = (): void => this.contacts.pool.changed.notify()
     const sharing = new Sharing(host.servedFiles, {
       root,

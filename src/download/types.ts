@@ -19,8 +19,14 @@ export interface DownloadOptions {
   continue?: boolean
   /** Replace an existing file that is something else, once the new one is complete. */
   overwrite?: boolean
+  /** If the name is taken, save under a numbered one: `a.1.tar.gz` for `a.tar.gz`. */
+  rename?: boolean
+  /** @internal Sees each path before anything is done there. It refuses one by throwing. */
+  onPath?: (path: string) => Promise<void>
   /** Serve the file while it arrives, and after that until `DownloadResult.seeding` is stopped. */
   seed?: boolean
+  /** @internal Offer nothing to the peers that it downloads from. */
+  unshared?: boolean
   /** Sent only to the origins of typed mirrors. */
   headers?: readonly (readonly [name: string, value: string])[]
   /** The most connections to one mirror. Default: 4. */

@@ -3,18 +3,23 @@ import { createReadStream } from 'node:fs'
 import { addAbortSignal } from 'node:stream'
 import { fileError, FormatError, throwIfInterrupted } from '../util/errors.js'
 import { printable } from '../util/text.js'
-import { MiB } from '../util/units.js'
+import { KiB, MiB } from '../util/units.js'
 
-/** For a Metalink, a checksum list or a download list. */
+/** For a Metalink or a checksum list, and for one line of a download list. */
 export const MAX_DOCUMENT_BYTES = 16 * MiB
+const DECODED_AT_ONCE = 64 * KiB
 
-export const tooLarge = (what: string, exitCode?: number): FormatError =>
-  new FormatError(`${what} is larger than ${MAX_DOCUMENT_BYTES / MiB} MiB`, exitCode)
+export const tooLarge = (what: string, exitCode?: number, maxBytes = MAX_DOCUMENT_BYTES): FormatError =>
+  new FormatError(`${what} is larger than ${maxBytes / MiB} MiB`, exitCode)
 
 export const describePath = (path: string): string => (path === '-' ? 'standard input' : printable(path))
 
 /** Reads a file or a pipe; `-` is standard input. */
-export async function readDocument(path: string, signal?: AbortSignal): Promise<Buffer> {
+export async function readDocument(
+  path: string,
+  signal?: AbortSignal,
+  maxBytes = MAX_DOCUMENT_BYTES,
+): Promise<Buffer> {
   const chunks: Buffer[] = []
   let length = 0
   try {
@@ -22,7 +27,7 @@ export async function readDocument(path: string, signal?: AbortSignal): Promise<
     if (signal) addAbortSignal(signal, stream)
     for await (const chunk of stream as AsyncIterable<Buffer>) {
       length += chunk.length
-      if (length > MAX_DOCUMENT_BYTES) throw tooLarge(describePath(path))
+      if (length > maxBytes) throw tooLarge(describePath(path), undefined, maxBytes)
       chunks.push(chunk)
     }
   } catch (error) {
@@ -46,20 +51,49 @@ function encodingOf(bytes: Uint8Array): string {
 /** Stands for bytes that are not valid in the text's encoding. */
 const UNDECODED = '\ufffd'
 
-/** Decodes by byte-order mark, then XML declaration, then as UTF-8. Every line end becomes `\n`. */
-export function decodeText(bytes: Uint8Array, what: string, exitCode?: number): string {
-  if (bytes.length > MAX_DOCUMENT_BYTES) throw tooLarge(what, exitCode)
+/** By byte-order mark, then XML declaration, then as UTF-8. */
+function decoderFor(bytes: Uint8Array, what: string, exitCode?: number): InstanceType<typeof TextDecoder> {
   const encoding = encodingOf(bytes)
-  let text: string
   try {
-    text = new TextDecoder(encoding).decode(bytes)
+    return new TextDecoder(encoding)
   } catch {
     throw new FormatError(`${what} is in an unknown encoding, ${encoding}: save it as UTF-8`, exitCode)
   }
-  // DOS tools end a file with Ctrl-Z, and joined files have a byte-order mark each.
-  if (text.endsWith('\x1a')) text = text.slice(0, -1)
+}
+
+/** DOS tools end a file with Ctrl-Z, and joined files have a byte-order mark each. */
+function tidied(text: string, what: string, exitCode?: number): string {
   if (text.includes('\0')) throw new FormatError(`${what} is not text in UTF-8 or UTF-16`, exitCode)
-  return text.replace(/\r\r?\n|\r/g, '\n').replace(/^\ufeff/gm, '')
+  return (text.endsWith('\x1a') ? text.slice(0, -1) : text)
+    .replace(/\r\r?\n|\r/g, '\n')
+    .replace(/^\ufeff/gm, '')
+}
+
+/** Every line end becomes `\n`. */
+export function decodeText(bytes: Uint8Array, what: string, exitCode?: number): string {
+  if (bytes.length > MAX_DOCUMENT_BYTES) throw tooLarge(what, exitCode)
+  return tidied(decoderFor(bytes, what, exitCode).decode(bytes), what, exitCode)
+}
+
+/** As `linesOf(decodeText(bytes))`, but a little at a time. */
+export function* decodedLines(bytes: Uint8Array, what: string): Generator<[line: string, number: number]> {
+  const decoder = decoderFor(bytes, what)
+  let rest = ''
+  let number = 1
+  for (let at = 0; at < bytes.length; at += DECODED_AT_ONCE) {
+    const isLast = at + DECODED_AT_ONCE >= bytes.length
+    const piece = decoder.decode(bytes.subarray(at, at + DECODED_AT_ONCE), { stream: !isLast })
+    // A carriage return near the end may have its line feed in the next piece.
+    const end = isLast
+      ? piece.length
+      : piece.lastIndexOf('\n') + 1 || piece.lastIndexOf('\r', piece.length - 3) + 1
+    if (rest.length > MAX_DOCUMENT_BYTES) throw tooLarge(`${what}, line ${number},`)
+    if (end > 0 || isLast) {
+      number = yield* linesOf(tidied(rest + piece.slice(0, end), what), number)
+      rest = ''
+    }
+    rest += piece.slice(end)
+  }
 }
 
 /** A legacy code page cannot be told from another, so text in one is refused where it matters. */
@@ -68,15 +102,16 @@ export function requireDecoded(text: string, where: string, exitCode?: number): 
   throw new FormatError(`${where} is not valid UTF-8: save the file as UTF-8`, exitCode)
 }
 
-/** Each line that is neither blank nor a `#` comment, with its number. */
-export function* linesOf(text: string): Generator<[line: string, number: number]> {
-  for (let start = 0, number = 1; start < text.length; number++) {
+/** Each line that is neither blank nor a `#` comment, with its number. Returns the number that comes next. */
+export function* linesOf(text: string, number = 1): Generator<[line: string, number: number], number> {
+  for (let start = 0; start < text.length; number++) {
     const found = text.indexOf('\n', start)
     const end = found < 0 ? text.length : found
     const line = text.slice(start, end)
     if (/^\s*[^\s#]/.test(line)) yield [line, number]
     start = end + 1
   }
+  return number
 }
 
 const WRAPPERS = ['""', "''", '<>', '``', '“”', '‘’']

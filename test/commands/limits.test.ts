@@ -27,8 +27,8 @@ test.each([
   [
     'a zipped list',
     ['get', '-i', 'in'],
-    () => gzipSync(Buffer.alloc(16 * MiB + 1, 10)),
-    'more than 16777216 bytes',
+    () => gzipSync(Buffer.alloc(256 * MiB + 1, 10), { level: 1 }),
+    'more than 268435456 bytes',
   ],
   ['the depth of XML', INSPECT, () => metalink('<a>'.repeat(33) + '</a>'.repeat(33)), 'nested'],
   ['the tags of XML', INSPECT, () => metalink('<a/>'.repeat(499_999)), 'more than 500000 tags'],
@@ -52,8 +52,14 @@ test.each([
   [
     'the entries of a download list',
     ['get', '-i', 'in'],
-    () => 'x\n'.repeat(100_001),
-    'more than 100000 downloads',
+    () => 'x\n'.repeat(2_000_001),
+    'more than 2000000 downloads',
+  ],
+  [
+    'the options of an entry',
+    ['get', '-i', 'in'],
+    () => `x\n${' a=b\n'.repeat(1001)}`,
+    'more than 1000 options',
   ],
   ['a leaf', ['hash', '--scheme', 'tiger', '--leaf-size', '16777217', 'in'], () => '', 'from 1 to 16777216'],
   ['a size', ['inspect', `magnet:?xt=${URN}&xl=${2 ** 53}`], () => '', 'not a whole number of bytes'],

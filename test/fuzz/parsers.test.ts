@@ -18,7 +18,7 @@ import {
   verifyProof,
 } from '../../src/index.js'
 import { findInList, parseChecksumList, parseChecksumOption } from '../../src/link/checksums.js'
-import { parseInputList } from '../../src/link/input-list.js'
+import { readInputList } from '../../src/link/input-list.js'
 import { parseMagnet } from '../../src/link/magnet.js'
 import { parseMetalink } from '../../src/link/metalink.js'
 import { Connection } from '../../src/net/http/connection.js'
@@ -189,7 +189,7 @@ const PARSERS = {
   'checksum option': text(`sha-256=${hex}`, parseChecksumOption),
   'download list': async () => [
     'http://h/a\thttp://g/a\n  out=a\n# c\nhttp://h/b\n',
-    (bytes) => parseInputList(bytes, 'list'),
+    (bytes) => [...readInputList(bytes, 'list')],
   ],
   'HTTP reply': async () => [
     'HTTP/1.1 206 OK\r\nContent-Range: bytes 0-4/9\r\nTransfer-Encoding: chunked\r\nRetry-After: 1\r\nX-Available-Ranges: bytes 0-4,6-7\r\nContent-Disposition: a; filename="b"\r\n\r\n2\r\nab\r\n3;x\r\ncde\r\n0\r\n\r\n',

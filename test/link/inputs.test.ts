@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { gzipSync } from 'node:zlib'
 import { describe, expect, test } from 'vitest'
-import { parseInputList } from '../../src/link/input-list.js'
+import { readInputList } from '../../src/link/input-list.js'
 import { formatMagnet } from '../../src/link/magnet.js'
 import { resolveTargets } from '../../src/link/resolve.js'
 import { tempFolder } from '../support/fixtures.js'
@@ -101,7 +101,8 @@ describe.each(Object.entries(SAVINGS))('saved with %s', (_, save) => {
       },
       { inputs: ['http://a/2?k=v'], options: [] },
     ]
-    for (const each of [bytes, gzipSync(bytes)]) expect(parseInputList(each, 'list')).toMatchObject(expected)
+    for (const each of [bytes, gzipSync(bytes)])
+      expect([...readInputList(each, 'list')]).toMatchObject(expected)
   })
 })
 

@@ -5,6 +5,7 @@ import { chmod, chown, lstat, rmdir } from 'node:fs/promises'
 import { basename, dirname, join } from 'node:path'
 import pLimit from 'p-limit'
 import type { Client } from '../../client.js'
+import { FileSet } from '../../download/file-set.js'
 import { pathFor } from '../../download/placement.js'
 import { mismatchOf } from '../../download/trust/whole-check.js'
 import { safeRelativePath } from '../../link/names.js'
@@ -49,7 +50,8 @@ export class FollowedFiles {
   readonly #holdings: Holdings
   readonly #options: FileOptions
   readonly #folders: MadeFolders
-  readonly #downloads = pLimit(DOWNLOADS_AT_ONCE)
+  readonly #set = new FileSet({ width: () => DOWNLOADS_AT_ONCE })
+  readonly #checks = pLimit(DOWNLOADS_AT_ONCE)
   /** Two names may be one to the file system, so a look at a name and the rename to it go together. */
   readonly #naming = pLimit(1)
   readonly #staging: string
@@ -103,7 +105,7 @@ export class FollowedFiles {
     }
     if (
       stats?.size === size &&
-      !(await this.#downloads(() => mismatchOf(path, size, { root, checksums: [] }, signal)))
+      !(await this.#checks(() => mismatchOf(path, size, { root, checksums: [] }, signal)))
     ) {
       log('debug', 'follow', () => `${name} is there already`)
       const { origin } = holding ?? {}
@@ -115,21 +117,19 @@ export class FollowedFiles {
       )
     }
     log('info', 'follow', () => `${stats ? 'replacing' : 'fetching'} ${name}`)
-    const placed = await this.#downloads(async () => {
-      const copy = copies.get(urn)
-      const staged = await this.#stage(entry, root, copy === path ? undefined : copy)
-      if (stats) await inherit(staged, stats)
-      await this.#folders.makeAbove(await this.pathOf(name))
-      const named = await this.#naming(async () => {
-        if (!isUnchanged(stats, await entryAt(path)))
-          throw new FileExistsError('it changed during the download')
-        await disk.rename(staged, path)
-        return lstat(path)
-      })
-      await syncFolder(dirname(path))
-      copies.set(urn, path)
-      return named
+    const staged = await this.#stage(entry, root, () =>
+      copies.get(urn) === path ? undefined : copies.get(urn),
+    )
+    if (stats) await inherit(staged, stats)
+    await this.#folders.makeAbove(await this.pathOf(name))
+    const placed = await this.#naming(async () => {
+      if (!isUnchanged(stats, await entryAt(path)))
+        throw new FileExistsError('it changed during the download')
+      await disk.rename(staged, path)
+      return lstat(path)
     })
+    await syncFolder(dirname(path))
+    copies.set(urn, path)
     onFile('fetched', await record(true, placed))
   }
 
@@ -192,16 +192,19 @@ export class FollowedFiles {
     return !(await mismatchOf(holding.path, stats.size, { root, checksums: [] }, this.#options.signal))
   }
 
-  /** Gets the content into the staging folder, from `copy` if that still has it. */
-  async #stage(entry: Entry, root: Root, copy: string | undefined): Promise<string> {
+  /** Gets the content into the staging folder, from a local copy if one still has it. */
+  async #stage(entry: Entry, root: Root, findCopy: () => string | undefined): Promise<string> {
     const { signal, peersFor } = this.#options
     const staged = join(this.#staging, hash('sha256', entry.name).slice(0, 32))
-    await disk.makeFolder(this.#staging)
-    if (copy) await replaceFile(staged, createReadStream(copy).on('error', swallow)).catch(swallow)
     const { size } = entry
-    const target = { root, size, checksums: [], mirrors: [], trees: [], notes: [], peers: peersFor(entry) }
+    const target = { root, size, checksums: [], mirrors: [], trees: [], notes: [], peers: [] }
     const options = { output: staged, overwrite: true, signal, peerTimeoutMs: PEER_WAIT_MS }
-    await this.#client.download(target, options).done
+    await this.#set.fetch(target, async () => {
+      const copy = findCopy()
+      await disk.makeFolder(this.#staging)
+      if (copy) await replaceFile(staged, createReadStream(copy).on('error', swallow)).catch(swallow)
+      return this.#client.download({ ...target, peers: peersFor(entry) }, options)
+    })
     return staged
   }
 }

@@ -10,7 +10,6 @@ const MAX_IGNORED_NAMED = 20
 
 export interface Request {
   readonly inputs: string[]
-  /** An entry of a list works these out at each read, and keeps no copy. */
   readonly flags: Flags
 }
 
@@ -38,48 +37,45 @@ export function flagsOfEntry(
   return over(shared, own)
 }
 
-class ListedRequest implements Request {
-  constructor(
-    private readonly entry: Listed,
-    private readonly context: ListContext,
-  ) {}
-
-  get inputs(): string[] {
-    return this.entry.inputs
-  }
-
-  get flags(): Flags {
-    return flagsOfEntry(this.entry, this.context)
-  }
-}
-
-async function listed(path: string, shared: Flags, place: ListContext['place']): Promise<Request[]> {
-  const { parseInputList } = await import('../../link/input-list.js')
+/** A list, with the count of its entries. */
+async function listed(
+  path: string,
+  shared: Flags,
+  place: ListContext['place'],
+): Promise<{ requests: () => Generator<Request>; count: number }> {
+  const { MAX_LIST_BYTES, readInputList } = await import('../../link/input-list.js')
   const context = { shared, place, source: describePath(path) }
-  const entries = parseInputList(await readDocument(path), context.source)
+  const entries = readInputList(await readDocument(path, undefined, MAX_LIST_BYTES), context.source)
   // A refusal comes before anything is written.
   const ignored = new Set<string>()
-  for (const entry of entries) flagsOfEntry(entry, context, (name) => ignored.add(name))
-  const named = [...ignored].slice(0, MAX_IGNORED_NAMED).join(', ')
-  if (named) note(`ignored these options in ${context.source}: ${named}`)
-  return entries.map((entry) => new ListedRequest(entry, context))
+  const onIgnored = (name: string): void => void (ignored.size < MAX_IGNORED_NAMED && ignored.add(name))
+  let count = 0
+  for (const entry of entries) {
+    flagsOfEntry(entry, context, onIgnored)
+    count++
+  }
+  if (ignored.size > 0) note(`ignored these options in ${context.source}: ${[...ignored].join(', ')}`)
+  function* requests(): Generator<Request> {
+    for (const entry of entries) yield { inputs: entry.inputs, flags: flagsOfEntry(entry, context) }
+  }
+  return { requests, count }
 }
 
-/** `place` says which options the entries of a list may set. */
+/** `place` says which options the entries of a list may set. They are read as they are asked for. */
 export async function requestsOf(
   targets: string[],
   flags: Flags,
   place: ListContext['place'] = 'list',
-): Promise<Request[]> {
+): Promise<Iterable<Request>> {
   const { inputFile, metalinkFile, forceSequential, out } = flags
   const inputs = metalinkFile === undefined ? targets : [metalinkFile, ...targets]
-  const typed = (forceSequential ? inputs.map((input) => [input]) : inputs.length > 0 ? [inputs] : []).map(
-    (each) => ({ inputs: each, flags }),
-  )
-  const requests = [...typed, ...(inputFile === undefined ? [] : await listed(inputFile, flags, place))]
-  if (requests.length === 0)
-    throw new UsageError('nothing to download: give a link, a URL, a Metalink, or -i LIST')
-  if (out !== undefined && requests.length > 1)
-    throw new UsageError('-o names one file, and there are several: use -d')
-  return requests
+  const typed = forceSequential ? inputs.map((input) => [input]) : inputs.length > 0 ? [inputs] : []
+  const list = inputFile === undefined ? undefined : await listed(inputFile, flags, place)
+  const count = typed.length + (list?.count ?? 0)
+  if (count === 0) throw new UsageError('nothing to download: give a link, a URL, a Metalink, or -i LIST')
+  if (out !== undefined && count > 1) throw new UsageError('-o names one file, and there are several: use -d')
+  return (function* (): Generator<Request> {
+    for (const each of typed) yield { inputs: each, flags }
+    if (list) yield* list.requests()
+  })()
 }

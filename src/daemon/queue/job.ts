@@ -54,6 +54,12 @@ export class Job {
     this.record.notes = [...this.record.notes.filter((other) => other !== text), text].slice(-MAX_NOTES)
   }
 
+  /** Its download has ended. The record keeps how far it got. */
+  letGo(): void {
+    this.record.progress = this.progress()
+    this.download = undefined
+  }
+
   /** Interrupts the run, if there is one, and waits for its end. */
   async halt(): Promise<void> {
     this.run?.controller.abort()

@@ -1,4 +1,6 @@
 import { randomBytes } from 'node:crypto'
+import { FileSet, type Entry } from '../../download/file-set.js'
+import { deferred } from '../../util/async.js'
 import { ExitCode, messageOf, NotFoundError, RootgetError, UsageError } from '../../util/errors.js'
 import { quoted } from '../../util/text.js'
 import type { Log } from '../log.js'
@@ -17,12 +19,16 @@ export type QueueEvent = 'start' | 'pause' | 'stop' | 'complete' | 'error'
 
 export type NewJob = Omit<JobRecord, 'gid' | 'order' | 'addedAt'> & { gid?: string }
 
+type Outcome = 'complete' | 'error' | undefined
+
+export type JobSteps = Required<Pick<Entry, 'targets' | 'expand' | 'start' | 'done'>>
+
 export interface QueueParts {
   readonly store: QueueStore
   readonly log: Log
   concurrency(): number
-  /** Does the download. */
-  run(job: Job, signal: AbortSignal): Promise<void>
+  /** How the download is done. */
+  stepsOf(job: Job, signal: AbortSignal): JobSteps
   onEvent(event: QueueEvent, job: Job): void
 }
 
@@ -51,6 +57,11 @@ export class Queue {
   readonly #running = new Set<Job>()
   readonly #storing = new WeakSet<Job>()
   readonly #counts = { active: 0, waiting: 0, paused: 0, complete: 0, error: 0, removed: 0 }
+  readonly #set = new FileSet({
+    width: () => this.#parts.concurrency(),
+    next: () => this.#next(),
+    exact: true,
+  })
   #started = false
   /** Since the daemon started. */
   readonly ended = { complete: 0, error: 0, removed: 0 }
@@ -210,43 +221,60 @@ export class Queue {
 
   /** Starts as many downloads as may run. */
   advance(): void {
-    if (!this.#started) return
-    // One that is winding down to start again keeps its slot.
-    const busy = [...this.#running].filter((job) => !job.isStopped && job.record.status !== 'paused')
-    const free = this.#parts.concurrency() - busy.length
-    const next: Job[] = []
-    for (const job of this.#ready.jobs) {
-      if (next.length >= free) break
-      if (!job.run && !this.#storing.has(job)) next.push(job)
+    this.#set.advance()
+  }
+
+  #next(): Entry | undefined {
+    const job = this.#started
+      ? this.#ready.jobs.find((each) => !each.run && !this.#storing.has(each))
+      : undefined
+    if (!job) return undefined
+    const controller = new AbortController()
+    const ended = deferred()
+    this.#list(job, 'active')
+    this.#begun.add(job)
+    this.#running.add(job)
+    job.run = { controller, ended: ended.promise }
+    this.#parts.onEvent('start', job)
+    const steps = this.#parts.stepsOf(job, controller.signal)
+    let outcome: Outcome
+    const settle = async (as: Outcome): Promise<void> => {
+      outcome = job.record.status === 'removed' ? undefined : as
+      if (outcome) this.#end(job, outcome)
+      await job.save().catch(this.#logFailure)
     }
-    for (const job of next) {
-      const controller = new AbortController()
-      this.#list(job, 'active')
-      this.#begun.add(job)
-      this.#running.add(job)
-      job.run = { controller, ended: this.#run(job, controller.signal) }
+    return {
+      targets: (lists) => steps.targets(lists),
+      async expand(targets) {
+        const entries = await steps.expand(targets)
+        await settle('complete')
+        return entries
+      },
+      start: (target) => steps.start(target),
+      async done(result) {
+        await steps.done(result)
+        await settle('complete')
+      },
+      failed: (error) => settle(this.#recordFailure(job, error, controller.signal)),
+      ended: () => {
+        job.run = undefined
+        this.#running.delete(job)
+        if (outcome) this.#parts.onEvent(outcome, job)
+        ended.resolve()
+      },
     }
   }
 
-  /** Never rejects: whatever goes wrong is this download's error alone. */
-  async #run(job: Job, signal: AbortSignal): Promise<void> {
-    let outcome: 'complete' | 'error' | undefined = 'complete'
-    this.#parts.onEvent('start', job)
-    try {
-      await this.#parts.run(job, signal)
-    } catch (error) {
-      outcome = signal.aborted ? undefined : 'error'
-      const code = error instanceof RootgetError ? error.exitCode : ExitCode.unknown
-      if (outcome) job.record.error = { code, message: messageOf(error) }
-      if (!(error instanceof RootgetError)) this.#parts.log.error({ gid: job.gid, err: error }, 'unexpected')
+  /** Whatever goes wrong is this download's error alone. An interruption is none. */
+  #recordFailure(job: Job, error: unknown, signal: AbortSignal): Outcome {
+    job.letGo()
+    if (!(error instanceof RootgetError)) this.#parts.log.error({ gid: job.gid, err: error }, 'unexpected')
+    if (signal.aborted) return undefined
+    job.record.error = {
+      code: error instanceof RootgetError ? error.exitCode : ExitCode.unknown,
+      message: messageOf(error),
     }
-    if (job.record.status === 'removed') outcome = undefined
-    if (outcome) this.#end(job, outcome)
-    await job.save().catch(this.#logFailure)
-    job.run = undefined
-    this.#running.delete(job)
-    if (outcome) this.#parts.onEvent(outcome, job)
-    this.advance()
+    return 'error'
   }
 
   #end(job: Job, status: keyof Queue['ended']): void {

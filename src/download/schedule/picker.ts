@@ -8,6 +8,8 @@ const SMALLEST_REQUEST = 32 * KiB
 export const LARGEST_REQUEST = 16 * MiB
 /** A source is kept this far ahead with work, and less near the end, so that all finish together. */
 const LEAD_MS = 1000
+/** An open stream goes on at no cost, so it takes little at a time, and leaves the rest to connections that may join. */
+const STREAM_LEAD_MS = 100
 /** Random picks start on this grid, which keeps the ranges that peers exchange few. */
 const GRID = 256 * KiB
 const RARITY_SAMPLES = 8
@@ -30,7 +32,8 @@ export function requestSize(source: SourceRecord, slots: number, msLeft: number,
   const { speed, latencyMs = 0 } = source
   if (speed === undefined) return shared ? SMALLEST_REQUEST : FIRST_REQUEST
   // A connection idles for one round trip in each request.
-  const lead = Math.max(Math.min(LEAD_MS, msLeft / 2), 4 * latencyMs + 20)
+  const ranged = Math.max(Math.min(LEAD_MS, msLeft / 2), 4 * latencyMs + 20)
+  const lead = source.state().sequential ? STREAM_LEAD_MS : ranged
   // A first burst says little, so requests grow with what has arrived.
   const proven = FIRST_REQUEST + 2 * source.receivedBytes
   return Math.max(SMALLEST_REQUEST, Math.min(LARGEST_REQUEST, proven, Math.ceil((speed * lead) / slots)))

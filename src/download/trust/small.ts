@@ -11,7 +11,7 @@ import type { Supply } from '../schedule/transfer.js'
 import type { Member } from '../sources/member.js'
 import { mismatchOf, trustOf } from './whole-check.js'
 
-const SMALL_BYTES = MiB
+export const SMALL_BYTES = MiB
 /** A file with hashes for its parts is checked in parts, unless it is no more than one segment. */
 const ONE_SEGMENT_BYTES = 128 * KiB
 /** How long the first of several mirrors has the file to itself. */

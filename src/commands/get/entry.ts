@@ -1,0 +1,135 @@
+// One request of a `get`, as an entry of its file set: how it starts, and what is printed of it.
+import { once } from 'node:events'
+import { basename } from 'node:path'
+import type { Client } from '../../client.js'
+import type { ChecksumLists, Entry } from '../../download/file-set.js'
+import type { Download, DownloadResult, Seeding } from '../../download/types.js'
+import type { Target } from '../../link/target.js'
+import { chooseTargets, downloadOptions, resolveOptions } from '../../options/engine.js'
+import { entryAt, hasWorkingFiles } from '../../store/output/working-files.js'
+import { ignore } from '../../util/async.js'
+import { swallow } from '../../util/debug-log.js'
+import { FileExistsError, InterruptedError, UsageError } from '../../util/errors.js'
+import { sizeText } from '../../util/format.js'
+import { printable } from '../../util/text.js'
+import { interruptSignal, print, printJson, reportError, type Flags } from '../common.js'
+import { printHashLine } from '../hash.js'
+import { resultLines, sourceLines, type Progress } from './progress.js'
+
+/** What the entries of one `get` share. */
+export interface Run {
+  readonly client: Client
+  readonly progress: Progress
+  readonly seedings: Seeding[]
+  /** `--no-seed` was given. */
+  readonly unshared: boolean
+  /** How many files it has saved. */
+  saved: number
+}
+
+function printResult({ seeding, ...result }: DownloadResult, { json, range }: Flags): void {
+  const { path, urn } = result
+  if (path === undefined) return void (json && process.stderr.write(`${printable(JSON.stringify(result))}\n`))
+  if (json) printJson({ ...result, link: seeding?.link() })
+  else if (urn && !range) printHashLine(urn, path)
+  else print(printable(path))
+}
+
+export class GetEntry implements Entry {
+  #download: Download | undefined
+  #announced: Promise<void> | undefined
+
+  /** `given` is what was typed or listed, or one of the files that this turned out to list. */
+  constructor(
+    private readonly given: string[] | Target,
+    private readonly flags: Flags,
+    private readonly run: Run,
+  ) {}
+
+  get #isPiped(): boolean {
+    return this.flags.out === '-'
+  }
+
+  async targets(checksumLists: ChecksumLists): Promise<Target[]> {
+    const { given, flags } = this
+    if (!Array.isArray(given)) return [given]
+    const options = { ...resolveOptions(flags), checksumLists, signal: interruptSignal() }
+    return chooseTargets(await this.run.client.resolve(given, options), flags)
+  }
+
+  expand(targets: readonly Target[]): Entry[] {
+    if (this.flags.out !== undefined)
+      throw new UsageError(`-o is for one file, and the target lists ${targets.length}`)
+    return targets.map((target) => new GetEntry(target, this.flags, this.run))
+  }
+
+  start(target: Target): Download {
+    const { client, progress } = this.run
+    const onNote = (text: string): void => progress.say([text])
+    const options = {
+      ...downloadOptions(this.flags),
+      unshared: this.run.unshared,
+      signal: interruptSignal(),
+      onNote,
+    }
+    target.notes.forEach(onNote)
+    const stream = this.#isPiped ? client.stream(target, options) : undefined
+    const download = stream ?? client.download(target, options)
+    stream?.readable.pipe(process.stdout, { end: false })
+    if (this.flags.seed) this.#announced = this.#announce(download)
+    progress.downloads.add(download)
+    this.#download = download
+    return download
+  }
+
+  async done(result: DownloadResult): Promise<void> {
+    const { progress, seedings } = this.run
+    if (this.#download) progress.downloads.delete(this.#download)
+    if (this.#isPiped && process.stdout.writableNeedDrain) await once(process.stdout, 'drain').catch(swallow)
+    if (result.seeding) seedings.push(result.seeding)
+    this.run.saved++
+    await this.#announced
+    progress.say(resultLines(result))
+    progress.print(() => printResult(result, this.flags))
+  }
+
+  failed(error: unknown): void {
+    const { progress, saved } = this.run
+    const json = this.flags.json && !this.#isPiped
+    if (!this.#download) return progress.print(() => reportError(error, { json }))
+    progress.downloads.delete(this.#download)
+    const { path, completedBytes, verified, sources } = this.#download.status()
+    const lines = sourceLines(sources)
+    if (lines.length > 0) progress.say(['sources:', ...lines])
+    const carriesOn = completedBytes > 0 && (verified === 'segments' || error instanceof InterruptedError)
+    if (path && carriesOn && hasWorkingFiles(path))
+      progress.say([`${sizeText(completedBytes)} of ${basename(path)} is kept: the same command carries on`])
+    const isOfThisRun = saved > 0 && path && (entryAt(path)?.mtimeMs ?? 0) >= performance.timeOrigin
+    const cause =
+      error instanceof FileExistsError && isOfThisRun
+        ? new FileExistsError(
+            `two downloads have the same name, ${path}: give one another, with out= in a list`,
+          )
+        : error
+    progress.print(() => reportError(cause, { json, details: { path, completedBytes, sources } }))
+  }
+
+  /** Prints this node's link as soon as a peer that follows it would be answered. */
+  async #announce(download: Download): Promise<void> {
+    const { client, progress } = this.run
+    const offered = new Promise<void>((resolve) => {
+      const unsubscribe = client.servedFiles.subscribe((urn) => urn === download.status().urn && resolve())
+      void download.done.then(() => resolve(), ignore).then(unsubscribe)
+    })
+    try {
+      await offered
+      await client.listen()
+    } catch {
+      return
+    }
+    const { urn, size, path } = download.status()
+    if (urn === undefined || path === undefined) return
+    const link = client.link({ urn, size, name: basename(path) })
+    progress.print(() => (this.flags.json ? printJson({ link }) : print(link)))
+  }
+}
