@@ -3,7 +3,7 @@ import { resolve as absolutePath } from 'node:path'
 import type { Headers, HttpClient } from '../net/http/client.js'
 import { ExitCode, FormatError, InterruptedError, UsageError } from '../util/errors.js'
 import { quoted, redactUrl } from '../util/text.js'
-import { httpUrl } from '../util/url.js'
+import { httpUrl, MAX_URL_LENGTH } from '../util/url.js'
 import { findInList, parseChecksumList, parseChecksumOption, type ChecksumList } from './checksums.js'
 import { kindOf, mergeDrafts, toTarget, urlOfFile, type Draft } from './draft.js'
 import { parseHashUrn, parseMagnet } from './magnet.js'
@@ -48,7 +48,8 @@ const shown = (input: string): string =>
 function typedUrl(text: string): Mirror | undefined {
   if (!/^https?:/i.test(text)) return undefined
   const url = httpUrl(text)?.href
-  if (!url) throw new UsageError(`${shown(text)} is not a valid URL`)
+  const why = text.length > MAX_URL_LENGTH ? `: it is longer than ${MAX_URL_LENGTH} characters` : ''
+  if (!url) throw new UsageError(`${shown(text)} is not a valid URL${why}`)
   return { url, typed: true }
 }
 
@@ -136,6 +137,7 @@ async function readChecksumList(
 async function readChecksum(option: string, options: ResolveOptions): Promise<Draft | HashLookup> {
   const parsed = parseChecksumOption(option)
   if ('hash' in parsed) return parsed.hash
+  if ('pasted' in parsed) return (paths) => findInList(parsed.pasted, paths)
   const { checksumLists, localFiles, headers } = options
   const key = JSON.stringify([option, localFiles, headers])
   const shared = checksumLists?.get(key)

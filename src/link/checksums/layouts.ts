@@ -1,0 +1,90 @@
+// The layouts of one line of a checksum list.
+import { isDigest } from './digests.js'
+import { labelOf } from './labels.js'
+
+export interface Row {
+  readonly digests: readonly { readonly text: string; readonly label?: string }[]
+  /** Empty if the line holds no name. */
+  readonly name: string
+}
+
+const GNU_ESCAPES: Record<string, string> = { n: '\n', r: '\r', '\\': '\\' }
+/** Between columns: spaces, and what tables and spreadsheets use. */
+const WORD = /[^\s,;|"'`]+/g
+const EDGES = new Set(' \t\u00a0,;|"\'`:=')
+
+/** `SHA256 (NAME) = DIGEST`, from BSD, `--tag`, cksum and OpenSSL. */
+function tagged(line: string): Row | undefined {
+  const [, tag, name = '', text = ''] = /^([\w/-]*) {0,8}\((.*)\) ?= ?(\S+)$/.exec(line.trimEnd()) ?? []
+  if (tag === undefined || !isDigest(text, true)) return undefined
+  const label = tag === '' ? undefined : (labelOf(tag) ?? tag.toLowerCase())
+  return { digests: [{ text, label }], name: name === 'stdin' ? '-' : name }
+}
+
+/** `DIGEST  NAME` or `DIGEST *NAME`, where the name is the rest of the line, whatever it holds. */
+function digestFirst(line: string): Row | undefined {
+  const [, text = '', name = ''] = /^(\S+)(?:\s[ *]?(.*))?$/s.exec(line) ?? []
+  if (!isDigest(text)) return undefined
+  const next = /^\s*(\S{32,})\s+\S/.exec(name)?.[1]
+  const hasMoreColumns = (next !== undefined && isDigest(next)) || /^\s*\|\s/.test(name)
+  return hasMoreColumns ? undefined : { digests: [{ text }], name }
+}
+
+function trimEdges(text: string): string {
+  let [start, end] = [0, text.length]
+  while (start < end && EDGES.has(text.charAt(start))) start++
+  while (end > start && EDGES.has(text.charAt(end - 1))) end--
+  return text.slice(start, end)
+}
+
+/** `sha256:DIGEST`, `sha-256=DIGEST`, HTTP's `sha-256=:BASE64:`, and SRI's `sha256-BASE64`. */
+function prefixed(word: string): Row['digests'][number] | undefined {
+  const [, name = '', text = ''] =
+    /^([\w/-]{2,16}?)(?:=:|[:=])([^:]+):?$/.exec(word) ?? /^(sha\d{1,3}|md5)-([^?]+)/i.exec(word) ?? []
+  const label = labelOf(name)
+  return label && isDigest(text, true) ? { text, label } : undefined
+}
+
+/** Any other order: each digest may follow its label, and what is left is the name, perhaps with a size. */
+function inColumns(line: string): Row | undefined {
+  const digests: Row['digests'][number][] = []
+  const rest: string[] = []
+  let restFrom = 0
+  let before: { label: string; at: number } | undefined
+  for (const { 0: word, index } of line.matchAll(WORD)) {
+    const isPlain = isDigest(word, before !== undefined)
+    const digest = isPlain ? { text: word, label: before?.label } : prefixed(word)
+    if (digest) {
+      digests.push(digest)
+      rest.push(trimEdges(line.slice(restFrom, isPlain ? (before?.at ?? index) : index)))
+      restFrom = index + word.length
+      before = undefined
+    } else if (!/^([:=]|(hash|checksum|sum|digest):?)$/i.test(word)) {
+      const label = labelOf(word.replace(/^\(|\)?[:=]?$/g, ''))
+      before = label ? { label, at: index } : undefined
+    }
+  }
+  if (digests.length === 0) return undefined
+  const name = [...rest, trimEdges(line.slice(restFrom))].filter(Boolean).join(' ')
+  // These words are keys: of a Git LFS pointer, Gentoo's Manifest, PowerShell's list and lock files.
+  return { digests, name: name.replace(/^DIST |^(oid|hash|checksum|digest|integrity)$/i, '') }
+}
+
+export function readRow(text: string): Row | undefined {
+  const line = text.trimStart()
+  const isEscaped = line.startsWith('\\')
+  const plain = isEscaped ? line.slice(1) : line
+  const row = digestFirst(plain) ?? tagged(plain)
+  if (!row) return inColumns(line)
+  if (!isEscaped) return row
+  return { ...row, name: row.name.replace(/\\([nr\\])/g, (_, letter: string) => GNU_ESCAPES[letter] ?? '') }
+}
+
+/** The name without a size before or after it, if it may have one. Only a lookup can tell: `2024 report.pdf`. */
+export function withoutSize(name: string): string | undefined {
+  const text = name.trim()
+  const size = /^[1-9]\d{0,15}[\s,;|]|^0\s/.exec(text) ?? /[\s,;|]\(?\d{1,16}( bytes)?\)?$/.exec(text)
+  if (!size) return undefined
+  const rest = size.index === 0 ? text.slice(size[0].length) : text.slice(0, size.index)
+  return trimEdges(rest).replace(/^\*/, '')
+}

@@ -1,0 +1,44 @@
+// A checksum list's lines, out of its signature and with wrapped digests joined.
+import { FormatError } from '../../util/errors.js'
+
+export const MAX_LINE_LENGTH = 8192
+export const MAX_LIST_LINES = 500_000
+
+/** Of a PGP clear-signed text, only what the signature covers. Line numbers are kept. */
+export function signedPart(text: string): string | undefined {
+  const begin = text.search(/^[ \t]{0,16}-----BEGIN PGP SIGNED MESSAGE-----/m)
+  if (begin < 0) return undefined
+  const [message = ''] = text.slice(begin).split(/^[ \t]{0,16}-----BEGIN PGP SIGNATURE-----/m, 1)
+  const body = message.replace(/^.*/, '').replace(/^Hash:.*|^- /gm, '')
+  return text.slice(0, begin).replace(/[^\n]+/g, '') + body
+}
+
+/** gpg and certutil print a digest in groups of digits, and gpg wraps it over indented lines. */
+const GROUP = '(?:[\\da-f]{2}|[\\da-f]{4}|[\\da-f]{8})'
+const CONTINUATION = new RegExp(`^\\s+${GROUP}(?: {1,2}${GROUP})*\\s*$`, 'i')
+const UNFINISHED = new RegExp(`(?:[:=]|\\s${GROUP})$`, 'i')
+const GROUPED = new RegExp(`(?<=^|[:=])\\s*${GROUP}(?: {1,2}${GROUP}){3,63}$`, 'i')
+
+function ungrouped(line: string): string {
+  if (line.length > MAX_LINE_LENGTH || !UNFINISHED.test(line.trimEnd())) return line
+  return line.trimEnd().replace(GROUPED, (groups) => ` ${groups.replace(/\s/g, '')}`)
+}
+
+/** Each line with its number, blank ones and comments too. */
+export function* listLines(text: string, source: string): Generator<[line: string, number: number]> {
+  let held: [line: string, number: number] | undefined
+  for (let start = 0, number = 1; start < text.length; number++) {
+    const found = text.indexOf('\n', start)
+    const end = found < 0 ? text.length : found
+    const line = text.slice(start, end)
+    start = end + 1
+    if (number > MAX_LIST_LINES) throw new FormatError(`${source} has more than ${MAX_LIST_LINES} lines`)
+    const mayJoin = held && held[0].length + line.length < MAX_LINE_LENGTH && CONTINUATION.test(line)
+    if (held && mayJoin && UNFINISHED.test(held[0].trimEnd())) held[0] = `${held[0].trimEnd()} ${line.trim()}`
+    else {
+      if (held) yield [ungrouped(held[0]), held[1]]
+      held = [line, number]
+    }
+  }
+  if (held) yield [ungrouped(held[0]), held[1]]
+}
