@@ -1,8 +1,7 @@
-import { setTimeout as sleep } from 'node:timers/promises'
 import type { Sink } from '../../net/source.js'
 import type { BufferPool } from '../../util/buffer-pool.js'
 import type { ByteRange } from '../../util/ranges.js'
-import { charge, type Flow } from '../../util/rate.js'
+import { Pacer, type Flow } from '../../util/rate.js'
 
 const LIMITED_READ = 64 * 1024
 
@@ -31,22 +30,21 @@ export class Receiver implements Sink {
   /** What arrived while there was no buffer. */
   #overflow: Uint8Array[] = []
   #wait: Promise<void> | undefined
-  #limitedUntil = 0
+  readonly #pacer: Pacer
   readonly #handedOver = new Set<Promise<void>>()
 
   constructor(options: ReceiverOptions) {
     this.#options = options
     this.#start = options.range.start
+    this.#pacer = new Pacer(options.flow, options.signal)
   }
 
   write(chunk: Uint8Array): boolean {
-    const { flow, onBytes } = this.#options
-    onBytes(chunk.length)
-    const delay = charge(flow, chunk.length)
-    if (delay > 0) this.#limitedUntil = performance.now() + delay
+    this.#options.onBytes(chunk.length)
+    this.#pacer.add(chunk.length)
     const rest = this.#overflow.length > 0 ? chunk : this.#fill(chunk)
     if (rest.length > 0) this.#overflow.push(Buffer.from(rest))
-    if (delay > 0 || rest.length > 0) this.#wait ??= this.#catchUp()
+    if (this.#pacer.waiting || rest.length > 0) this.#wait ??= this.#catchUp()
     return this.#wait === undefined
   }
 
@@ -122,13 +120,12 @@ export class Receiver implements Sink {
       // Lets `write` store this promise before it is cleared below.
       await Promise.resolve()
       for (;;) {
-        const delay = this.#limitedUntil - performance.now()
         const [chunk] = this.#overflow
         if (chunk) {
           this.#buffer ??= await buffers.acquire(this.#nextLength, signal)
           const rest = this.#fill(chunk)
           this.#overflow.splice(0, 1, ...(rest.length > 0 ? [rest] : []))
-        } else if (delay > 0) await sleep(Math.ceil(delay), undefined, { signal })
+        } else if (this.#pacer.waiting) await this.#pacer.waiting
         else break
       }
     } catch {

@@ -1,9 +1,8 @@
 // Reads a file from its first byte to its last, from one source and with no scheduler.
 import { asFault, type FetchRequest, type Sink, type SourceFault } from '../../net/source.js'
-import { deferred, pause } from '../../util/async.js'
-import { swallow } from '../../util/debug-log.js'
+import { deferred } from '../../util/async.js'
 import { throwIfInterrupted } from '../../util/errors.js'
-import { charge, narrowed, type Flow } from '../../util/rate.js'
+import { narrowed, Pacer } from '../../util/rate.js'
 import { KiB, MiB } from '../../util/units.js'
 import type { Member } from '../sources/member.js'
 import type { Supply } from './transfer.js'
@@ -28,20 +27,18 @@ class StreamSink implements Sink {
   #filled = 0
   #written = 0
   #writing: Promise<void> | undefined
-  #delay = 0
 
   constructor(
     private readonly expected: number,
-    private readonly flow: Flow,
+    private readonly pacer: Pacer,
     private readonly take: Write,
-    private readonly signal: AbortSignal,
     readonly alive: () => void,
   ) {}
 
   write(chunk: Uint8Array): boolean {
     this.alive()
     this.length += chunk.length
-    this.#delay = charge(this.flow, chunk.length)
+    this.pacer.add(chunk.length)
     if (this.#filled + chunk.length > this.#slab.length) {
       this.#cut()
       this.#slab = Buffer.allocUnsafe(Math.max(Math.min(SLAB_BYTES, this.expected), chunk.length))
@@ -50,19 +47,20 @@ class StreamSink implements Sink {
     this.#slab.set(chunk, this.#filled)
     this.#filled += chunk.length
     this.#writing ??= this.#writeAll().catch(this.failure.reject)
-    return this.#delay === 0 && this.length - this.#written <= UNWRITTEN_BYTES
+    return !this.pacer.waiting && this.length - this.#written <= UNWRITTEN_BYTES
   }
 
   async drained(): Promise<void> {
     // The wait is ours, and no silence of the source's.
     const ticker = setInterval(this.alive, 100)
-    await Promise.all([this.#writing, this.#delay > 0 && pause(this.signal, this.#delay).catch(swallow)])
+    await Promise.all([this.#writing, this.pacer.waiting])
     clearInterval(ticker)
   }
 
   /** Resolves once all has been written, or a write has failed. */
   async finish(): Promise<void> {
     await this.#writing
+    await this.pacer.waiting
   }
 
   #cut(): void {
@@ -101,7 +99,7 @@ export async function readStream(
   record.started(range, performance.now())
   const fault = await sources
     .timed((stop, alive) => {
-      const sink = new StreamSink(size ?? end, narrowed(flow, meter), write, stop, alive)
+      const sink = new StreamSink(size ?? end, new Pacer(narrowed(flow, meter), stop), write, alive)
       made.sink = sink
       sink.failure.promise.catch((error: Error) => (made.failure = error))
       return Promise.race([source.fetch({ range, size, oneReply, sink, signal: stop }), sink.failure.promise])
