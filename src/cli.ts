@@ -1,7 +1,13 @@
 #!/usr/bin/env node
 import { createProgram } from './commands/all.js'
 import { runProgram } from './commands/run.js'
+import { addressSpaceCap, reservesLittle } from './util/address-space.js'
 import { keepThreadPoolAwake } from './util/thread-pool.js'
 
+if (addressSpaceCap() !== undefined) {
+  const { relaunch, endWithParent } = await import('./commands/relaunch.js')
+  if (!reservesLittle()) await relaunch()
+  if (process.env.ROOTGET_PARENT) endWithParent()
+}
 keepThreadPoolAwake()
 await runProgram(createProgram(), process.argv.slice(2))

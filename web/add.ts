@@ -1,4 +1,5 @@
 // The ways to add a download: typed, pasted, chosen or dropped.
+import { isCatalogLink } from '../src/link/catalog-prefix.js'
 import { chosenOptions, clearOptions } from './add-options.js'
 import { toast } from './controls.js'
 import { byId, showText } from './dom.js'
@@ -54,7 +55,7 @@ const toastAdded = (count: number): void =>
   toast(count === 1 ? 'Added to the queue' : `Added ${count} downloads`)
 
 async function addText(text: string): Promise<void> {
-  if (!/^\s*rootget:/i.test(text)) return addDownloads(text)
+  if (!isCatalogLink(text)) return addDownloads(text)
   const dir = prompt('Which folder, in the download folder, should follow this catalogue?')
   if (!dir) return
   await call('rootget.follow', text.trim(), { dir })

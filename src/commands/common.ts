@@ -4,6 +4,7 @@ import type { ClientOptions } from '../client.js'
 import { clientOptions as optionsOfClient } from '../options/requests.js'
 import { count, seconds, size } from '../options/kinds.js'
 import type { Settings } from '../options/table.js'
+import { capAdvice } from '../util/address-space.js'
 import { sharedAbort } from '../util/async.js'
 import { log } from '../util/debug-log.js'
 import { ExitCode, messageOf, RootgetError } from '../util/errors.js'
@@ -75,8 +76,9 @@ function tell(level: 'notice' | 'error', text: string): void {
 export function reportError(error: unknown, options: { json?: boolean; details?: object } = {}): void {
   const expected = error instanceof RootgetError
   const exitCode = expected ? error.exitCode : ExitCode.unknown
-  tell('error', expected ? error.message : `unexpected error: ${messageOf(error)}`)
-  if (!expected && error instanceof Error && error.stack) {
+  const cause = expected ? error.message : capAdvice(error)
+  tell('error', cause ?? `unexpected error: ${messageOf(error)}`)
+  if (cause === undefined && error instanceof Error && error.stack) {
     process.stderr.write(`${error.stack.split('\n').map(printable).join('\n')}\n`)
   }
   if (options.json) printJson({ error: messageOf(error), exitCode, ...options.details })
@@ -90,13 +92,16 @@ let watchingSignals = false
 
 export const interrupt = (): void => interruption.abort()
 
-/** Aborts at SIGINT, SIGTERM or a closed standard output. A second signal ends the process at once. */
+/** Aborts at SIGINT, SIGTERM, the loss of its terminal or a closed standard output. A second signal ends the process. */
 export function interruptSignal(): AbortSignal {
   if (!watchingSignals) {
     watchingSignals = true
     const onSignal = (): void =>
       interruption.signal.aborted ? process.exit(ExitCode.interrupted) : interrupt()
+    // Node undoes what nohup sets. All that is left to know it by is that no output goes to a terminal.
+    const hasTerminal = process.stdout.isTTY || process.stderr.isTTY
     process.on('SIGINT', onSignal).on('SIGTERM', onSignal)
+    process.on('SIGHUP', () => hasTerminal && interrupt())
   }
   return interruption.signal
 }

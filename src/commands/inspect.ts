@@ -1,5 +1,6 @@
 import { stat } from 'node:fs/promises'
 import type { Command } from 'commander'
+import { isCatalogLink } from '../link/catalog-prefix.js'
 import type { Target } from '../link/target.js'
 import { swallow } from '../util/debug-log.js'
 import { FormatError } from '../util/errors.js'
@@ -37,7 +38,7 @@ async function factsOf({ root, pieces, mirrors, trees, checksums, ...rest }: Tar
 
 async function explain(inputs: string[]): Promise<Facts[]> {
   const [first = ''] = inputs
-  if (/^\s*rootget:/i.test(first)) {
+  if (isCatalogLink(first)) {
     const { catalogId, parseCatalogLink } = await import('../collection/catalogue/link.js')
     const { publicKey, peers } = parseCatalogLink(first)
     return [{ catalog: catalogId(publicKey), peers }]

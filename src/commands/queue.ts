@@ -12,7 +12,7 @@ import {
 import { addFlags, flagOf } from './flags.js'
 
 /** `add` reads these itself, and sends the daemon what they hold. */
-const READ_HERE: Key[] = ['inputFile', 'metalinkFile', 'forceSequential']
+const READ_HERE: Key[] = ['inputFile', 'metalinkFile', 'forceSequential', 'allowEmpty']
 /** `add` is about one download, so here the shorter names mean its own limits. */
 const SHORTER_NAMES: Partial<Record<Key, string>> = {
   maxDownloadLimit: 'download-limit',
@@ -31,6 +31,7 @@ function registerAdd(program: Command): void {
     .option('--catalog', 'the same, with a catalogue that others can follow')
     .option('--shard <i/n>', 'of a catalogue, keep only shard I of N')
     .option('--delete', 'delete files that leave the catalogue')
+    .option('--max-delete <count>', 'delete at most this many files, and warn of the rest', parseCount(0))
   const sent = optionsFor('add')
   addFlags(
     addDaemonOptions(add),

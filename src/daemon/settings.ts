@@ -18,7 +18,7 @@ export interface DaemonSettings {
   /** False with `--no-seed`. */
   readonly serves: boolean
   /** Folders to seed. Unlike those that callers add, they may lie anywhere. */
-  readonly seeded: readonly { readonly path: string; readonly catalog: boolean }[]
+  readonly seeded: readonly { readonly path: string; readonly catalog: boolean; readonly allowEmpty?: boolean }[]
   readonly log: Pick<LogSettings, 'level' | 'maxBytes'>
   /** What `--log` asks for. */
   readonly debugLog?: { readonly path: string; readonly level: LogLevel }

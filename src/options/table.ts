@@ -91,6 +91,7 @@ const SEEDING = {
     flag: 'catalog',
     only: 'daemon',
   }),
+  allowEmpty: client(toggle, "a catalogue's folder that is empty or unmounted is meant to be", { only: 'daemon' }),
 }
 
 const RPC = {

@@ -1,6 +1,7 @@
 import { readFile, stat } from 'node:fs/promises'
 import { resolve } from 'node:path'
 import type { Call } from '../../daemon/remote.js'
+import { isCatalogLink } from '../../link/catalog-prefix.js'
 import { optionsFor, type Key } from '../../options/table.js'
 import { optionsOf } from '../../options/texts.js'
 import { swallow } from '../../util/debug-log.js'
@@ -23,15 +24,16 @@ function refuseDownloadOptions(flags: AddFlags, allowed?: Key): void {
 }
 
 async function send(targets: string[], flags: AddFlags, call: Call): Promise<string | string[]> {
-  const { dir, shard, catalog, position } = flags
+  const { dir, shard, catalog, position, allowEmpty, maxDelete } = flags
   const [first = ''] = targets
-  const isCatalog = /^\s*rootget:/i.test(first)
-  if (!isCatalog && (shard || flags.delete))
-    throw new UsageError('--shard and --delete need a catalogue link')
+  const isCatalog = isCatalogLink(first)
+  if (!isCatalog && (shard || flags.delete || maxDelete !== undefined))
+    throw new UsageError('--shard, --delete and --max-delete need a catalogue link')
+  if (allowEmpty && !catalog) throw new UsageError('--allow-empty needs --catalog')
   if (flags.folder || catalog) {
     refuseDownloadOptions(flags)
     const gids: string[] = []
-    for (const path of targets) gids.push(await call('rootget.seed', resolve(path), { catalog }))
+    for (const path of targets) gids.push(await call('rootget.seed', resolve(path), { catalog, allowEmpty }))
     return gids
   }
   const local = await stat(first).catch(swallow)
@@ -40,7 +42,7 @@ async function send(targets: string[], flags: AddFlags, call: Call): Promise<str
   if (!local) {
     if (!dir) throw new UsageError('say which folder should follow the catalogue, with -d')
     refuseDownloadOptions(flags, 'dir')
-    return call('rootget.follow', first, { dir, shard, delete: flags.delete })
+    return call('rootget.follow', first, { dir, shard, delete: flags.delete, maxDelete })
   }
   if (local.isDirectory()) throw new UsageError(`${quoted(first)} is a folder: to seed it, add --folder`)
   if (local.size > MAX_METALINK_BYTES) {

@@ -79,7 +79,7 @@ export async function settingsOf(typed: StartFlags): Promise<DaemonSettings> {
   headersOf(flags)
   const dir = resolve(flags.dir ?? join(homedir(), 'Downloads'))
   const seeded = (paths: string[] = [], catalog: boolean): DaemonSettings['seeded'] =>
-    paths.map((path) => ({ path: resolve(path), catalog }))
+    paths.map((path) => ({ path: resolve(path), catalog, allowEmpty: flags.allowEmpty }))
   return {
     state,
     dir,

@@ -15,6 +15,7 @@ export interface AddFlags extends Flags {
   catalog?: boolean
   shard?: string
   delete?: boolean
+  maxDelete?: number
 }
 
 export type ListFlags = DaemonFlags & { watch?: boolean }

@@ -1,6 +1,7 @@
 // Turns what callers ask for into checked records. Nothing here uses the network.
 import { join } from 'node:path'
 import pLimit from 'p-limit'
+import { isCatalogLink } from '../../link/catalog-prefix.js'
 import { formatMagnet } from '../../link/magnet.js'
 import type { Target } from '../../link/target.js'
 import { chooseTargets } from '../../options/engine.js'
@@ -35,7 +36,7 @@ export interface IntakeParts {
 function checkUris(uris: readonly string[]): void {
   if (uris.length === 0) throw new UsageError('URI is not provided.')
   if (uris.length > MAX_URIS) throw new UsageError(`a download may have at most ${MAX_URIS} addresses`)
-  if (uris.some((uri) => /^\s*rootget:/i.test(uri))) {
+  if (uris.some(isCatalogLink)) {
     throw new UsageError('that is a catalogue link: give it alone to "rootget add", or to rootget.follow')
   }
 }

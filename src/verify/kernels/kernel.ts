@@ -2,6 +2,8 @@
 // each call leaves its result at the start of that window. So memory stays fixed, and calls stay short:
 // V8 starts a function in slow code, and moves to the optimized code only on a later call.
 import { readFileSync } from 'node:fs'
+import { capAdvice } from '../../util/address-space.js'
+import { ExitCode, RootgetError } from '../../util/errors.js'
 import { builtPath } from '../../util/package.js'
 
 interface WindowExports {
@@ -15,13 +17,22 @@ export interface Absorbing {
   absorb(length: number, last: boolean): void
 }
 
+function instanceOf(module: WebAssembly.Module): WebAssembly.Instance {
+  try {
+    return new WebAssembly.Instance(module)
+  } catch (error) {
+    const advice = capAdvice(error)
+    throw advice ? new RootgetError(advice, ExitCode.unknown, { cause: error }) : error
+  }
+}
+
 export class Kernel<Calls> {
   readonly calls: Calls
   readonly window: Uint8Array
 
   constructor(name: string) {
     const module = new WebAssembly.Module(readFileSync(builtPath(`kernels/${name}.wasm`)))
-    const exports = new WebAssembly.Instance(module).exports as Calls & WindowExports
+    const exports = instanceOf(module).exports as Calls & WindowExports
     this.calls = exports
     this.window = new Uint8Array(exports.memory.buffer, Number(exports.WINDOW), Number(exports.WINDOW_BYTES))
   }
