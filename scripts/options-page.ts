@@ -1,13 +1,13 @@
-// Makes docs/options.md from the table of options. `npm run docs` writes it, and a test keeps it current.
+// Makes docs/options.md from the table of options. `npm run docs` writes it and docs/aria2.md, and tests keep them current.
 import { writeFileSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 import { format, resolveConfig } from 'prettier'
-import { ARIA2_OPTIONS } from '../src/options/aria2.js'
 import { isOffered, OPTIONS, type OptionRow, type Place } from '../src/options/table.js'
+import { ARIA2_PAGE, aria2Page } from './aria2-page.js'
 
 export const PAGE = fileURLToPath(new URL('../docs/options.md', import.meta.url))
 
-const PLACES: Place[] = ['get', 'list', 'add', 'change', 'global', 'daemon']
+const PLACES: Place[] = ['get', 'list', 'add', 'change', 'global', 'daemon', 'aria2c', 'session']
 
 const INTRODUCTION = `<!-- Made from src/options/ by "npm run docs". -->
 
@@ -25,10 +25,18 @@ An option has one name everywhere: \`--require-tree\` as a flag, \`require-tree=
 | change | \`changeOption\` |
 | global | \`changeGlobalOption\` |
 | daemon | a flag of \`daemon start\`, or a line of its config file |
+| aria2c | a flag of [\`aria2c\`](aria2.md), or a line of \`aria2.conf\` |
+| session | a line under an entry of \`aria2c -i\` |
 
 An option that bears on what is written or trusted is obeyed or refused, with exit code 28. Any other is passed over
 where it does not apply, and so is one that is set to aria2's default. The daemon's callers cannot name a local file,
-so there \`checksum\` and \`tree\` take hashes and URLs only. \`add\` also takes \`-i\`, \`-M\` and \`-Z\`.`
+so there \`checksum\` and \`tree\` take hashes and URLs only. \`add\` also takes \`-i\`, \`-M\` and \`-Z\`.
+[Coming from aria2](aria2.md#options) lists those of aria2's options that are not here.
+
+A path may start with \`~\` or \`$HOME\`. In a list or a config file it may also hold \`\${NAME}\`, or start with \`$NAME/\`,
+for any variable of the environment; \`$\${\` is a plain \`\${\`. There an empty value means "not given", but for
+\`checksum\`, \`tree\`, \`size\`, \`range\`, \`select-file\` and \`rpc-secret\`, where it is an error. An entry's \`out\` stays under
+its \`dir\`, even with a leading slash. \`referer=*\` sends the download's own address.`
 
 const code = (text: string): string => `\`${text}\``
 const table = (rows: string[][]): string =>
@@ -58,15 +66,6 @@ function cellsOf(row: OptionRow): string[] {
   ]
 }
 
-function aria2Table(refused: boolean): string {
-  const options = ARIA2_OPTIONS.filter((option) => option.refused === refused)
-  const rows = [...new Set(options.map(({ reason }) => reason))].map((reason) => [
-    options.flatMap((option) => (option.reason === reason ? code(option.name) : [])).join(', '),
-    reason,
-  ])
-  return rows.map(([names, reason]) => `- ${names}: ${reason}.`).join('\n')
-}
-
 export async function optionsPage(): Promise<string> {
   const groups = [...new Set(OPTIONS.map(({ heading }) => heading))].flatMap((heading) => [
     `## ${heading}`,
@@ -78,13 +77,11 @@ export async function optionsPage(): Promise<string> {
   const parts = [
     INTRODUCTION,
     ...groups,
-    "## aria2's options that are accepted, and change nothing",
-    aria2Table(false),
-    "## aria2's options that are refused",
-    "Each is accepted at aria2's default. `daemon start` also accepts `daemon` and `enable-rpc`.",
-    aria2Table(true),
   ]
   return format(parts.join('\n\n'), { ...(await resolveConfig(PAGE)), filepath: PAGE })
 }
 
-if (process.argv[1] === fileURLToPath(import.meta.url)) writeFileSync(PAGE, await optionsPage())
+if (process.argv[1] === fileURLToPath(import.meta.url)) {
+  writeFileSync(PAGE, await optionsPage())
+  writeFileSync(ARIA2_PAGE, await aria2Page())
+}

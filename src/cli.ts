@@ -10,4 +10,5 @@ if (addressSpaceCap() !== undefined) {
   if (process.env.ROOTGET_PARENT) endWithParent()
 }
 keepThreadPoolAwake()
-await runProgram(createProgram(), process.argv.slice(2))
+const isAria2c = /(^|[\\/])aria2c(\.\w+)?$/.test(process.argv[1] ?? '')
+await runProgram(createProgram(), [...(isAria2c ? ['aria2c'] : []), ...process.argv.slice(2)])

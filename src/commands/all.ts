@@ -1,5 +1,6 @@
 import { Command } from 'commander'
 import { VERSION } from '../util/package.js'
+import { registerAria2c } from './aria2c.js'
 import { registerCompletion } from './completion.js'
 import { registerDaemon } from './daemon.js'
 import { registerFollow } from './follow.js'
@@ -27,6 +28,7 @@ const COMMANDS: ((program: Command) => void)[] = [
   registerHoldings,
   registerDaemon,
   registerQueue,
+  registerAria2c,
   registerCompletion,
 ]
 

@@ -2,6 +2,7 @@
 import { InvalidArgumentError, Option, type Command } from 'commander'
 import { ARIA2_OPTIONS } from '../options/aria2.js'
 import type { Kind } from '../options/kinds.js'
+import { withHome } from '../options/paths.js'
 import { admit, valueOf } from '../options/read.js'
 import {
   DEFAULTS,
@@ -53,10 +54,11 @@ function helpOf({ help, kind, default: text }: OptionRow): string {
 /** The flag of a row, under its own name or another. */
 export function flagOf(row: OptionRow, name = row.flag): Option {
   const { kind, key, env } = row
+  const isPath = kind.isPath || key === 'out'
   const isMain = name === row.flag
   const flag = new Flag(key, { name, short: isMain ? row.short : undefined, word: kind.word }, helpOf(row))
   if (kind.choices) flag.choices(kind.choices)
-  if (kind.word) flag.argParser((text, earlier) => valueOf(row, text, earlier, `--${name}`))
+  if (kind.word) flag.argParser((text, earlier) => valueOf(row, isPath ? withHome(text) : text, earlier, `--${name}`))
   if (env) flag.env(env)
   return flag.helpGroup(`${row.heading}:`).hideHelp(row.hidden ?? !isMain)
 }
@@ -80,16 +82,17 @@ export function addFlags(command: Command, rows: readonly OptionRow[]): Command 
 export const rowsUnder = (...headings: Heading[]): OptionRow[] =>
   OPTIONS.filter(({ heading, only }) => headings.includes(heading) && only !== 'daemon')
 
-/** Starts the log that `--log` asks for, before the command's action. It lasts as long as the process. */
+/** Starts the log that `--log` asks for. It lasts as long as the process. */
+export function startLog({ log: path, logLevel = DEFAULTS.logLevel, out }: Settings, command: string): void {
+  if (!path) return
+  if (path === '-' && out === '-') throw new UsageError('the log and the file cannot both go to standard output')
+  logToFile(path, logLevel)
+  log('info', 'start', () => `rootget ${VERSION} ${command}, on Node ${process.version}`)
+}
+
+/** Starts that log before the command's action. */
 export const withLog = (command: Command): Command =>
-  command.hook('preAction', () => {
-    const { log: path, logLevel = DEFAULTS.logLevel, out } = command.opts<Settings>()
-    if (!path) return
-    if (path === '-' && out === '-')
-      throw new UsageError('the log and the file cannot both go to standard output')
-    logToFile(path, logLevel)
-    log('info', 'start', () => `rootget ${VERSION} ${command.name()}, on Node ${process.version}`)
-  })
+  command.hook('preAction', () => startLog(command.opts<Settings>(), command.name()))
 
 /** Where the values go that nothing reads. */
 const PASSED_OVER = 'passedOver'

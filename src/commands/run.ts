@@ -19,7 +19,8 @@ export async function runProgram(program: Command, args: readonly string[]): Pro
   })
 
   try {
-    await program.parseAsync(plainArgs, { from: 'user' })
+    if (args[0] === 'aria2c') await (await import('./aria2c/main.js')).aria2c(args.slice(1))
+    else await program.parseAsync(plainArgs, { from: 'user' })
   } catch (error) {
     if (outputFailed && error instanceof InterruptedError) process.exitCode ??= ExitCode.interrupted
     else if (!(error instanceof CommanderError)) reportError(error, { json })

@@ -13,7 +13,8 @@ import { openLog, type Log } from './log.js'
 import { metricsOf } from './metrics.js'
 import { GlobalOptions } from './queue/global-options.js'
 import { Intake } from './queue/intake.js'
-import { Queue } from './queue/queue.js'
+import type { Job } from './queue/job.js'
+import { Queue, type QueueEvent } from './queue/queue.js'
 import { QueueStore } from './queue/store.js'
 import { Transfer } from './queue/transfer.js'
 import { aria2Methods } from './rpc/aria2.js'
@@ -36,7 +37,12 @@ export interface DaemonHooks {
   readonly signal: AbortSignal
   /** Gets each line of the log too. */
   readonly echo?: NodeJS.WritableStream
-  onReady(contact: Contact): unknown
+  /** Comes before any call is answered, and before any download starts. */
+  beforeServing?(services: Services): Promise<void>
+  onReady(contact: Contact, services: Services): unknown
+  onEvent?(event: QueueEvent, job: Job): void
+  /** For `aria2.saveSession`. The daemon's own queue is on disk before each call returns. */
+  saveSession?(): Promise<void>
 }
 
 /** Undoes each step of a start, last first. */
@@ -45,13 +51,13 @@ type OnStop = (undo: () => unknown) => void
 const makeFolder = (path: string, mode?: number): Promise<void> =>
   disk.makeFolder(path, mode).catch((error) => Promise.reject(fileError(error, `make the folder ${path}`)))
 
-async function start(settings: DaemonSettings, log: Log, onStop: OnStop, stop: () => void): Promise<Contact> {
+async function start(settings: DaemonSettings, hooks: DaemonHooks, log: Log, onStop: OnStop, stop: () => void): Promise<{ contact: Contact; services: Services }> {
   const { state, dir, serves } = settings
   const files = daemonFiles(state)
   const folders = { downloads: dir, state }
   await makeFolder(dir)
   const secret = settings.rpcSecret ?? (await storedSecret(files))
-  const access = new Access({ secret, hosts: settings.allowedHosts, origins: settings.allowedOrigins })
+  const access = new Access({ secret, isOpen: settings.isOpen, hosts: settings.allowedHosts, origins: settings.allowedOrigins })
   const global = new GlobalOptions(files.options, settings.options)
   await global.load(log)
 
@@ -77,6 +83,7 @@ async function start(settings: DaemonSettings, log: Log, onStop: OnStop, stop: (
       const { gid, name, verified, error } = job.view()
       log[event === 'error' ? 'warn' : 'info']({ gid, name, verified, error }, `download ${event}`)
       server.notify(NOTIFICATIONS[event], gid)
+      hooks.onEvent?.(event, job)
     },
   })
   await queue.load()
@@ -99,6 +106,8 @@ async function start(settings: DaemonSettings, log: Log, onStop: OnStop, stop: (
     intake: new Intake({ queue, global, folders, serves }),
     listen: settings.client.listen ?? [],
     speeds: speeds.samples,
+    version: settings.version ?? VERSION,
+    saveSession: () => hooks.saveSession?.(),
     applyOptions() {
       const { downloadLimit, uploadLimit } = global.settings
       client.setLimits({ download: downloadLimit, upload: uploadLimit })
@@ -106,12 +115,13 @@ async function start(settings: DaemonSettings, log: Log, onStop: OnStop, stop: (
     },
     requestStop: () => void setTimeout(stop, SHUTDOWN_DELAY_MS),
   }
+  await hooks.beforeServing?.(services)
   const methods = { ...aria2Methods(services), ...rootgetMethods(services) }
   const server = await startServer(
     {
       access,
       log,
-      rpc: new Dispatcher(methods, (text) => access.isSecret(text), log),
+      rpc: new Dispatcher(methods, (token) => access.admits(token), log),
       serveFile: (request, response) => serveFiles(client.servedFiles, request, response, { owner: true }),
       metrics: () => metricsOf(services),
     },
@@ -128,7 +138,7 @@ async function start(settings: DaemonSettings, log: Log, onStop: OnStop, stop: (
   collections.start()
   const lines = servingLines({ serving: servingOf(services), gateway: client.gatewayUrl })
   log.info({ addresses: client.addresses() }, lines.join(' | '))
-  return contact
+  return { contact, services }
 }
 
 /** Runs a daemon until `signal` aborts or a caller shuts it down. */
@@ -150,9 +160,9 @@ export async function runDaemon(settings: DaemonSettings, hooks: DaemonHooks): P
   let stopDebugLog: (() => void) | undefined
   try {
     stopDebugLog = settings.debugLog && logToFile(settings.debugLog.path, settings.debugLog.level)
-    const contact = await start(settings, log, (undo) => undos.unshift(undo), stopped.resolve)
+    const { contact, services } = await start(settings, hooks, log, (undo) => undos.unshift(undo), stopped.resolve)
     log.info({ version: VERSION, pid: contact.pid, url: contact.url, dir: settings.dir }, 'started')
-    await hooks.onReady(contact)
+    await hooks.onReady(contact, services)
     await Promise.race([stopped.promise, unlessAborted(deferred().promise, hooks.signal).catch(swallow)])
   } catch (error) {
     log.error(messageOf(error))

@@ -15,6 +15,9 @@ export interface Services extends TransferParts {
   readonly speeds: DaemonView['history']
   /** The multiaddrs that it was told to listen on. */
   readonly listen: readonly string[]
+  /** What `aria2.getVersion` says. */
+  readonly version: string
+  saveSession(): unknown
   /** Makes the global options take effect. */
   applyOptions(): void
   requestStop(): void

@@ -11,6 +11,10 @@ export interface DaemonSettings {
   readonly rpcPort: number
   /** Default: the one kept in the state folder. */
   readonly rpcSecret?: string
+  /** Callers need no secret. It must listen on loopback only, and hears no web page. */
+  readonly isOpen?: boolean
+  /** What `aria2.getVersion` says. Default: rootget's own. */
+  readonly version?: string
   readonly allowedHosts: readonly string[]
   readonly allowedOrigins: readonly string[]
   /** The global options, before any that callers have changed. */

@@ -41,8 +41,7 @@ function* entriesOf(bytes: Uint8Array, source: string): Generator<Listed> {
     else if (entry.options.push([name.toLowerCase(), value.trim()]) > MAX_OPTIONS)
       throw new FormatError(`${source}, line ${entry.line}, has more than ${MAX_OPTIONS} options`)
   }
-  if (!entry) throw new FormatError(`${source} lists nothing to download`)
-  yield entry
+  if (entry) yield entry
 }
 
 /** Each walk through it reads the bytes anew, so that a long list takes little more memory than they do. */

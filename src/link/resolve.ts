@@ -4,7 +4,7 @@ import type { Headers, HttpClient } from '../net/http/client.js'
 import { ExitCode, FormatError, InterruptedError, UsageError } from '../util/errors.js'
 import { quoted, redactUrl } from '../util/text.js'
 import { httpUrl, MAX_URL_LENGTH } from '../util/url.js'
-import { findInList, parseChecksumList, parseChecksumOption, type ChecksumList } from './checksums.js'
+import type { ChecksumList } from './checksums/reader.js'
 import { kindOf, mergeDrafts, toTarget, urlOfFile, type Draft } from './draft.js'
 import { parseHashUrn, parseMagnet } from './magnet.js'
 import { percentDecode } from './names.js'
@@ -119,6 +119,10 @@ async function readInput(input: string, options: ResolveOptions): Promise<Draft[
   return fetchMetalink(mirror, await remoteFor(mirror.url, options))
 }
 
+let loadingReader: Promise<typeof import('./checksums/reader.js')> | undefined
+/** A download with no checksum does not load it. */
+const checksumReader = (): NonNullable<typeof loadingReader> => (loadingReader ??= import('./checksums/reader.js'))
+
 /** Gives the hashes of a file that goes by any of `paths`. */
 type HashLookup = (paths: string[]) => Draft
 
@@ -131,10 +135,12 @@ async function readChecksumList(
   const bytes = location
     ? (await fetchDocument(location, await remoteFor(location.url, options))).body
     : await readDocument(localPath(place, options), options.signal)
+  const { parseChecksumList } = await checksumReader()
   return parseChecksumList(bytes, location ? redactUrl(location.url) : describePath(place), algorithm)
 }
 
 async function readChecksum(option: string, options: ResolveOptions): Promise<Draft | HashLookup> {
+  const { findInList, parseChecksumOption } = await checksumReader()
   const parsed = parseChecksumOption(option)
   if ('hash' in parsed) return parsed.hash
   if ('pasted' in parsed) return (paths) => findInList(parsed.pasted, paths)

@@ -1,4 +1,10 @@
 // The options of aria2 that are not in the table. Each is either tuning that is accepted, or refused with what to use.
+import { OPTIONS, type Place } from './table.js'
+
+/** The release whose options these are, and that the command `aria2c` says it is. */
+export const ARIA2_VERSION = '1.36.0'
+/** Those of aria2's features that rootget has, by aria2's names. */
+export const ARIA2_FEATURES = ['HTTPS', 'Message Digest', 'Metalink', 'XML-RPC']
 
 export interface Aria2Option {
   readonly name: string
@@ -26,7 +32,7 @@ function listed(refused: boolean, reason: string, words: string): Aria2Option[] 
 const accepted = (reason: string, words: string): Aria2Option[] => listed(false, reason, words)
 const refused = (reason: string, words: string): Aria2Option[] => listed(true, reason, words)
 
-export const ARIA2_OPTIONS: readonly Aria2Option[] = [
+const LISTED: readonly Aria2Option[] = [
   accepted(
     "requests are sized and shared out by each source's speed",
     `s,split= k,min-split-size= piece-length= allow-piece-length-change stream-piece-selector= uri-selector=
@@ -40,7 +46,7 @@ export const ARIA2_OPTIONS: readonly Aria2Option[] = [
   accepted(
     'part files are sparse, and progress is saved and checked as it is made',
     `file-allocation= no-file-allocation-limit= disk-cache= enable-mmap max-mmap-limit= auto-save-interval=
-     realtime-chunk-checksum force-save save-not-found save-session-interval= rpc-save-upload-metadata`,
+     realtime-chunk-checksum force-save save-not-found rpc-save-upload-metadata`,
   ),
   accepted(
     'rootget manages its own connections and requests',
@@ -50,15 +56,14 @@ export const ARIA2_OPTIONS: readonly Aria2Option[] = [
   ),
   accepted('hosts that skip the proxy come from the no_proxy variable', 'no-proxy='),
   accepted(
-    'rootget has its own display, which -q turns off',
-    `console-log-level= summary-interval= show-console-readout truncate-console-readout human-readable
-     enable-color download-result= stderr`,
+    'the console has no colours, and its progress line always fits',
+    'truncate-console-readout enable-color',
   ),
   accepted(
     'the sizes of lists and requests have fixed limits',
     'deferred-input max-download-result= keep-unfinished-download-result rpc-max-request-size=',
   ),
-  accepted('neither aria2.conf nor .netrc is read', 'no-conf n,no-netrc'),
+  accepted('no .netrc is read', 'n,no-netrc'),
   accepted(
     'only FTP and SFTP would use it, and rootget speaks neither',
     `ftp-user= ftp-passwd= ftp-type= p,ftp-pasv ftp-reuse-connection ftp-proxy= ftp-proxy-user=
@@ -76,12 +81,11 @@ export const ARIA2_OPTIONS: readonly Aria2Option[] = [
      bt-tracker-timeout=`,
   ),
 
-  refused('a download always writes. "rootget inspect" shows what a target holds', 'dry-run S,show-files'),
+  refused('"rootget inspect" shows what a target holds', 'S,show-files'),
   refused('to check a file without downloading it, use "rootget verify"', 'hash-check-only'),
   refused('progress is always kept. To start over, delete NAME.part', 'remove-control-file'),
   refused("a file has the time of its download. Set the server's afterwards", 'R,remote-time'),
   refused('dates are not compared. With a checksum, a file that matches is left alone', 'conditional-get'),
-  refused('braces in a URL are not expanded. Let the shell do it, with -Z', 'P,parameterized-uri'),
   refused("a Metalink's files start at once. Give its contents to the daemon with pause", 'pause-metadata'),
   refused('choose among the files with select-file', 'metalink-language= metalink-os= metalink-version='),
   refused('give the Metalink by its URL, to which its addresses are relative', 'metalink-base-uri='),
@@ -103,17 +107,7 @@ export const ARIA2_OPTIONS: readonly Aria2Option[] = [
     'the system chooses routes and name servers. Set them there, or use --proxy',
     'interface= multiple-interface= async-dns-server=',
   ),
-  refused(
-    "rootget runs no commands. Use the exit code of get, or the daemon's notifications",
-    `on-download-start= on-download-pause= on-download-stop= on-download-complete= on-download-error=
-     on-bt-download-complete=`,
-  ),
-  refused('stop rootget with SIGTERM, which keeps its progress', 'stop=0 stop-with-process='),
-  refused('no session file is written. The daemon keeps its queue by itself', 'save-session='),
-  refused('use "rootget daemon start"', 'D,daemon enable-rpc'),
-  refused('use "rootget daemon start --config"', 'conf-path=~/.config/aria2/aria2.conf|~/.aria2/aria2.conf'),
-  refused('start the daemon with --rpc-host 0.0.0.0', 'rpc-listen-all'),
-  refused("start the daemon with --rpc-allow-origin '*'", 'rpc-allow-origin-all'),
+  refused('no download is a torrent, so it would never run. Use on-download-complete', 'on-bt-download-complete='),
   refused('start the daemon with --rpc-secret', 'rpc-user= rpc-passwd='),
   refused(
     'the daemon has no TLS. Put a reverse proxy before it',
@@ -121,5 +115,13 @@ export const ARIA2_OPTIONS: readonly Aria2Option[] = [
   ),
 ].flat()
 
-/** Refused elsewhere, but in the daemon's own flags and config file they only say what it is. */
-export const TRUE_OF_THE_DAEMON = ['daemon', 'enable-rpc']
+const IN_TABLE = new Set(OPTIONS.flatMap(({ flag, name }) => [flag, name]))
+
+/** An option that the table has works, whatever is listed above. */
+export const ARIA2_OPTIONS = LISTED.filter(({ name }) => !IN_TABLE.has(name))
+
+/** Refused elsewhere. The daemon's only say what it is, and aria2c's is a hook of the owner's that has no occasion. */
+export const PASSED_OVER_IN: Partial<Record<Place, readonly string[]>> = {
+  daemon: ['daemon', 'enable-rpc'],
+  aria2c: ['on-bt-download-complete'],
+}

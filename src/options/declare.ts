@@ -11,9 +11,12 @@ interface Details {
   /** aria2's name, if that is not the flag. Both are taken everywhere, and this one is stored. */
   readonly aria2?: string
   readonly default?: string
-  /** aria2's default, if it is neither empty, false nor ours. It is never refused. */
+  /** aria2's default, if it is neither empty, false nor ours. It is never refused. `|` parts several. */
   readonly aria2Default?: string
-  readonly only?: 'get' | 'daemon'
+  /** `aria2c` has the options of the other two as well. */
+  readonly only?: 'get' | 'daemon' | 'aria2c'
+  /** For one that only `aria2c` has: what to use elsewhere. */
+  readonly instead?: string
   /** `owner`: only flags and the config file, never a list or an RPC caller. That is the default for `client`. */
   readonly setBy?: 'owner' | 'anyone'
   /** It has no bearing on what is written or trusted, so where it does not apply it is passed over, not refused. */

@@ -1,10 +1,10 @@
 // Reads options by name, wherever they are given. One that bears on what is written or trusted is obeyed or refused.
-import { homedir } from 'node:os'
 import { UsageError } from '../util/errors.js'
 import { namesAHash, plainName } from '../util/option-keys.js'
 import { quoted } from '../util/text.js'
-import { ARIA2_OPTIONS, TRUE_OF_THE_DAEMON } from './aria2.js'
-import { isOffered, OPTIONS, type OptionRow, type Place, type Settings } from './table.js'
+import { ARIA2_OPTIONS, PASSED_OVER_IN } from './aria2.js'
+import { underDir, withHome, withVariables } from './paths.js'
+import { isOffered, OPTIONS, type Key, type OptionRow, type Place, type Settings } from './table.js'
 
 const ROWS_BY_NAME = new Map<string, OptionRow[]>()
 for (const row of OPTIONS) {
@@ -18,33 +18,31 @@ const BY_PLAIN_NAME = new Map(
 
 export const isKnown = (name: string): boolean => ROWS_BY_NAME.has(name) || ARIA2_BY_NAME.has(name)
 
-export const withHome = (path: string): string => path.replace(/^~(?=$|[\\/])/, homedir)
-
-function whyNotOffered({ flag, scope, only }: OptionRow, place: Place): string {
-  const inGet = place === 'get' || place === 'list'
+function whyNotOffered({ flag, scope, only, instead }: OptionRow, place: Place): string {
+  if (instead) return instead
+  if (place === 'session') return `give --${flag} on the command line`
+  const inGet = place === 'get' || place === 'list' || place === 'aria2c'
   if (only === 'daemon' && inGet) return 'it is for "rootget daemon start"'
   if (only === 'get' && !inGet) return 'give it to "rootget get" or "rootget add"'
   if (scope !== 'client') return 'it describes one download, so give it with that download'
   return inGet ? `give --${flag} on the command line` : `start the daemon with --${flag}`
 }
 
+const isAmong = (values: readonly string[] | undefined, text: string): boolean =>
+  values?.some((value) => withHome(value) === withHome(text)) ?? false
+
 /** Why an option that `place` does not offer is refused. Nothing if it can be passed over. */
 function refusalOf(name: string, text: string, place: Place): string | undefined {
-  if (text === '') return undefined
+  if (text === '' || PASSED_OVER_IN[place]?.includes(name)) return undefined
   const [row] = ROWS_BY_NAME.get(name) ?? []
   if (row) {
     // Off is the default of a switch, unless it has a `--no-` form.
     const isDefault =
-      (row.kind.parse(text) === false && !row.no) || [row.default, row.aria2Default].includes(text)
+      (row.kind.parse(text) === false && !row.no) || row.default === text || isAmong(row.aria2Default?.split('|'), text)
     return row.harmless || isDefault ? undefined : whyNotOffered(row, place)
   }
   const foreign = ARIA2_BY_NAME.get(name)
-  if (foreign) {
-    const isMet = foreign.met.some((value) => withHome(value) === withHome(text))
-    if (!foreign.refused || isMet || (place === 'daemon' && TRUE_OF_THE_DAEMON.includes(name)))
-      return undefined
-    return foreign.reason
-  }
+  if (foreign) return foreign.refused && !isAmong(foreign.met, text) ? foreign.reason : undefined
   const meant = BY_PLAIN_NAME.get(plainName(name))
   if (!meant) return namesAHash(name) ? 'give a hash as checksum' : undefined
   const matters = offeredRow(meant, place) !== undefined || refusalOf(meant, text, place) !== undefined
@@ -70,8 +68,26 @@ export function valueOf(row: OptionRow, text: string, earlier?: unknown, shown =
   return row.kind.repeats ? [earlier ?? [], value].flat() : value
 }
 
-export function setOption(settings: Settings, row: OptionRow, text: string): void {
-  Object.assign(settings, { [row.key]: valueOf(row, text, settings[row.key]) })
+export function setOption(settings: Settings, row: OptionRow, text: string, shown?: string): void {
+  Object.assign(settings, { [row.key]: valueOf(row, text, settings[row.key], shown) })
+}
+
+/** An empty one of these is more likely a script's variable that was not set than a wish for less safety. */
+const NEVER_EMPTY: readonly Key[] = ['checksum', 'tree', 'size', 'range', 'selectFile', 'rpcSecret']
+
+/** Whether the text is an empty value that means "not given", as in aria2. */
+export const isUnset = ({ key, kind }: OptionRow, text: string): boolean =>
+  text === '' && !NEVER_EMPTY.includes(key) && (kind.isPath === true || kind.parse(text) === undefined)
+
+/** For a line of a list or a config file. `located` sees each path, once its variables are filled in. */
+export function setFromFile(
+  settings: Settings,
+  row: OptionRow,
+  text: string,
+  located = (path: string): string => path,
+): void {
+  if (isUnset(row, text)) return
+  setOption(settings, row, row.kind.isPath ? located(withVariables(text)) : text)
 }
 
 const ADDING = OPTIONS.filter(({ adds }) => adds)
@@ -80,7 +96,7 @@ const ADDING = OPTIONS.filter(({ adds }) => adds)
 export function over<T extends Settings>(shared: T, own: Settings): T {
   const settings = { ...shared, ...own }
   for (const { key } of ADDING) {
-    if (shared[key] && own[key]) Object.assign(settings, { [key]: [shared[key], own[key]].flat() })
+    if (shared[key] && own[key]) Object.assign(settings, { [key]: [...new Set([shared[key], own[key]].flat())] })
   }
   return settings
 }
@@ -94,8 +110,9 @@ export function readEntry(
   const settings: Settings = {}
   for (const [name, text] of options) {
     const row = admit(name, text, place)
-    if (row) setOption(settings, row, text)
+    if (row) setFromFile(settings, row, text)
     else onIgnored?.(name)
   }
+  if (settings.out !== undefined) settings.out = underDir(settings.out)
   return settings
 }

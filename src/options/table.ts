@@ -4,6 +4,7 @@ import { LOG_LEVELS } from '../util/debug-log.js'
 import { client, download, file, type Declaration } from './declare.js'
 import * as kinds from './kinds.js'
 import { count, filled, path, rate, repeated, text, toggle } from './kinds.js'
+import { ARIA2C } from './topics/aria2c.js'
 import { EXISTING } from './topics/existing.js'
 import { PATIENCE } from './topics/patience.js'
 import { HTTP, REQUESTS } from './topics/web.js'
@@ -47,6 +48,10 @@ const SEVERAL = {
   }),
   metalinkFile: client(path('path'), 'a Metalink', { short: 'M', only: 'get' }),
   forceSequential: client(toggle, 'each target is a file of its own', { short: 'Z', only: 'get' }),
+  parameterizedUri: download(toggle, 'expand {a,b} and [01-10:2] in URLs: to mirrors, or with -Z to files', {
+    short: 'P',
+    once: true,
+  }),
   selectFile: file(kinds.numbers, "only these of a Metalink's files, such as 1,4-6"),
   followMetalink: download(kinds.following, 'download what a Metalink at a URL lists', {
     default: 'true',
@@ -102,12 +107,14 @@ const RPC = {
   }),
   // Node would take an empty host for every address.
   rpcHost: client(filled('address'), 'the address to listen on', { default: '127.0.0.1', only: 'daemon' }),
+  rpcListenAll: client(toggle, 'listen on every IPv4 address', { only: 'daemon' }),
   rpcSecret: client(filled('secret'), 'in place of the one kept in the state folder', {
     env: 'ROOTGET_RPC_SECRET',
     only: 'daemon',
   }),
   rpcAllowHost: client(repeated(text('name')), 'another name for this host', { only: 'daemon' }),
   rpcAllowOrigin: client(repeated(text('origin')), 'a web client elsewhere, or *', { only: 'daemon' }),
+  rpcAllowOriginAll: client(toggle, 'the same as --rpc-allow-origin *', { only: 'daemon' }),
 }
 
 const LOG = {
@@ -136,6 +143,7 @@ const GROUPS = {
   Seeding: SEEDING,
   'RPC and the page': RPC,
   Log: LOG,
+  'Only as aria2c': ARIA2C,
 }
 
 export type Heading = keyof typeof GROUPS
@@ -150,7 +158,8 @@ type Table = typeof OUTPUT &
   typeof NETWORK &
   typeof SEEDING &
   typeof RPC &
-  typeof LOG
+  typeof LOG &
+  typeof ARIA2C
 
 export type Key = keyof Table
 
@@ -180,11 +189,17 @@ export const DEFAULTS = Object.fromEntries(
 
 /**
  * Where options are given: the flags of `get`, an entry of its list, a download that is added to the daemon,
- * `changeOption`, `changeGlobalOption`, and the daemon's flags and config file.
+ * `changeOption`, `changeGlobalOption`, the daemon's flags and config file, those of `aria2c`, and an entry of
+ * its list or session file.
  */
-export type Place = 'get' | 'list' | 'add' | 'change' | 'global' | 'daemon'
+export type Place = 'get' | 'list' | 'add' | 'change' | 'global' | 'daemon' | 'aria2c' | 'session'
+
+/** They concern the daemon's folders and its own log, which aria2c does not have. */
+const NOT_IN_ARIA2C: readonly Key[] = ['noSeed', 'seedFolders', 'catalogFolders', 'allowEmpty', 'logSize']
 
 export function isOffered({ key, scope, only, setBy, once }: OptionRow, place: Place): boolean {
+  if (place === 'aria2c') return !NOT_IN_ARIA2C.includes(key)
+  if (place === 'session') return scope !== 'client' && setBy !== 'owner'
   if (only && only !== (place === 'get' || place === 'list' ? 'get' : 'daemon')) return false
   if (place === 'get') return true
   if (place === 'daemon') return scope !== 'file'

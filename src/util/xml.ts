@@ -10,6 +10,7 @@ export interface XmlElement {
   readonly children: readonly XmlElement[]
   /** Trimmed. */
   readonly text: string
+  readonly untrimmed: string
 }
 
 export const MAX_XML_DEPTH = 32
@@ -51,13 +52,15 @@ function toElement(node: Node, inherited: (declaration: string) => string): XmlE
     Object.entries(node[':@'] ?? {}).map(([key, value]) => [key.slice(1), unescapeXml(value)]),
   )
   const lookUp = (declaration: string): string => attributes.get(declaration) ?? inherited(declaration)
+  const untrimmed = content.map(textOf).join('')
   const colon = tag.indexOf(':')
   return {
     namespace: lookUp(colon < 0 ? 'xmlns' : `xmlns:${tag.slice(0, colon)}`).trim(),
     name: tag.slice(colon + 1),
     attributes,
     children: content.filter(isElement).map((child) => toElement(child, lookUp)),
-    text: content.map(textOf).join('').trim(),
+    text: untrimmed.trim(),
+    untrimmed,
   }
 }
 

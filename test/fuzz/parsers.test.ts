@@ -17,7 +17,7 @@ import {
   treeKey,
   verifyProof,
 } from '../../src/index.js'
-import { findInList, parseChecksumList, parseChecksumOption } from '../../src/link/checksums.js'
+import { findInList, parseChecksumList, parseChecksumOption } from '../../src/link/checksums/reader.js'
 import { readInputList } from '../../src/link/input-list.js'
 import { parseMagnet } from '../../src/link/magnet.js'
 import { parseMetalink } from '../../src/link/metalink.js'

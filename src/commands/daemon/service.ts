@@ -1,5 +1,4 @@
 // daemon start, stop and status.
-import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { parse } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
@@ -8,22 +7,17 @@ import type { DaemonSettings } from '../../daemon/settings.js'
 import { daemonFiles, type Contact } from '../../daemon/state.js'
 import { servingLines, type DaemonView } from '../../daemon/views.js'
 import { speedText } from '../../util/format.js'
-import { deferred, ignore } from '../../util/async.js'
-import { ExitCode, messageOf, RootgetError } from '../../util/errors.js'
+import { ExitCode, RootgetError } from '../../util/errors.js'
 import { lockHolder } from '../../util/lock.js'
-import { builtPath } from '../../util/package.js'
 import { printable } from '../../util/text.js'
 import { interruptSignal, note, print, printJson } from '../common.js'
+import { detach, isDetached, runDetached } from '../detach.js'
 import { settingsOf } from './config.js'
 import { connect, stateFolder } from './connect.js'
 import type { DaemonFlags, StartFlags } from './flags.js'
 
-/** Marks the process that `start` detaches. Its settings come by a pipe, which keeps the secret out of `ps`. */
-const DETACHED = 'ROOTGET_DETACHED'
 const STOP_TIMEOUT_MS = 60_000
 const STOP_POLL_MS = 25
-
-type Report = { contact: Contact } | { error: string; exitCode: number }
 
 async function run(
   settings: DaemonSettings,
@@ -35,37 +29,18 @@ async function run(
   await runDaemon(settings, { signal, onReady, echo })
 }
 
-async function runDetached(): Promise<void> {
-  // The parent may be gone by now, which is no reason to stop.
-  const report = (message: Report): Promise<void> =>
-    new Promise((resolve) => process.send?.(message, () => resolve()))
+async function runInBackground(onReady: (contact: Contact) => unknown): Promise<void> {
   const [settings] = (await once(process, 'message')) as [DaemonSettings]
-  await run(settings, (contact) => report({ contact })).catch(async (error: Error) => {
-    const exitCode = error instanceof RootgetError ? error.exitCode : ExitCode.unknown
-    await report({ error: messageOf(error), exitCode })
-    throw error
-  })
+  await run(settings, onReady)
 }
 
-async function detach(settings: DaemonSettings): Promise<Contact> {
-  const args = [...process.execArgv, builtPath('cli.js'), 'daemon', 'start', '--state', settings.state]
-  const child = spawn(process.execPath, args, {
-    detached: true,
-    windowsHide: true,
+const startInBackground = (settings: DaemonSettings): Promise<Contact> =>
+  detach(['daemon', 'start', '--state', settings.state], {
     // It must not keep a disk busy by standing in one of its folders.
     cwd: parse(settings.state).root,
-    env: { ...process.env, [DETACHED]: '1' },
-    stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
+    message: settings,
+    ifSilent: `the daemon ended while starting: see ${daemonFiles(settings.state).log}`,
   })
-  const outcome = deferred<Report>()
-  const error = `the daemon ended while starting: see ${daemonFiles(settings.state).log}`
-  child.on('message', outcome.resolve).on('error', outcome.reject)
-  child.on('disconnect', () => outcome.resolve({ error, exitCode: ExitCode.unknown }))
-  child.send(settings, ignore)
-  const report = await outcome.promise
-  if ('error' in report) throw new RootgetError(report.error, report.exitCode)
-  return report.contact
-}
 
 /** Without `login` the secret is left out: a service manager keeps standard output in its journal. */
 async function describe(contact: Contact, json: boolean | undefined, login: boolean): Promise<void> {
@@ -93,10 +68,10 @@ async function describe(contact: Contact, json: boolean | undefined, login: bool
 }
 
 export async function start(flags: StartFlags): Promise<void> {
-  if (process.env[DETACHED] && process.send) return runDetached()
+  if (isDetached()) return runDetached(runInBackground)
   const settings = await settingsOf(flags)
   const { foreground, json } = flags
-  if (!foreground) return describe(await detach(settings), json, true)
+  if (!foreground) return describe(await startInBackground(settings), json, true)
   await run(settings, (contact) => describe(contact, json, process.stdout.isTTY), process.stderr)
 }
 

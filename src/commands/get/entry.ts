@@ -1,5 +1,4 @@
 // One request of a `get`, as an entry of its file set: how it starts, and what is printed of it.
-import { once } from 'node:events'
 import { basename } from 'node:path'
 import type { Client } from '../../client.js'
 import type { ChecksumLists, Entry } from '../../download/file-set.js'
@@ -8,12 +7,12 @@ import type { Target } from '../../link/target.js'
 import { chooseTargets, downloadOptions, resolveOptions } from '../../options/engine.js'
 import { entryAt, hasWorkingFiles } from '../../store/output/working-files.js'
 import { ignore } from '../../util/async.js'
-import { swallow } from '../../util/debug-log.js'
 import { FileExistsError, InterruptedError, UsageError } from '../../util/errors.js'
 import { sizeText } from '../../util/format.js'
 import { printable } from '../../util/text.js'
 import { interruptSignal, print, printJson, reportError, type Flags } from '../common.js'
 import { printHashLine } from '../hash.js'
+import { outletOf, startTo, type Outlet } from './outlet.js'
 import { resultLines, sourceLines, type Progress } from './progress.js'
 
 /** What the entries of one `get` share. */
@@ -21,6 +20,8 @@ export interface Run {
   readonly client: Client
   readonly progress: Progress
   readonly seedings: Seeding[]
+  /** The device or named pipe that `-o` names. */
+  readonly device: Outlet | undefined
   /** `--no-seed` was given. */
   readonly unshared: boolean
   /** How many files it has saved. */
@@ -46,8 +47,8 @@ export class GetEntry implements Entry {
     private readonly run: Run,
   ) {}
 
-  get #isPiped(): boolean {
-    return this.flags.out === '-'
+  get #outlet(): Outlet | undefined {
+    return outletOf(this.flags, this.run.device)
   }
 
   async targets(checksumLists: ChecksumLists): Promise<Target[]> {
@@ -73,9 +74,7 @@ export class GetEntry implements Entry {
       onNote,
     }
     target.notes.forEach(onNote)
-    const stream = this.#isPiped ? client.stream(target, options) : undefined
-    const download = stream ?? client.download(target, options)
-    stream?.readable.pipe(process.stdout, { end: false })
+    const download = startTo(this.#outlet, client, target, options)
     if (this.flags.seed) this.#announced = this.#announce(download)
     progress.downloads.add(download)
     this.#download = download
@@ -85,17 +84,18 @@ export class GetEntry implements Entry {
   async done(result: DownloadResult): Promise<void> {
     const { progress, seedings } = this.run
     if (this.#download) progress.downloads.delete(this.#download)
-    if (this.#isPiped && process.stdout.writableNeedDrain) await once(process.stdout, 'drain').catch(swallow)
+    if (this.#outlet) await this.#outlet.flushed()
     if (result.seeding) seedings.push(result.seeding)
     this.run.saved++
     await this.#announced
-    progress.say(resultLines(result))
+    progress.say(resultLines(this.#outlet ? { ...result, path: this.#outlet.name } : result))
     progress.print(() => printResult(result, this.flags))
   }
 
-  failed(error: unknown): void {
+  failed(thrown: unknown): void {
+    const error = this.#outlet?.failure ?? thrown
     const { progress, saved } = this.run
-    const json = this.flags.json && !this.#isPiped
+    const json = this.flags.json && !this.#outlet
     if (!this.#download) return progress.print(() => reportError(error, { json }))
     progress.downloads.delete(this.#download)
     const { path, completedBytes, verified, sources } = this.#download.status()

@@ -1,81 +1,57 @@
-// What one `get` or `add` has been asked for: its targets, or the entries of a list with their own options.
-import type { Listed } from '../../link/input-list.js'
-import { describePath, readDocument } from '../../link/text.js'
-import { over, readEntry } from '../../options/read.js'
-import type { Settings } from '../../options/table.js'
-import { FormatError, messageOf, UsageError } from '../../util/errors.js'
-import { note, type Flags } from '../common.js'
-
-const MAX_IGNORED_NAMED = 20
+// What one `get`, `add` or `aria2c` has been asked for: its targets, or the entries of a list with their own options.
+import { withFolderOut } from '../../options/paths.js'
+import { ownAddress } from '../../options/referer.js'
+import { UsageError } from '../../util/errors.js'
+import type { Flags } from '../common.js'
 
 export interface Request {
   readonly inputs: string[]
   readonly flags: Flags
 }
 
-export interface ListContext {
-  /** The command line's flags. */
-  readonly shared: Flags
-  readonly place: 'list' | 'add'
-  /** What to call the list in an error. */
-  readonly source: string
+/** They are read as they are asked for, and anew for each walk. */
+export interface Requests extends Iterable<Request> {
+  readonly count: number
 }
 
-/** Throws a FormatError for an option that is bad or refused. */
-export function flagsOfEntry(
-  { options, line }: Listed,
-  { shared, place, source }: ListContext,
-  onIgnored?: (name: string) => void,
-): Flags {
-  if (options.length === 0) return shared
-  let own: Settings
-  try {
-    own = readEntry(options, place, onIgnored)
-  } catch (error) {
-    throw new FormatError(`${source}, under line ${line}: ${messageOf(error)}`)
-  }
-  return over(shared, own)
+/** Says which options the entries of a list may set. */
+export type ListPlace = 'list' | 'add' | 'session'
+
+/** A Metalink or a magnet is a download of its own to aria2, and only URLs are mirrors of one file. */
+function apartFromUrls(inputs: string[]): string[][] {
+  const isUrl = (input: string): boolean => /^\s*[a-z][a-z\d+.-]+:\/\//i.test(input)
+  const urls = inputs.filter(isUrl)
+  return [...(urls.length > 0 ? [urls] : []), ...inputs.filter((each) => !isUrl(each)).map((each) => [each])]
 }
 
-/** A list, with the count of its entries. */
-async function listed(
-  path: string,
-  shared: Flags,
-  place: ListContext['place'],
-): Promise<{ requests: () => Generator<Request>; count: number }> {
-  const { MAX_LIST_BYTES, readInputList } = await import('../../link/input-list.js')
-  const context = { shared, place, source: describePath(path) }
-  const entries = readInputList(await readDocument(path, undefined, MAX_LIST_BYTES), context.source)
-  // A refusal comes before anything is written.
-  const ignored = new Set<string>()
-  const onIgnored = (name: string): void => void (ignored.size < MAX_IGNORED_NAMED && ignored.add(name))
-  let count = 0
-  for (const entry of entries) {
-    flagsOfEntry(entry, context, onIgnored)
-    count++
-  }
-  if (ignored.size > 0) note(`ignored these options in ${context.source}: ${[...ignored].join(', ')}`)
-  function* requests(): Generator<Request> {
-    for (const entry of entries) yield { inputs: entry.inputs, flags: flagsOfEntry(entry, context) }
-  }
-  return { requests, count }
+function requestOf(inputs: string[], flags: Flags): Request {
+  return { inputs, flags: flags.referer === '*' ? { ...flags, referer: ownAddress(inputs) } : flags }
 }
 
-/** `place` says which options the entries of a list may set. They are read as they are asked for. */
-export async function requestsOf(
-  targets: string[],
-  flags: Flags,
-  place: ListContext['place'] = 'list',
-): Promise<Iterable<Request>> {
-  const { inputFile, metalinkFile, forceSequential, out } = flags
-  const inputs = metalinkFile === undefined ? targets : [metalinkFile, ...targets]
-  const typed = forceSequential ? inputs.map((input) => [input]) : inputs.length > 0 ? [inputs] : []
-  const list = inputFile === undefined ? undefined : await listed(inputFile, flags, place)
+async function typedRequests(targets: string[], flags: Flags, place: ListPlace): Promise<Request[]> {
+  const { metalinkFile, forceSequential, parameterizedUri } = flags
+  const expanded = parameterizedUri ? (await import('../../link/patterns.js')).expandPatterns(targets) : targets
+  const inputs = metalinkFile === undefined ? expanded : [metalinkFile, ...expanded]
+  if (inputs.length === 0) return []
+  const together = place === 'session' ? apartFromUrls(inputs) : [inputs]
+  return (forceSequential ? inputs.map((input) => [input]) : together).map((each) => requestOf(each, flags))
+}
+
+export async function requestsOf(targets: string[], given: Flags, place: ListPlace = 'list'): Promise<Requests> {
+  const flags = withFolderOut(given)
+  const { inputFile, out } = flags
+  const typed = await typedRequests(targets, flags, place)
+  const list =
+    inputFile === undefined ? undefined : await (await import('./list.js')).readList(inputFile, flags, place)
   const count = typed.length + (list?.count ?? 0)
-  if (count === 0) throw new UsageError('nothing to download: give a link, a URL, a Metalink, or -i LIST')
+  if (count === 0 && !list)
+    throw new UsageError('nothing to download: give a link, a URL, a Metalink, or -i LIST')
   if (out !== undefined && count > 1) throw new UsageError('-o names one file, and there are several: use -d')
-  return (function* (): Generator<Request> {
-    for (const each of typed) yield { inputs: each, flags }
-    if (list) yield* list.requests()
-  })()
+  return {
+    count,
+    *[Symbol.iterator](): Generator<Request> {
+      yield* typed
+      for (const [inputs, own] of list?.entries() ?? []) yield requestOf(inputs, own)
+    },
+  }
 }

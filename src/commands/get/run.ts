@@ -1,42 +1,44 @@
 import { Client } from '../../client.js'
-import { FileSet } from '../../download/file-set.js'
+import { FileSet, type Entry } from '../../download/file-set.js'
+import type { Seeding } from '../../download/types.js'
 import { clientOptions, interruptSignal, untilSeeded, type Flags } from '../common.js'
 import { GetEntry, type Run } from './entry.js'
+import { openTypedDevice } from './outlet.js'
 import { Progress } from './progress.js'
 import { requestsOf, type Request } from './requests.js'
 
-function fetchAll(requests: Iterable<Request>, width: number | undefined, run: Run): Promise<void> {
-  const rest = requests[Symbol.iterator]()
-  const set = new FileSet({
-    width: () => width,
-    next() {
-      const request = rest.next()
-      return request.done ? undefined : new GetEntry(request.value.inputs, request.value.flags, run)
-    },
-  })
+/** Runs entries through one file set, until they end or a signal comes. */
+export function fetchAll(entries: Iterator<Entry, void>, width: number | undefined): Promise<void> {
+  const set = new FileSet({ width: () => width, next: () => entries.next().value ?? undefined })
   if (interruptSignal().aborted) set.stop()
   interruptSignal().addEventListener('abort', () => set.stop())
   return set.drain()
+}
+
+/** Serves what was fetched, until `--seed-time` or `--seed-ratio` is reached or a signal comes. */
+export async function seedAll(seedings: readonly Seeding[], client: Client, flags: Flags): Promise<void> {
+  if (seedings.length === 0) return
+  const size = seedings.reduce((sum, seeding) => sum + seeding.size, 0)
+  await untilSeeded(flags, () => ({ size, uploadedBytes: client.totals().uploadedBytes }), interruptSignal())
+}
+
+function* entriesOf(requests: Iterable<Request>, run: Run): Generator<Entry, void> {
+  for (const { inputs, flags } of requests) yield new GetEntry(inputs, flags, run)
 }
 
 export async function get(targets: string[], given: Flags): Promise<void> {
   const seed = given.seed ?? (Boolean(given.seedTime) || given.seedRatio !== undefined)
   const flags = { ...given, seed }
   const requests = await requestsOf(targets, flags)
+  const device = await openTypedDevice(flags)
   const progress = new Progress(flags.quiet ?? false)
   const client = new Client({ ...clientOptions(flags), onNote: (text) => progress.say([text]) })
-  const run: Run = { client, progress, seedings: [], unshared: given.seed === false, saved: 0 }
+  const run: Run = { client, progress, device, seedings: [], unshared: given.seed === false, saved: 0 }
   try {
-    await fetchAll(requests, flags.maxConcurrentDownloads, run)
+    await fetchAll(entriesOf(requests, run), flags.maxConcurrentDownloads)
     progress.stop()
-    if (run.seedings.length === 0) return
-    progress.say(['seeding: Ctrl-C stops'])
-    const size = run.seedings.reduce((sum, seeding) => sum + seeding.size, 0)
-    await untilSeeded(
-      flags,
-      () => ({ size, uploadedBytes: client.totals().uploadedBytes }),
-      interruptSignal(),
-    )
+    if (run.seedings.length > 0) progress.say(['seeding: Ctrl-C stops'])
+    await seedAll(run.seedings, client, flags)
   } finally {
     progress.stop()
     await client.close()

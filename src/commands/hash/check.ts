@@ -11,7 +11,7 @@ import {
   strongestOf,
   type ChecksumList,
   type ListEntry,
-} from '../../link/checksums.js'
+} from '../../link/checksums/reader.js'
 import type { Draft } from '../../link/draft.js'
 import { percentDecode } from '../../link/names.js'
 import { describePath, readDocument } from '../../link/text.js'

@@ -3,8 +3,10 @@ import { join } from 'node:path'
 import pLimit from 'p-limit'
 import { isCatalogLink } from '../../link/catalog-prefix.js'
 import { formatMagnet } from '../../link/magnet.js'
+import { expandPatterns } from '../../link/patterns.js'
 import type { Target } from '../../link/target.js'
 import { chooseTargets } from '../../options/engine.js'
+import { ownAddress } from '../../options/referer.js'
 import { headersOf } from '../../options/requests.js'
 import { inherit, layered, settingsOf, type Options } from '../../options/texts.js'
 import { deferred } from '../../util/async.js'
@@ -50,13 +52,14 @@ export class Intake {
     this.#parts = parts
   }
 
-  /** Returns the gid. Calls that overlap are checked and stored together, and take their places in turn. */
-  async addUris(given: readonly string[], options: Options, position?: number): Promise<string> {
+  /** Returns the gid. Calls that overlap are checked and stored together, and take their places in turn.
+   * `base` is the folder that the download cannot leave. */
+  async addUris(given: readonly string[], options: Options, position?: number, base = this.#base): Promise<string> {
     const earlier = this.#lastPlaced
     const placed = deferred()
     this.#lastPlaced = earlier.then(() => placed.promise)
     try {
-      const job = await this.#jobOfUris(given, options)
+      const job = await this.#jobOfUris(given, options, base)
       await earlier
       const stored = this.#parts.queue.add([job], position)
       placed.resolve()
@@ -67,7 +70,7 @@ export class Intake {
   }
 
   /** One download for each chosen file of a Metalink. Returns their gids. */
-  async addMetalink(listed: readonly Target[], given: Options, position?: number): Promise<string[]> {
+  async addMetalink(listed: readonly Target[], given: Options, position?: number, base = this.#base): Promise<string[]> {
     const settings = settingsOf(given)
     const targets = chooseTargets(listed, settings)
     const { out, tree, checksum = [] } = settings
@@ -76,7 +79,7 @@ export class Intake {
     }
     const shared = targets.length > 1 ? { ...given, gid: '' } : given
     const jobs = await pLimit(CHECKS_AT_ONCE).map(targets, async (target) => {
-      const job = await this.#jobOfTarget(target, shared, this.#base)
+      const job = await this.#jobOfTarget(target, shared, base)
       if (tree ?? settings.checksum) await previewOf(job)
       return job
     })
@@ -104,6 +107,7 @@ export class Intake {
     )
     const options = layered(Object.fromEntries(fallbacks), record.options, changes)
     this.#check(options, changes)
+    if (options.referer === '*') options.referer = ownAddress(record.uris)
     options.dir = await this.#place(options, record.progress.name, record.base)
     const changed = Object.keys({ ...options, ...record.options }).filter(
       (name) => options[name] !== record.options[name],
@@ -144,7 +148,9 @@ export class Intake {
     return this.#parts.folders.downloads
   }
 
-  async #jobOfUris(given: readonly string[], options: Options): Promise<NewJob> {
+  async #jobOfUris(patterns: readonly string[], options: Options, base: string): Promise<NewJob> {
+    const isExpanded = (options['parameterized-uri'] || this.#parts.global.values['parameterized-uri']) === 'true'
+    const given = isExpanded ? expandPatterns(patterns, MAX_URIS) : patterns
     // A client retries with the addresses that it was shown, which lack passwords and piece hashes.
     const earlier = this.#parts.queue.get(options['rootget-retry']?.toLowerCase() ?? '')?.record
     const originals = given.map((uri) => earlier?.uris.find((original) => shownUri(original) === uri))
@@ -152,7 +158,7 @@ export class Intake {
     const target = originals.some(Boolean) ? earlier?.target : undefined
     checkUris(uris)
     const preview = await previewOf({ uris, options, target })
-    return { ...(await this.#newJob(preview, uris, options, this.#base)), target }
+    return { ...(await this.#newJob(preview, uris, options, base)), target }
   }
 
   async #jobOfTarget(target: Target, given: Options, base: string): Promise<NewJob> {
@@ -166,6 +172,7 @@ export class Intake {
   async #newJob(target: Target, uris: string[], given: Options, base: string): Promise<NewJob> {
     const { gid, pause, ...options } = inherit(this.#parts.global.values, { ...given, 'rootget-retry': '' })
     this.#check(options, given)
+    if (options.referer === '*') options.referer = ownAddress(uris)
     options.dir = await this.#place(options, target.name, base)
     const { name, size, root } = target
     return {

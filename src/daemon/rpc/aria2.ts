@@ -2,10 +2,10 @@
 import { randomBytes } from 'node:crypto'
 import * as v from 'valibot'
 import { parseMetalink } from '../../link/metalink.js'
+import { ARIA2_FEATURES } from '../../options/aria2.js'
 import { headersOf } from '../../options/requests.js'
 import { readOptions, settingsOf } from '../../options/texts.js'
 import { UsageError } from '../../util/errors.js'
-import { VERSION } from '../../util/package.js'
 import { confine } from '../confine.js'
 import type { Job } from '../queue/job.js'
 import type { Services } from '../services.js'
@@ -139,12 +139,11 @@ export function aria2Methods(services: Services): Methods {
       }
     }),
     getVersion: method([], () => ({
-      version: VERSION,
-      enabledFeatures: ['HTTPS', 'Message Digest', 'Metalink'],
+      version: services.version,
+      enabledFeatures: ARIA2_FEATURES,
     })),
     getSessionInfo: method([], () => ({ sessionId })),
-    // Every change is on disk before its call returns.
-    saveSession: method([], () => 'OK'),
+    saveSession: method([], () => ok(services.saveSession())),
     shutdown,
     forceShutdown: shutdown,
   }

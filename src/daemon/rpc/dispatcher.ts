@@ -61,13 +61,17 @@ async function inOrder<T>(calls: unknown[], run: (call: unknown) => Promise<T>):
 
 export class Dispatcher {
   readonly #methods: Map<string, Method>
-  readonly #isSecret: (text: string) => boolean
+  readonly #admits: (token: string | undefined) => boolean
   readonly #log: Log
 
-  constructor(methods: Methods, isSecret: (text: string) => boolean, log: Log) {
+  constructor(methods: Methods, admits: (token: string | undefined) => boolean, log: Log) {
     this.#methods = new Map(Object.entries(methods))
-    this.#isSecret = isSecret
+    this.#admits = admits
     this.#log = log
+  }
+
+  get needsSecret(): boolean {
+    return !this.#admits(undefined)
   }
 
   /** Answers a request or a batch, and never rejects. `onLogin` is called before each call that has the secret. */
@@ -118,8 +122,11 @@ export class Dispatcher {
     })
   }
 
-  #call(name: string, [token, ...params]: unknown[], onLogin?: () => void): unknown {
-    const trusted = typeof token === 'string' && token.startsWith('token:') && this.#isSecret(token.slice(6))
+  #call(name: string, given: unknown[], onLogin?: () => void): unknown {
+    const [first, ...rest] = given
+    const token = typeof first === 'string' && first.startsWith('token:') ? first.slice(6) : undefined
+    const params = token === undefined ? given : rest
+    const trusted = this.#admits(token)
     if (trusted) onLogin?.()
     if (name === 'system.listNotifications') return Object.values(NOTIFICATIONS)
     if (name === 'system.listMethods') {

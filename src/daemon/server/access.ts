@@ -4,6 +4,8 @@ import { quoted } from '../../util/text.js'
 
 export interface AccessSettings {
   readonly secret: string
+  /** RPC needs no secret. Then no web page is heard or served, not even the daemon's own. */
+  readonly isOpen?: boolean
   /** Names by which the daemon is reached, besides loopback and its own address. */
   readonly hosts: readonly string[]
   /** Origins whose pages may call it, besides its own. `*` is any. */
@@ -17,6 +19,17 @@ const EXTENSION = /^(chrome|moz|safari-web)-extension:\/\/[\w-]+$/
 const digest = (text: string): Buffer => createHash('sha256').update(text).digest()
 const same = (a: string, b: string): boolean => timingSafeEqual(digest(a), digest(b))
 
+/** A page that loads JSONP sends no Origin, but its browser says where the script goes. */
+function originOf({ headers }: IncomingMessage): string | undefined {
+  const isForeignScript =
+    headers['sec-fetch-dest'] === 'script' && ['cross-site', 'same-site'].includes(String(headers['sec-fetch-site']))
+  return headers.origin ?? (isForeignScript ? (URL.parse(headers.referer ?? '')?.origin ?? 'null') : undefined)
+}
+
+/** The flag that allows a name, if it is one that is safe to paste into a shell. */
+const flagFor = (flag: string, name: string): string =>
+  /^[\w.:/-]{1,255}$/.test(name) ? `${flag} ${name}` : flag
+
 /** Decides who may talk to the daemon. */
 export class Access {
   readonly #settings: AccessSettings
@@ -29,20 +42,32 @@ export class Access {
     return same(text, this.#settings.secret)
   }
 
+  /** Whether an RPC call that has this token, or none, is obeyed. */
+  admits(token: string | undefined): boolean {
+    return this.#settings.isOpen === true || (token !== undefined && this.isSecret(token))
+  }
+
   /** Why the request is not heard at all: it may come from a foreign page, directly or by DNS rebinding. */
   refusal(request: IncomingMessage): string | undefined {
-    const { host = '', origin } = request.headers
-    const { hosts, origins } = this.#settings
+    const { host = '', upgrade } = request.headers
+    const origin = originOf(request)
+    const { hosts, origins, isOpen } = this.#settings
     const name = host.toLowerCase().replace(/:\d+$/, '')
     const own = request.socket.localAddress?.replace(/^::ffff:/, '')
     if (!LOOPBACK.test(name) && name !== own && name !== `[${own}]` && !hosts.includes(name)) {
-      return `the Host ${quoted(host)} is not allowed: see --rpc-allow-host`
+      return `the Host ${quoted(host)} is not allowed: ${this.#remedy('--rpc-allow-host', name)}`
     }
+    // Any page can make its browser send a GET that has no Origin.
+    if (isOpen && origin === undefined && request.method !== 'POST' && upgrade?.toLowerCase() !== 'websocket')
+      return 'with no secret there is no page, and RPC takes only POST and WebSocket: start with --rpc-secret'
     if (origin === undefined || EXTENSION.test(origin)) return undefined
-    if ([`http://${host}`, `https://${host}`, ...origins].includes(origin) || origins.includes('*')) {
-      return undefined
-    }
-    return `the Origin ${quoted(origin)} is not allowed: see --rpc-allow-origin`
+    const isListed = [`http://${host}`, `https://${host}`, ...origins].includes(origin) || origins.includes('*')
+    if (isListed && !isOpen) return undefined
+    return `the Origin ${quoted(origin)} is not allowed: ${this.#remedy('--rpc-allow-origin', origin)}`
+  }
+
+  #remedy(flag: string, name: string): string {
+    return `to let it in, start with ${this.#settings.isOpen ? '--rpc-secret and ' : ''}${flagFor(flag, name)}`
   }
 
   hasBearerSecret(request: IncomingMessage): boolean {

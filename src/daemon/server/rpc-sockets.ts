@@ -41,6 +41,7 @@ export class RpcSockets {
         connection.off('data', count)
         arriving.release()
       }
+      if (!this.#rpc.needsSecret) onLogin()
       // Calls take effect in the order sent, as in aria2. Not reading meanwhile bounds what can pile up.
       let turn = Promise.resolve()
       let pending = 0

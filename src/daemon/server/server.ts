@@ -37,20 +37,38 @@ function addressOf(request: IncomingMessage): { path: string; query: URLSearchPa
   return { path, query: new URLSearchParams(query.join('?')) }
 }
 
+/** A refused page asks again each second, and a stranger may make up names without end. */
+const MAX_REFUSALS_LOGGED = 100
+
+type Refusal = (request: IncomingMessage) => string | undefined
+
+/** Logs each cause once, since a browser does not show it to its user. */
+function refusalsLogged({ access, log }: ServerParts): Refusal {
+  const logged = new Set<string>()
+  return (request) => {
+    const refusal = access.refusal(request)
+    if (refusal && !logged.has(refusal) && logged.size < MAX_REFUSALS_LOGGED) {
+      logged.add(refusal)
+      log.warn(`refused a request: ${refusal}`)
+    }
+    return refusal
+  }
+}
+
 async function route(
   request: IncomingMessage,
   response: ServerResponse,
   parts: ServerParts,
   strangers: Strangers,
+  refusal: string | undefined,
 ): Promise<void> {
   const { access, rpc } = parts
   response.setHeader('X-Content-Type-Options', 'nosniff')
   response.setHeader('Referrer-Policy', 'no-referrer')
   response.setHeader('Cache-Control', 'no-store')
-  const refusal = access.refusal(request)
   if (refusal) return sendText(response, 403, refusal)
   const { path, query } = addressOf(request)
-  if (path === '/jsonrpc') return serveRpc(request, response, query, rpc, strangers)
+  if (path === '/jsonrpc' || path === '/rpc') return serveRpc(request, response, { path, query }, rpc, strangers)
   if (request.method !== 'GET' && request.method !== 'HEAD') {
     return sendText(response.setHeader('Allow', 'GET, HEAD'), 405, 'use GET')
   }
@@ -79,9 +97,10 @@ function listenError(error: unknown, host: string, port: number): RootgetError {
 /** The daemon's one port: RPC, the page, metrics, and files for playing. */
 export async function startServer(parts: ServerParts, host: string, port: number): Promise<Server> {
   const strangers = new Strangers()
+  const refusalOf = refusalsLogged(parts)
   const sockets = new RpcSockets(parts.rpc, strangers)
   const server = createServer((request, response) => {
-    route(request, response, parts, strangers).catch((error: unknown) => {
+    route(request, response, parts, strangers, refusalOf(request)).catch((error: unknown) => {
       if (request.socket.destroyed) return
       parts.log.error({ err: error }, 'a request failed unexpectedly')
       if (response.headersSent) response.destroy()
@@ -90,7 +109,7 @@ export async function startServer(parts: ServerParts, host: string, port: number
   })
   server.on('connection', (connection) => strangers.admit(connection))
   server.on('upgrade', (request, connection, head) => {
-    if (!parts.access.refusal(request) && addressOf(request).path === '/jsonrpc') {
+    if (!refusalOf(request) && addressOf(request).path === '/jsonrpc') {
       return sockets.accept(request, connection, head)
     }
     connection.on('error', ignore)

@@ -1,6 +1,6 @@
 // What a digest means: how it is encoded, and which algorithm made it.
 import type { Draft } from '../draft.js'
-import { DIGEST_BYTES, isKnownHash, readHash } from './algorithms.js'
+import { DIGEST_BYTES, isKnownHash, readHash } from '../checksums.js'
 
 /** A hash to check against, or why the digest gives none. `problem` completes "LIST lists FILE". */
 export type Reading = { hash: Draft; problem?: undefined } | { hash?: undefined; problem: string }

@@ -1,5 +1,5 @@
 // The names of algorithms in labels, headings and file names, with those that rootget cannot check.
-import { algorithmNamed } from './algorithms.js'
+import { algorithmNamed } from '../checksums.js'
 
 /** Their digests have the lengths of ones that rootget checks, and would be taken for those. */
 const FOREIGN =

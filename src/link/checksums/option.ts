@@ -4,7 +4,7 @@ import { quoted } from '../../util/text.js'
 import type { Draft } from '../draft.js'
 import { parseHashUrn } from '../magnet.js'
 import { cleanPasted } from '../text.js'
-import { algorithmNamed, DIGEST_BYTES, isKnownHash, readHash } from './algorithms.js'
+import { algorithmNamed, DIGEST_BYTES, isKnownHash, readHash } from '../checksums.js'
 import { strongestOf } from './find.js'
 import { readList, type ChecksumList } from './list.js'
 

@@ -1,0 +1,81 @@
+// The command `aria2c`: aria2's arguments, files and console, on rootget's file set and daemon.
+import type { Settings } from '../../options/table.js'
+import { codeOf, ExitCode, RootgetError } from '../../util/errors.js'
+import { interrupt, interruptSignal, print } from '../common.js'
+import { detach, isDetached, runDetached } from '../detach.js'
+import { startLog } from '../flags.js'
+import { requestsOf, type Requests } from '../get/requests.js'
+import { helpText, versionText } from './about.js'
+import { parseArguments } from './arguments.js'
+import type { Context } from './context.js'
+import { Outcomes } from './outcomes.js'
+import { Screen } from './screen.js'
+import { Session } from './session.js'
+import { settingsOf, type Aria2Settings } from './settings.js'
+
+const STOP_POLL_MS = 200
+const NO_REQUESTS: Requests = Object.assign([], { count: 0 })
+
+function isRunning(pid: number): boolean {
+  try {
+    return process.kill(pid, 0)
+  } catch (error) {
+    return codeOf(error) === 'EPERM'
+  }
+}
+
+function stopWhenAsked({ stop, stopWithProcess }: Settings): void {
+  if (!stop && !stopWithProcess) return
+  const deadline = stop ? performance.now() + stop * 1000 : Infinity
+  const isOver = (): boolean =>
+    performance.now() >= deadline || (stopWithProcess !== undefined && !isRunning(stopWithProcess))
+  setInterval(() => isOver() && interrupt(), STOP_POLL_MS).unref()
+}
+
+const hasInput = (targets: string[], { inputFile, metalinkFile }: Settings): boolean =>
+  targets.length > 0 || inputFile !== undefined || metalinkFile !== undefined
+
+async function run(
+  targets: string[],
+  { flags, standing, warnings }: Aria2Settings,
+  onReady: () => Promise<void>,
+): Promise<void> {
+  startLog(flags, 'aria2c')
+  const requests = hasInput(targets, flags) ? await requestsOf(targets, flags, 'session') : NO_REQUESTS
+  const screen = new Screen(flags)
+  const outcomes = new Outcomes(flags, screen)
+  const kept: { session?: Session } = {}
+  const keepSession: Context['keepSession'] = (unfinished) => {
+    if (flags.saveSession === undefined) return undefined
+    kept.session = new Session(flags.saveSession, standing, unfinished)
+    kept.session.saveEvery(flags.saveSessionInterval, (message) => screen.say('error', message))
+    return kept.session
+  }
+  for (const warning of warnings) screen.say('warn', warning)
+  interruptSignal()
+  stopWhenAsked(flags)
+  const context = { flags, requests, screen, outcomes, keepSession, onReady }
+  try {
+    if (flags.enableRpc) await (await import('./service.js')).runService(context)
+    else await (await import('./batch.js')).runBatch(context)
+  } finally {
+    screen.finish(outcomes.results)
+    await kept.session?.close()
+  }
+  // What a signal kept from starting is unfinished too.
+  const wasCutShort = !flags.enableRpc && interruptSignal().aborted && outcomes.completeCount < requests.count
+  process.exitCode = outcomes.exitCode || (wasCutShort ? ExitCode.interrupted : 0)
+}
+
+export async function aria2c(args: readonly string[]): Promise<void> {
+  const { settings: typed, targets, asksFor } = parseArguments(args)
+  if (asksFor) return print(asksFor === 'help' ? helpText() : versionText())
+  const settings = await settingsOf(typed)
+  const { flags } = settings
+  if (!flags.enableRpc && !hasInput(targets, flags))
+    throw new RootgetError('nothing to download: give a URL, a Metalink, -i LIST or --enable-rpc')
+  if (isDetached()) return runDetached<true>((onReady) => run(targets, settings, () => onReady(true)))
+  if (!flags.daemon) return run(targets, settings, () => Promise.resolve())
+  const keepsInput = flags.inputFile === '-' || flags.metalinkFile === '-'
+  await detach(['aria2c', ...args], { keepsInput, ifSilent: 'aria2c ended while starting in the background' })
+}

@@ -1,0 +1,82 @@
+// What aria2c does when a download starts or ends: its message, its hook, its row of the table, and the exit code.
+import { spawn } from 'node:child_process'
+import { withHome } from '../../options/paths.js'
+import type { Settings } from '../../options/table.js'
+import { ExitCode, fileError } from '../../util/errors.js'
+import { isStandardOutput } from '../get/outlet.js'
+import type { Item, Result, Stat } from './formats.js'
+import type { Screen } from './screen.js'
+
+/** Rows of the table that are kept, of the complete downloads and of the others. */
+export const MAX_ROWS = 1000
+
+export class Outcomes {
+  completeCount = 0
+  readonly #complete: Result[] = []
+  readonly #others: Result[] = []
+  #lastError: number | undefined
+  #wasInterrupted = false
+
+  constructor(
+    private readonly flags: Settings,
+    private readonly screen: Screen,
+  ) {}
+
+  get results(): Result[] {
+    return [...this.#others, ...this.#complete]
+  }
+
+  /** The last failure's, else 7 if a download was stopped. */
+  get exitCode(): number {
+    return this.#lastError ?? (this.#wasInterrupted ? ExitCode.interrupted : 0)
+  }
+
+  started(item: Item): void {
+    this.#hook(this.flags.onDownloadStart, item)
+  }
+
+  paused(item: Item): void {
+    this.screen.say('notice', `Download GID#${item.gid} paused`)
+    this.#hook(this.flags.onDownloadPause, item)
+  }
+
+  completed(item: Item): void {
+    this.completeCount++
+    this.screen.say('notice', `Download complete: ${item.path ?? item.uri}`)
+    this.#ended(item, 'OK', this.flags.onDownloadComplete)
+  }
+
+  failed(item: Item, { code, message }: { code: number; message: string }): void {
+    this.#lastError = code
+    this.screen.say('error', `Download aborted. errorCode=${code} URI=${item.uri} ${message}`)
+    this.#ended(item, 'ERR', this.flags.onDownloadError)
+  }
+
+  removed(item: Item): void {
+    this.#ended(item, 'RM')
+  }
+
+  interrupted(item: Item): void {
+    this.#wasInterrupted = true
+    this.#ended(item, 'INPR')
+  }
+
+  #ended(item: Item, stat: Stat, hook?: string): void {
+    if (stat !== 'OK') this.screen.say('notice', `Download GID#${item.gid} not complete: ${item.path ?? ''}`)
+    const rows = stat === 'OK' ? this.#complete : this.#others
+    if (rows.push({ ...item, stat }) > MAX_ROWS) rows.shift()
+    this.#hook(hook || this.flags.onDownloadStop, item)
+  }
+
+  /** The arguments are the id, the number of files and the path. No shell sees them, and nothing waits for it. */
+  #hook(program: string | undefined, { gid, path = '' }: Item): void {
+    if (!program) return
+    const warn = (error: unknown): void => this.screen.say('error', fileError(error, `run ${program}`).message)
+    const output = isStandardOutput(this.flags.out) ? process.stderr : process.stdout
+    try {
+      spawn(withHome(program), [gid, '1', path], { stdio: ['ignore', output, 'inherit'] }).on('error', warn)
+    } catch (error) {
+      warn(error)
+    }
+  }
+}
