@@ -6,6 +6,7 @@ import {
   fstatSync,
   fsync,
   linkSync,
+  lstatSync,
   openSync,
   unlinkSync,
   writeSync,
@@ -151,5 +152,14 @@ export async function readStart(path: string, length: number, position = 0): Pro
     throw fileError(error, `read ${path}`)
   } finally {
     await file?.close()
+  }
+}
+
+/** What is under a name, a link included. A name that cannot be looked at fails when it is used. */
+export function entryAt(path: string): Stats | undefined {
+  try {
+    return lstatSync(path, { throwIfNoEntry: false })
+  } catch (error) {
+    return swallow(error)
   }
 }

@@ -49,7 +49,6 @@ function adviceFor(key: string, value: unknown): string | undefined {
   const name = plainName(key)
   if (ON_BY_DEFAULT.test(name))
     return String(value) === 'true' ? undefined : 'trust a certificate with caFile'
-  if (key === 'checksum' || key === 'checksums' || KEYS.some(([known]) => known === key)) return undefined
   const misspelt = KEYS.find(
     ([known]) => name === plainName(known) || (known.length > 5 && isNear(name, plainName(known))),
   )
@@ -63,11 +62,17 @@ function adviceFor(key: string, value: unknown): string | undefined {
   return meant && `use ${meant[0]}`
 }
 
+/** Keys that are known, or that have been found harmless whatever their value. A long list has the same few again and again. */
+const accepted = new Set(['checksum', 'checksums', ...KEYS.map(([known]) => known)])
+
 /** Throws a UsageError for an unknown key that bears on what is written or trusted. */
 export function checkKeys(options: object): void {
-  for (const [key, value] of Object.entries(options)) {
-    const advice = value === undefined || value === null ? undefined : adviceFor(key, value)
+  for (const key of Object.keys(options)) {
+    const value = (options as Record<string, unknown>)[key]
+    if (value === undefined || value === null || accepted.has(key)) continue
+    const advice = adviceFor(key, value)
     if (advice) throw new UsageError(`the option ${quoted(key)} is refused: ${advice}`)
+    if (adviceFor(key, 'any') === undefined) accepted.add(key)
   }
 }
 

@@ -82,7 +82,8 @@ export async function fetchByStream(
       },
     })
     furthest = Math.max(furthest, length)
-    if (fault) await sources.restAfter(member, fault, startedAt, signal)
+    if (fault?.kind === 'wrong-size') record.setAside(fault)
+    else if (fault) await sources.restAfter(member, fault, startedAt, signal)
     else {
       begun ??= await begin()
       begun.replay?.endedAt(length)

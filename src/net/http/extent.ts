@@ -2,7 +2,7 @@ import { unlessAborted } from '../../util/async.js'
 import { throwIfInterrupted } from '../../util/errors.js'
 import { lengthOf, type ByteRange } from '../../util/ranges.js'
 import { KiB } from '../../util/units.js'
-import type { Sink } from '../source.js'
+import { SourceFault, type Sink } from '../source.js'
 import { badReply } from './faults.js'
 import { parseContentRange } from './headers.js'
 import type { Reply } from './reply.js'
@@ -72,11 +72,18 @@ export class Extent {
       throw contradiction()
   }
 
-  /** Throws if a body that has ended is not as long as its head says. */
-  requireStatedLength(): void {
-    const { status, headers, ended } = this.reply
-    const stated = status === 206 ? this.end : Number(headers['content-length'] ?? this.position)
-    if (ended && this.position !== stated) throw badReply('its body is not as long as its head says')
+  /** Where the head gives no length, throws unless the body ends where it should. `size` is the size expected. */
+  async requireStatedEnd(size: number | undefined): Promise<void> {
+    const { reply } = this
+    const isPart = reply.status === 206
+    const end = isPart ? this.end : Number(reply.headers['content-length'] ?? size ?? this.position)
+    const isAtEnd = this.position === end && (isPart || size !== undefined)
+    const isWrapped = /^multipart/i.test(reply.headers['content-type'] ?? '') && isPart
+    const runsOver = isAtEnd && !isWrapped && !reply.ended && (await reply.bytes(1)).length > 0
+    if (isPart && runsOver) throw new SourceFault('whole-only', 'it sends more than the range that it names')
+    if (runsOver) throw new SourceFault('wrong-size', `its file has more than ${end} bytes`)
+    if (isPart || !(reply.ended || this.position === size) || this.position === end) return
+    throw new SourceFault('wrong-size', 'its body is not as long as its head says')
   }
 
   /** The last byte of the file has been read. */

@@ -121,7 +121,7 @@ export class MirrorSource implements Source {
       try {
         await this.#check(extent, request, position)
         await extent.deliver(wanted, sink, signal)
-        if (oneReply) extent.requireStatedLength()
+        if (oneReply) await extent.requireStatedEnd(size)
       } catch (error) {
         this.#letGo(extent, 'close')
         // Progress is kept, and a mirror that makes any is asked for the rest, unless that may be of another length.

@@ -1,8 +1,7 @@
 // What a part file holds, as far as was last recorded. It is a cache: a damaged one counts as none.
 import { hash } from 'node:crypto'
-import { lstat } from 'node:fs/promises'
 import { swallow } from '../../util/debug-log.js'
-import { readStart } from '../../util/disk.js'
+import { entryAt, readStart } from '../../util/disk.js'
 import { RangeSet, type ReadonlyRangeSet } from '../../util/ranges.js'
 import { MiB } from '../../util/units.js'
 
@@ -71,7 +70,7 @@ export function parseCheckpoint(text: string): Checkpoint | undefined {
 
 /** `damaged`: what a crash leaves of one. `foreign`: something else has the name. Nothing if the name is free. */
 export async function readCheckpoint(path: string): Promise<Checkpoint | 'damaged' | 'foreign' | undefined> {
-  const stats = await lstat(path).catch(swallow)
+  const stats = entryAt(path)
   if (!stats) return undefined
   if (!stats.isFile() || stats.size > MAX_CHECKPOINT_BYTES) return 'foreign'
   const text = (await readStart(path, stats.size).catch(swallow))?.toString()

@@ -2,9 +2,8 @@
 import type { Stats } from 'node:fs'
 import { stat } from 'node:fs/promises'
 import { swallow } from '../../util/debug-log.js'
-import { disk, type NewFile } from '../../util/disk.js'
+import { entryAt, disk, type NewFile } from '../../util/disk.js'
 import { codeOf, DiskError, FileExistsError } from '../../util/errors.js'
-import { entryAt } from './working-files.js'
 
 const PERMISSIONS = 0o777
 /** How file systems without hard links refuse one. */

@@ -2,11 +2,10 @@
 import { constants } from 'node:fs'
 import { open, type FileHandle } from 'node:fs/promises'
 import { isZeros } from '../../util/bytes.js'
-import { readFully, readStart } from '../../util/disk.js'
+import { entryAt, readFully, readStart } from '../../util/disk.js'
 import { fileError, FileExistsError, throwIfInterrupted } from '../../util/errors.js'
 import { lengthOf, piecesOf, RangeSet, type ByteRange } from '../../util/ranges.js'
 import { KiB, MiB } from '../../util/units.js'
-import { entryAt } from './working-files.js'
 
 /** A run of zeros this long may be a hole that some program had yet to fill. */
 const HOLE_BYTES = 16 * KiB

@@ -2,8 +2,7 @@
 import { randomUUID } from 'node:crypto'
 import { dirname, join } from 'node:path'
 import { swallow } from '../../util/debug-log.js'
-import { disk } from '../../util/disk.js'
-import { entryAt } from './working-files.js'
+import { entryAt, disk } from '../../util/disk.js'
 
 /** Windows refuses this punctuation, reads `a:b` as a stream of `a`, and drops a final dot or space. */
 const NOT_EVERYWHERE = /[<>:"|?*]|[. ](?=\/|$)/g

@@ -4,6 +4,7 @@ import { dirname } from 'node:path'
 import pLimit from 'p-limit'
 import { log, swallow } from '../../util/debug-log.js'
 import {
+  entryAt,
   disk,
   readFully,
   replaceFile,
@@ -24,7 +25,6 @@ import type { Output } from './output.js'
 import {
   bearsMark,
   chooseWorkingPaths,
-  entryAt,
   forgetListedParts,
   hasWorkingFiles,
   leaseNote,

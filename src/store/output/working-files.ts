@@ -1,10 +1,10 @@
 // The names of a download's working files, and which of the files under such names are ours.
 import { hash } from 'node:crypto'
-import { existsSync, lstatSync, type Stats } from 'node:fs'
+import { existsSync } from 'node:fs'
 import { readdir } from 'node:fs/promises'
 import { basename, dirname, join } from 'node:path'
 import { swallow } from '../../util/debug-log.js'
-import { disk, readStart, temporaryFor } from '../../util/disk.js'
+import { disk, entryAt, readStart, temporaryFor } from '../../util/disk.js'
 import { fileError, FileExistsError } from '../../util/errors.js'
 import type { Lease } from '../../util/lock.js'
 import { KiB } from '../../util/units.js'
@@ -45,15 +45,6 @@ export const workingPaths = (finalPath: string): WorkingPaths[] =>
 export function hasWorkingFiles(finalPath: string): boolean {
   const { data, checkpoint, lock } = pathsWith(finalPath, '')
   return [data, checkpoint, lock, pathsWith(finalPath, '.rootget').data].some((path) => existsSync(path))
-}
-
-/** What is under a name, a link included. A name that cannot be looked at fails when it is used. */
-export function entryAt(path: string): Stats | undefined {
-  try {
-    return lstatSync(path, { throwIfNoEntry: false })
-  } catch (error) {
-    return swallow(error)
-  }
 }
 
 /** A mark names a file by a little of its content, so it holds when a folder is copied, moved or mounted elsewhere. */

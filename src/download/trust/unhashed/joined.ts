@@ -115,6 +115,14 @@ export class JoinedFetch {
     const { signal } = this.#stop
     const { existing } = this.destination
     if (!existing || existing.stats.size > size) return false
+    // Samples can miss a small change. If all is fetched, the last check compares every byte.
+    const { date = '', isDateFresh } = this.leader.description?.validators ?? {}
+    if (!isDateFresh && Date.parse(date) > existing.stats.mtimeMs) {
+      this.supply.sources.options.onNote(
+        `the server's file is newer than ${existing.path}, so all of it is fetched`,
+      )
+      return false
+    }
     const donor = await this.destination.donor(existing.path)
     const runs = await donor.filled(size, signal)
     if (!(await this.#isOfTheFile(donor, runs))) {
