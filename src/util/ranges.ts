@@ -83,7 +83,8 @@ export class RangeSet {
   within(bounds: ByteRange): ByteRange[] {
     const found: ByteRange[] = []
     for (let i = this.#firstEndingAfter(bounds.start); i < this.#ranges.length; i++) {
-      const part = overlap(this.#ranges[i]!, bounds)
+      const range = this.#ranges[i]
+      const part = range && overlap(range, bounds)
       if (!part) break
       found.push(part)
     }
@@ -120,7 +121,7 @@ export class RangeSet {
     let high = this.#ranges.length
     while (low < high) {
       const middle = (low + high) >>> 1
-      if (this.#ranges[middle]!.end > offset) high = middle
+      if ((this.#ranges[middle]?.end ?? Infinity) > offset) high = middle
       else low = middle + 1
     }
     return low

@@ -44,6 +44,7 @@ test('get adds to a private file, at the level asked for, with no secret in it',
   expect((await rootget(['get', withSecrets(mirror.file), ...flags], { cwd })).code).toBe(0)
   const first = expectPrivate(join(cwd, 'log'))
   expect(first).toMatch(/^\d{4}-\S+ \[INFO\] start: rootget [^]*\[NOTICE\] message: .*f\.bin/)
+  expect(first).toMatch(/request: GET \S+ .*Cookie: \*\*\*[^]*reply: 200 [^]*download: .*is complete/)
   await rootget(['get', withSecrets(mirror.urlOf('gone')), ...flags, '--log-level=error'], { cwd })
   const added = expectPrivate(join(cwd, 'log')).replace(first, '')
   expect(added).toMatch(/^(\S+ \[ERROR\] .*\n)+$/)

@@ -33,6 +33,17 @@ describe.each(FAULTS)('%s', (fault) => {
     )
   })
 
+  test('a small file, new or in place of another', async () => {
+    const file = await published(20_000)
+    const [{ file: url }, old] = [await file.mirror(), Buffer.from('old')]
+    const job = (dir, signal) =>
+      download(url, { checksums: [sha256(file.data)], overwrite: true, dir, signal })
+    await sweep('small', fault, { 'f.bin': [file.data] }, job)
+    await sweep('small, replacing', fault, { 'f.bin': [file.data, old] }, job, (dir) =>
+      writeFileSync(join(dir, 'f.bin'), old),
+    )
+  })
+
   test('a repair', async () => {
     const file = await published(3 * MiB)
     const broken = damaged(file.data, 5, 2 * MiB).subarray(0, -9)

@@ -31,6 +31,8 @@ import { Reply, Request } from '../../src/net/peer/wire/messages.generated.js'
 import { Requester } from '../../src/net/peer/wire/requester.js'
 import { respond } from '../../src/net/peer/wire/responder.js'
 import { parseCheckpoint } from '../../src/store/output/checkpoint.js'
+import { parseAria2Control } from '../../src/store/output/donor.js'
+import { formatLock, parseLock } from '../../src/util/lock-record.js'
 import { parseDescription } from '../../src/thex/description.js'
 import { openTree } from '../../src/verify/trees/tree-files.js'
 import { numbered, treeOf } from '../holdings/support.js'
@@ -238,6 +240,11 @@ const PARSERS = {
     '{"subject":"s","verified":[[0,5],[9,12]],"staged":[[20,30]],"versions":{"a":"b"}}',
     (json) => parseCheckpoint(`rootget-checkpoint 1 ${hash('sha256', json)}\n${json}\n`),
   ),
+  lease: text(formatLock({ pid: 7, birth: '9', token: 't', beat: 1, note: 'n' }).toString(), parseLock),
+  "aria2's control file": async () => [
+    Buffer.from('00010000000000000000001000000000000000300000000000000000000000000001a000000000', 'hex'),
+    (bytes) => parseAria2Control(Buffer.from(bytes), 3 * MiB),
+  ],
   RPC: async () => {
     const add = method([strings, struct, count], (_, options) => readOptions(options, 'add'))
     const unexpected = []
