@@ -31,4 +31,6 @@ export const ARIA2_NAMES = `
   select-file server-stat-if server-stat-of server-stat-timeout show-console-readout show-files
   socket-recv-buffer-size split ssh-host-key-md stderr stop stop-with-process stream-piece-selector
   summary-interval timeout torrent-file truncate-console-readout uri-selector use-head user-agent version
-`.trim().split(/\s+/)
+`
+  .trim()
+  .split(/\s+/)

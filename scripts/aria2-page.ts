@@ -79,13 +79,20 @@ export function classes(): Record<'working' | 'accepted' | 'refused', string[]> 
   const having = (refused: boolean): string[] =>
     ARIA2_NAMES.filter((name) => ARIA2_OPTIONS.some((each) => each.name === name && each.refused === refused))
   const inTable = new Set(['help', 'version', ...OPTIONS.flatMap(({ flag, name }) => [flag, name])])
-  return { working: ARIA2_NAMES.filter((name) => inTable.has(name)), accepted: having(false), refused: having(true) }
+  return {
+    working: ARIA2_NAMES.filter((name) => inTable.has(name)),
+    accepted: having(false),
+    refused: having(true),
+  }
 }
 
 function byReason(names: readonly string[]): string {
   const options = ARIA2_OPTIONS.filter(({ name }) => names.includes(name))
   return [...new Set(options.map(({ reason }) => reason))]
-    .map((reason) => `- ${listOf(options.flatMap((each) => (each.reason === reason ? each.name : [])))}: ${reason}.`)
+    .map(
+      (reason) =>
+        `- ${listOf(options.flatMap((each) => (each.reason === reason ? each.name : [])))}: ${reason}.`,
+    )
     .join('\n')
 }
 

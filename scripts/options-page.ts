@@ -74,10 +74,7 @@ export async function optionsPage(): Promise<string> {
       ...OPTIONS.filter((row) => row.heading === heading).map(cellsOf),
     ]),
   ])
-  const parts = [
-    INTRODUCTION,
-    ...groups,
-  ]
+  const parts = [INTRODUCTION, ...groups]
   return format(parts.join('\n\n'), { ...(await resolveConfig(PAGE)), filepath: PAGE })
 }
 

@@ -58,7 +58,8 @@ export function flagOf(row: OptionRow, name = row.flag): Option {
   const isMain = name === row.flag
   const flag = new Flag(key, { name, short: isMain ? row.short : undefined, word: kind.word }, helpOf(row))
   if (kind.choices) flag.choices(kind.choices)
-  if (kind.word) flag.argParser((text, earlier) => valueOf(row, isPath ? withHome(text) : text, earlier, `--${name}`))
+  if (kind.word)
+    flag.argParser((text, earlier) => valueOf(row, isPath ? withHome(text) : text, earlier, `--${name}`))
   if (env) flag.env(env)
   return flag.helpGroup(`${row.heading}:`).hideHelp(row.hidden ?? !isMain)
 }
@@ -85,7 +86,8 @@ export const rowsUnder = (...headings: Heading[]): OptionRow[] =>
 /** Starts the log that `--log` asks for. It lasts as long as the process. */
 export function startLog({ log: path, logLevel = DEFAULTS.logLevel, out }: Settings, command: string): void {
   if (!path) return
-  if (path === '-' && out === '-') throw new UsageError('the log and the file cannot both go to standard output')
+  if (path === '-' && out === '-')
+    throw new UsageError('the log and the file cannot both go to standard output')
   logToFile(path, logLevel)
   log('info', 'start', () => `rootget ${VERSION} ${command}, on Node ${process.version}`)
 }

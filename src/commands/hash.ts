@@ -39,13 +39,19 @@ export function registerHash(program: Command): void {
     .command('hash')
     .description('print the root of each file, as "URN  FILE"')
     .argument('[file...]', '"-" is standard input')
-    .option('-c, --check <list>', 'check files against such lines, or any checksum list: a path, a URL or a pasted line')
+    .option(
+      '-c, --check <list>',
+      'check files against such lines, or any checksum list: a path, a URL or a pasted line',
+    )
     .option('--ignore-missing', 'with --check, pass over the listed files that are not here')
     .addOption(jsonOption())
   withExamples(addSchemeOptions(command), [
     ['What b3sum prints, as a URN', 'rootget hash --scheme blake3 big.iso'],
     ['Record roots, and check them later', 'rootget hash *.iso > ROOTS && rootget hash --check ROOTS'],
-    ['Check the one file that was downloaded', 'rootget hash --check https://example.org/SHA256SUMS --ignore-missing'],
+    [
+      'Check the one file that was downloaded',
+      'rootget hash --check https://example.org/SHA256SUMS --ignore-missing',
+    ],
   ]).action(async (paths: string[], flags: HashFlags) => {
     const { check, ignoreMissing, json, scheme } = flags
     if (check !== undefined) {

@@ -2,7 +2,7 @@ import { lstat, realpath } from 'node:fs/promises'
 import { basename, dirname, join, resolve } from 'node:path'
 import { swallow } from '../util/debug-log.js'
 import { codeOf, fileError, UsageError } from '../util/errors.js'
-import { isWithin } from '../util/paths.js'
+import { foldCase, isWithin } from '../util/paths.js'
 import { quoted } from '../util/text.js'
 import { daemonFiles } from './state.js'
 
@@ -20,11 +20,18 @@ async function destinationOf(path: string): Promise<string> {
   return join(await destinationOf(dirname(path)), basename(path))
 }
 
+export interface Folders {
+  readonly downloads: string
+  readonly state: string
+  /** Files that say what the daemon does at its next start, or that it runs. */
+  readonly reserved?: readonly string[]
+}
+
 /**
  * Resolves `path` against the download folder, and refuses it if it leads outside that, or to the daemon's
  * own files: with a home folder as the download folder, those lie inside it.
  */
-export async function confine(path: string, folders: { downloads: string; state: string }): Promise<string> {
+export async function confine(path: string, folders: Folders): Promise<string> {
   const absolute = resolve(folders.downloads, path)
   const outside = (): Error =>
     new UsageError(`${quoted(path, 200)} is outside the download folder, ${folders.downloads}`)
@@ -41,6 +48,11 @@ export async function confine(path: string, folders: { downloads: string; state:
   const reserved = isWithin(state, downloads) ? [folder, config] : [state]
   if (reserved.some((own) => isWithin(own, destination))) {
     throw new UsageError(`${quoted(path, 200)} is in the daemon's state folder`)
+  }
+  for (const file of folders.reserved ?? []) {
+    const own = (await destinationOf(file).catch(swallow)) ?? file
+    if (foldCase(own) === foldCase(destination))
+      throw new UsageError(`${quoted(path, 200)} is the daemon's config file, session file or hook`)
   }
   return absolute
 }

@@ -51,13 +51,24 @@ type OnStop = (undo: () => unknown) => void
 const makeFolder = (path: string, mode?: number): Promise<void> =>
   disk.makeFolder(path, mode).catch((error) => Promise.reject(fileError(error, `make the folder ${path}`)))
 
-async function start(settings: DaemonSettings, hooks: DaemonHooks, log: Log, onStop: OnStop, stop: () => void): Promise<{ contact: Contact; services: Services }> {
+async function start(
+  settings: DaemonSettings,
+  hooks: DaemonHooks,
+  log: Log,
+  onStop: OnStop,
+  stop: () => void,
+): Promise<{ contact: Contact; services: Services }> {
   const { state, dir, serves } = settings
   const files = daemonFiles(state)
-  const folders = { downloads: dir, state }
+  const folders = { downloads: dir, state, reserved: settings.reserved }
   await makeFolder(dir)
   const secret = settings.rpcSecret ?? (await storedSecret(files))
-  const access = new Access({ secret, isOpen: settings.isOpen, hosts: settings.allowedHosts, origins: settings.allowedOrigins })
+  const access = new Access({
+    secret,
+    isOpen: settings.isOpen,
+    hosts: settings.allowedHosts,
+    origins: settings.allowedOrigins,
+  })
   const global = new GlobalOptions(files.options, settings.options)
   await global.load(log)
 
@@ -160,7 +171,13 @@ export async function runDaemon(settings: DaemonSettings, hooks: DaemonHooks): P
   let stopDebugLog: (() => void) | undefined
   try {
     stopDebugLog = settings.debugLog && logToFile(settings.debugLog.path, settings.debugLog.level)
-    const { contact, services } = await start(settings, hooks, log, (undo) => undos.unshift(undo), stopped.resolve)
+    const { contact, services } = await start(
+      settings,
+      hooks,
+      log,
+      (undo) => undos.unshift(undo),
+      stopped.resolve,
+    )
     log.info({ version: VERSION, pid: contact.pid, url: contact.url, dir: settings.dir }, 'started')
     await hooks.onReady(contact, services)
     await Promise.race([stopped.promise, unlessAborted(deferred().promise, hooks.signal).catch(swallow)])

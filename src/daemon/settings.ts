@@ -7,6 +7,8 @@ import type { LogSettings } from './log.js'
 export interface DaemonSettings {
   readonly state: string
   readonly dir: string
+  /** Files that no download may make or replace, though they lie in `dir`. */
+  readonly reserved?: readonly string[]
   readonly rpcHost: string
   readonly rpcPort: number
   /** Default: the one kept in the state folder. */
@@ -22,7 +24,11 @@ export interface DaemonSettings {
   /** False with `--no-seed`. */
   readonly serves: boolean
   /** Folders to seed. Unlike those that callers add, they may lie anywhere. */
-  readonly seeded: readonly { readonly path: string; readonly catalog: boolean; readonly allowEmpty?: boolean }[]
+  readonly seeded: readonly {
+    readonly path: string
+    readonly catalog: boolean
+    readonly allowEmpty?: boolean
+  }[]
   readonly log: Pick<LogSettings, 'level' | 'maxBytes'>
   /** What `--log` asks for. */
   readonly debugLog?: { readonly path: string; readonly level: LogLevel }

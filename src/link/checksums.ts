@@ -53,4 +53,3 @@ export function readHash(value: string, name?: string): Draft | undefined {
   const checksums = candidates.flatMap((algorithm) => (algorithm && checksumOf(algorithm, value)) ?? [])
   return checksums.length > 0 ? { checksums } : undefined
 }
-

@@ -121,7 +121,8 @@ async function readInput(input: string, options: ResolveOptions): Promise<Draft[
 
 let loadingReader: Promise<typeof import('./checksums/reader.js')> | undefined
 /** A download with no checksum does not load it. */
-const checksumReader = (): NonNullable<typeof loadingReader> => (loadingReader ??= import('./checksums/reader.js'))
+const checksumReader = (): NonNullable<typeof loadingReader> =>
+  (loadingReader ??= import('./checksums/reader.js'))
 
 /** Gives the hashes of a file that goes by any of `paths`. */
 type HashLookup = (paths: string[]) => Draft

@@ -107,7 +107,10 @@ const LISTED: readonly Aria2Option[] = [
     'the system chooses routes and name servers. Set them there, or use --proxy',
     'interface= multiple-interface= async-dns-server=',
   ),
-  refused('no download is a torrent, so it would never run. Use on-download-complete', 'on-bt-download-complete='),
+  refused(
+    'no download is a torrent, so it would never run. Use on-download-complete',
+    'on-bt-download-complete=',
+  ),
   refused('start the daemon with --rpc-secret', 'rpc-user= rpc-passwd='),
   refused(
     'the daemon has no TLS. Put a reverse proxy before it',

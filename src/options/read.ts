@@ -38,7 +38,9 @@ function refusalOf(name: string, text: string, place: Place): string | undefined
   if (row) {
     // Off is the default of a switch, unless it has a `--no-` form.
     const isDefault =
-      (row.kind.parse(text) === false && !row.no) || row.default === text || isAmong(row.aria2Default?.split('|'), text)
+      (row.kind.parse(text) === false && !row.no) ||
+      row.default === text ||
+      isAmong(row.aria2Default?.split('|'), text)
     return row.harmless || isDefault ? undefined : whyNotOffered(row, place)
   }
   const foreign = ARIA2_BY_NAME.get(name)
@@ -96,7 +98,8 @@ const ADDING = OPTIONS.filter(({ adds }) => adds)
 export function over<T extends Settings>(shared: T, own: Settings): T {
   const settings = { ...shared, ...own }
   for (const { key } of ADDING) {
-    if (shared[key] && own[key]) Object.assign(settings, { [key]: [...new Set([shared[key], own[key]].flat())] })
+    if (shared[key] && own[key])
+      Object.assign(settings, { [key]: [...new Set([shared[key], own[key]].flat())] })
   }
   return settings
 }

@@ -96,7 +96,9 @@ const SEEDING = {
     flag: 'catalog',
     only: 'daemon',
   }),
-  allowEmpty: client(toggle, "a catalogue's folder that is empty or unmounted is meant to be", { only: 'daemon' }),
+  allowEmpty: client(toggle, "a catalogue's folder that is empty or unmounted is meant to be", {
+    only: 'daemon',
+  }),
 }
 
 const RPC = {

@@ -17,7 +17,8 @@ export function addressSpaceCap(): number | undefined {
 }
 
 export const reservesLittle = (): boolean =>
-  process.execArgv.includes(SMALL_RESERVATIONS) || Boolean(process.env.NODE_OPTIONS?.includes(SMALL_RESERVATIONS))
+  process.execArgv.includes(SMALL_RESERVATIONS) ||
+  Boolean(process.env.NODE_OPTIONS?.includes(SMALL_RESERVATIONS))
 
 /** What to tell the user, if `error` is a lack of memory and there is a cap. */
 export function capAdvice(error: unknown): string | undefined {

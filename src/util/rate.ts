@@ -86,7 +86,7 @@ export class SpeedMeter {
 
   /** What came before `time` no longer counts towards the speed. */
   forgetBefore(time: number): void {
-    const isOld = ({ slot }: { slot: number }): boolean => slot * SLOT_MS < time
+    const isOld = ({ slot }: { slot: number }): boolean => slot * SLOT_MS <= time
     if (this.#slots[0] && isOld(this.#slots[0])) this.#slots = this.#slots.filter((each) => !isOld(each))
   }
 

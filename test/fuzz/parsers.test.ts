@@ -5,6 +5,10 @@ import { expect, test } from 'vitest'
 import { Contents, decodeRecord } from '../../src/collection/holdings/entries.js'
 import { formatCatalogLink, parseCatalogLink } from '../../src/collection/catalogue/link.js'
 import * as index from '../../src/collection/catalogue/messages.js'
+import { parseArguments } from '../../src/commands/aria2c/arguments.js'
+import { parseConfig } from '../../src/commands/config-file.js'
+import { parseCall } from '../../src/daemon/rpc/xml-rpc.js'
+import { expandPatterns } from '../../src/link/patterns.js'
 import { readOptions } from '../../src/options/texts.js'
 import { Dispatcher } from '../../src/daemon/rpc/dispatcher.js'
 import { count, method, strings, struct } from '../../src/daemon/rpc/method.js'
@@ -188,6 +192,23 @@ const PARSERS = {
     `${hex} *a\nSHA256 (b) = ${hex}\n\\${hex}  c\\nd\n`,
     (bytes) => findInList(parseChecksumList(bytes, 'list'), ['b']),
   ],
+  'checksum list, in other layouts': async () => [
+    `# BLAKE2B HASH\n${hex}  a\nSHA256:\n ${hex} 5 d/b\nc: ${'ABABABAB '.repeat(4)}\n   ${'ABABABAB '.repeat(4)}\n\nHash : ${hex}\nPath : C:\\e\n| f | sha256:${hex} |\n`,
+    (bytes) => findInList(parseChecksumList(bytes, 'list'), ['d/b']),
+  ],
+  'pasted checksum': text(`sha256-${btoa('x'.repeat(32))} a\n${hex} *b`, parseChecksumOption),
+  'parameterized URL': text('http://[::1]/{a,b}/[01-10:3][x-z]', (url) => expandPatterns([url], 1000)),
+  'aria2.conf': async () => [
+    '# c\ndir=${HOME}/a\nsplit=4\nheader="A: b"\nmax-tries=\non-download-stop=~/h\n',
+    (bytes) => parseConfig(bytes, 'aria2.conf', 'aria2c'),
+  ],
+  'aria2c arguments': text('-cx4 --max-tr 3 -Vtrue --no-seed --dir=~/a -j 999 -- u', (line) =>
+    parseArguments(line.split(' ')),
+  ),
+  'XML-RPC': text(
+    '<methodCall><methodName>m</methodName><params><param><value>t</value></param><param><value><array><data><value><i4>1</i4></value><value><struct><member><name>a</name><value><boolean>1</boolean></value></member></struct></value></data></array></value></param></params></methodCall>',
+    parseCall,
+  ),
   'checksum option': text(`sha-256=${hex}`, parseChecksumOption),
   'download list': async () => [
     'http://h/a\thttp://g/a\n  out=a\n# c\nhttp://h/b\n',

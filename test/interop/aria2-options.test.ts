@@ -1,5 +1,6 @@
 // Holds the classes of options against the list that a real aria2c prints.
 import { expect, test } from 'vitest'
+import { ARIA2_NAMES } from '../../scripts/aria2-names.js'
 import { ARIA2_OPTIONS } from '../../src/options/aria2.js'
 import { admit, isKnown } from '../../src/options/read.js'
 import { OPTIONS } from '../../src/options/table.js'
@@ -19,6 +20,7 @@ async function aria2Options() {
 test('every option has a class, and its letter and form', async () => {
   const options = await aria2Options()
   expect(options.filter(({ name }) => !isKnown(name))).toEqual([])
+  expect([...options.map(({ name }) => name), 'help', 'version'].sort()).toEqual(ARIA2_NAMES.toSorted())
   const ours = [
     ...OPTIONS.map(({ name, short, kind }) => ({ name, short, isSwitch: !kind.word })),
     ...ARIA2_OPTIONS,
@@ -30,11 +32,17 @@ test('every option has a class, and its letter and form', async () => {
 test("none is refused at aria2's default, wherever it is given", async () => {
   const defaults = (await aria2Options()).filter(({ value }) => value !== undefined)
   for (const { name, value } of defaults) {
-    for (const place of ['get', 'list', 'add', 'change', 'global', 'daemon'] as const) {
+    for (const place of ['get', 'list', 'add', 'change', 'global', 'daemon', 'aria2c', 'session'] as const) {
       const row = admit(name, value, place)
       if (row) expect(row.kind.parse(value), name).toBeDefined()
     }
   }
   const { stderr } = await rootget(['get', ...defaults.map(({ name, value }) => `--${name}=${value}`)])
   expect(stderr).toContain('nothing to download')
+  const asAria2c = await rootget([
+    'aria2c',
+    ...defaults.map(({ name, value }) => `--${name}=${value}`),
+    '--no-conf',
+  ])
+  expect(asAria2c.stderr).toContain('nothing to download')
 })

@@ -3,6 +3,8 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
+import { ARIA2_NAMES } from '../../scripts/aria2-names.js'
+import { ARIA2_PAGE, aria2Page, classes } from '../../scripts/aria2-page.js'
 import { optionsPage, PAGE } from '../../scripts/options-page.js'
 import { ARIA2_OPTIONS } from '../../src/options/aria2.js'
 import * as kinds from '../../src/options/kinds.js'
@@ -16,6 +18,11 @@ const DATA = randomData(5000)
 
 test('docs/options.md is what "npm run docs" makes', async () => {
   expect(readFileSync(PAGE, 'utf8')).toBe(await optionsPage())
+})
+
+test("docs/aria2.md is too, and counts each of aria2's options once", async () => {
+  expect(readFileSync(ARIA2_PAGE, 'utf8')).toBe(await aria2Page())
+  expect(Object.values(classes()).flat().sort()).toEqual(ARIA2_NAMES.toSorted())
 })
 
 test('no option is in two classes, and each default is a value of its type', () => {

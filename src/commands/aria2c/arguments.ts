@@ -23,7 +23,9 @@ const ROWS = [...OPTIONS.filter((row) => !optionsFor('aria2c').includes(row)), .
 
 /** Of two with one name, the later is meant. */
 const FORMS: Form[] = [
-  ...ROWS.flatMap(({ flag, name, short, kind }) => [flag, name].map((each) => ({ name: each, short, isSwitch: !kind.word }))),
+  ...ROWS.flatMap(({ flag, name, short, kind }) =>
+    [flag, name].map((each) => ({ name: each, short, isSwitch: !kind.word })),
+  ),
   ...ARIA2_OPTIONS,
   { name: 'help', short: 'h', isSwitch: true },
   { name: 'version', short: 'v', isSwitch: true },
@@ -42,7 +44,9 @@ function formsFor(typed: string): Form[] {
 }
 
 function formOf(rawName: string): Form {
-  const forms = rawName.startsWith('--') ? formsFor(rawName.slice(2)) : [BY_LETTER.get(rawName.slice(1)) ?? []].flat()
+  const forms = rawName.startsWith('--')
+    ? formsFor(rawName.slice(2))
+    : [BY_LETTER.get(rawName.slice(1)) ?? []].flat()
   const [form, other] = forms
   if (form && !other) return form
   const meant = forms.slice(0, 6).map(({ name }) => `--${name}`)
@@ -60,9 +64,12 @@ function plainly(arg: string): string {
 }
 
 function tokensOf(args: string[]): NonNullable<ReturnType<typeof parseArgs>['tokens']> {
-  const typeOf = (form: Form | undefined): 'string' | 'boolean' => (form?.isSwitch === false ? 'string' : 'boolean')
+  const typeOf = (form: Form | undefined): 'string' | 'boolean' =>
+    form?.isSwitch === false ? 'string' : 'boolean'
   const options = Object.fromEntries([
-    ...args.flatMap((arg) => /^--([\w-]+)/.exec(arg)?.[1] ?? []).map((name) => [name, { type: typeOf(formsFor(name)[0]) }]),
+    ...args
+      .flatMap((arg) => /^--([\w-]+)/.exec(arg)?.[1] ?? [])
+      .map((name) => [name, { type: typeOf(formsFor(name)[0]) }]),
     ...[...BY_LETTER].map(([short, form]) => [form.name, { type: typeOf(form), short }]),
   ]) as Record<string, { type: 'string' | 'boolean' }>
   return parseArgs({ args, options, strict: false, tokens: true }).tokens
@@ -84,7 +91,8 @@ export function parseArguments(args: readonly string[]): Arguments {
     const row = admit(name, text, 'aria2c')
     if (!row) continue
     if (isUnset(row, text)) Object.assign(settings, { [row.key]: undefined })
-    else if (row.key === 'maxConcurrentDownloads' && Number(text) > MAX_AT_ONCE) settings[row.key] = MAX_AT_ONCE
+    else if (row.key === 'maxConcurrentDownloads' && Number(text) > MAX_AT_ONCE)
+      settings[row.key] = MAX_AT_ONCE
     else setOption(settings, row, row.kind.isPath || row.key === 'out' ? withHome(text) : text, `--${name}`)
   }
   return { settings, targets }

@@ -21,7 +21,10 @@ export async function runBatch(context: Context): Promise<void> {
     let index = 0
     for (const { inputs, flags: own } of requests) {
       if (!isComplete[index])
-        yield { uris: inputs, options: { gid: gidAt(index), ...optionsOf({ ...own, dryRun: undefined }, 'session') } }
+        yield {
+          uris: inputs,
+          options: { gid: gidAt(index), ...optionsOf({ ...own, dryRun: undefined }, 'session') },
+        }
       index++
     }
   }

@@ -11,10 +11,9 @@ import { chooseTargets, downloadOptions, resolveOptions } from '../../options/en
 import type { Settings } from '../../options/table.js'
 import { swallow } from '../../util/debug-log.js'
 import { ExitCode, InterruptedError, messageOf, RootgetError, UsageError } from '../../util/errors.js'
-import { redactUrl } from '../../util/text.js'
 import { interruptSignal } from '../common.js'
 import { outletOf, startTo, type Outlet } from '../get/outlet.js'
-import type { Item } from './formats.js'
+import { shownAddress, type Item } from './formats.js'
 import type { Outcomes } from './outcomes.js'
 import type { Screen } from './screen.js'
 
@@ -40,7 +39,8 @@ export interface Asked {
 /** Asks for the file, and stops at its first bytes. Those cannot be checked, and go nowhere. */
 function startDryRun(client: Client, target: Target, options: DownloadOptions): Download {
   const { mirrors, size, name } = target
-  const bare = mirrors.length > 0 ? { mirrors, size, name, checksums: [], peers: [], trees: [], notes: [] } : target
+  const bare =
+    mirrors.length > 0 ? { mirrors, size, name, checksums: [], peers: [], trees: [], notes: [] } : target
   const stream = client.stream(bare, { ...options, range: undefined, requireTree: false, seed: false })
   const done = Promise.race([stream.done, once(stream.readable, 'data')]).then((): DownloadResult => {
     const { size = 0, sources } = stream.status()
@@ -48,7 +48,12 @@ function startDryRun(client: Client, target: Target, options: DownloadOptions): 
     return { size, sources, verified: 'none', existed: false, receivedBytes: 0, seconds: 1 }
   })
   done.catch(swallow)
-  return { done, status: () => stream.status(), map: () => [], setLimits: (limits) => stream.setLimits(limits) }
+  return {
+    done,
+    status: () => stream.status(),
+    map: () => [],
+    setLimits: (limits) => stream.setLimits(limits),
+  }
 }
 
 export class Aria2Entry implements Entry {
@@ -71,7 +76,7 @@ export class Aria2Entry implements Entry {
     const status = this.#download?.status()
     return {
       gid,
-      uri: redactUrl(first ?? '').replace(/^magnet:\/\/.*/, 'magnet:'),
+      uri: shownAddress(first),
       path: status?.path ?? this.#outlet?.name ?? this.#expectedPath,
       size: status?.size,
       completedBytes: status?.completedBytes ?? 0,
@@ -91,11 +96,13 @@ export class Aria2Entry implements Entry {
 
   expand(targets: readonly Target[]): Entry[] {
     const { flags } = this.asked
-    if (flags.out !== undefined) throw new UsageError(`-o is for one file, and the target lists ${targets.length}`)
+    if (flags.out !== undefined)
+      throw new UsageError(`-o is for one file, and the target lists ${targets.length}`)
     let left = targets.length
     const onComplete = (): void => void (--left === 0 && this.asked.onComplete())
     return targets.map(
-      (given) => new Aria2Entry({ gid: randomBytes(8).toString('hex'), given, flags, onComplete }, this.batch),
+      (given) =>
+        new Aria2Entry({ gid: randomBytes(8).toString('hex'), given, flags, onComplete }, this.batch),
     )
   }
 
@@ -111,11 +118,14 @@ export class Aria2Entry implements Entry {
       onNote,
     }
     target.notes.forEach(onNote)
-    const name = flags.out ?? target.name ?? (flags.dryRun ? nameFromUrl(target.mirrors[0]?.url ?? '') : undefined)
+    const name =
+      flags.out ?? target.name ?? (flags.dryRun ? nameFromUrl(target.mirrors[0]?.url ?? '') : undefined)
     this.#expectedPath = name && resolve(flags.dir ?? '.', name)
     this.#startedAt = performance.now()
     outcomes.started(this.item())
-    this.#download = flags.dryRun ? startDryRun(client, target, options) : startTo(this.#outlet, client, target, options)
+    this.#download = flags.dryRun
+      ? startDryRun(client, target, options)
+      : startTo(this.#outlet, client, target, options)
     return this.#download
   }
 

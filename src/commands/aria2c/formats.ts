@@ -1,5 +1,5 @@
 // The lines that wrappers of aria2c parse: its progress line, its summary and its table of results.
-import { printable } from '../../util/text.js'
+import { printable, redactUrl } from '../../util/text.js'
 
 /** A download, while it runs and after. */
 export interface Item {
@@ -14,6 +14,10 @@ export interface Item {
   readonly connections?: number
   readonly secondsLeft?: number
 }
+
+/** Without credentials. Of a link that is its hash, since its mirrors may have logins. */
+export const shownAddress = (uri = ''): string =>
+  /^\s*(magnet|urn):/i.test(uri) ? (/urn:[^&]*/i.exec(uri)?.[0] ?? 'magnet:') : redactUrl(uri)
 
 export type Stat = 'OK' | 'ERR' | 'INPR' | 'RM'
 export type Result = Item & { readonly stat: Stat }
@@ -37,7 +41,11 @@ export const shortSize: SizeText = (bytes) => {
 export const exactSize: SizeText = (bytes) => `${Math.floor(bytes)}B`
 
 function timeText(seconds: number): string {
-  const parts = { h: Math.floor(seconds / 3600), m: Math.floor(seconds / 60) % 60, s: Math.floor(seconds) % 60 }
+  const parts = {
+    h: Math.floor(seconds / 3600),
+    m: Math.floor(seconds / 60) % 60,
+    s: Math.floor(seconds) % 60,
+  }
   return Object.entries(parts)
     .map(([unit, count]) => (count > 0 ? `${count}${unit}` : ''))
     .join('')
@@ -71,7 +79,11 @@ export function summaryLines(items: readonly Item[], sizeText: SizeText, now: Da
   return [
     ` *** Download Progress Summary as of ${time} *** `,
     '='.repeat(WIDTH),
-    ...items.flatMap((item) => [itemLine(item, sizeText), `FILE: ${printable(item.path ?? '')}`, '-'.repeat(WIDTH)]),
+    ...items.flatMap((item) => [
+      itemLine(item, sizeText),
+      `FILE: ${printable(item.path ?? '')}`,
+      '-'.repeat(WIDTH),
+    ]),
     '',
   ]
 }
@@ -88,8 +100,9 @@ export function resultLines(results: readonly Result[], isFull: boolean): string
     [gid.padEnd(6), stat.padEnd(4), speed, ...(isFull ? [percent.padStart(3)] : []), place].join('|')
   const rows = results.map((result) => {
     const { gid, stat, speed, path, uri } = result
+    const place = stat === 'ERR' && result.completedBytes === 0 ? uri : (path ?? uri)
     const percent = String(percentOf(result) ?? (stat === 'OK' ? 100 : 'n/a'))
-    return line(gid.slice(0, 6), stat, `${shortSize(speed)}/s`.padStart(11), percent, printable(path ?? uri))
+    return line(gid.slice(0, 6), stat, `${shortSize(speed)}/s`.padStart(11), percent, printable(place))
   })
   const heading = line('gid', 'stat', 'avg speed  ', '%', 'path/URI')
   const legend = Object.entries(LEGEND).filter(([stat]) => results.some((result) => result.stat === stat))

@@ -71,7 +71,8 @@ export class Outcomes {
   /** The arguments are the id, the number of files and the path. No shell sees them, and nothing waits for it. */
   #hook(program: string | undefined, { gid, path = '' }: Item): void {
     if (!program) return
-    const warn = (error: unknown): void => this.screen.say('error', fileError(error, `run ${program}`).message)
+    const warn = (error: unknown): void =>
+      this.screen.say('error', fileError(error, `run ${program}`).message)
     const output = isStandardOutput(this.flags.out) ? process.stderr : process.stdout
     try {
       spawn(withHome(program), [gid, '1', path], { stdio: ['ignore', output, 'inherit'] }).on('error', warn)

@@ -3,7 +3,15 @@ import { DEFAULTS, type Settings } from '../../options/table.js'
 import { log, LOG_LEVELS, type LogLevel } from '../../util/debug-log.js'
 import { printable } from '../../util/text.js'
 import { isStandardOutput } from '../get/outlet.js'
-import { exactSize, progressLine, resultLines, shortSize, summaryLines, type Item, type Result } from './formats.js'
+import {
+  exactSize,
+  progressLine,
+  resultLines,
+  shortSize,
+  summaryLines,
+  type Item,
+  type Result,
+} from './formats.js'
 
 const TICK_MS = 1000
 const CLEAR_LINE = '\r\x1b[K'
@@ -63,7 +71,8 @@ export class Screen {
     const { humanReadable, summaryInterval, showConsoleReadout } = this.#flags
     const sizeText = humanReadable ? shortSize : exactSize
     if (items.length === 0) return
-    if (summaryInterval > 0 && seconds % summaryInterval === 0) this.print(summaryLines(items, sizeText, new Date()))
+    if (summaryInterval > 0 && seconds % summaryInterval === 0)
+      this.print(summaryLines(items, sizeText, new Date()))
     if (!showConsoleReadout) return
     const line = progressLine(items, sizeText)
     if (!this.#stream.isTTY) return this.print([line])

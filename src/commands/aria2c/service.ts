@@ -11,20 +11,20 @@ import type { DaemonSettings } from '../../daemon/settings.js'
 import { servingLines } from '../../daemon/views.js'
 import { resolveTargets } from '../../link/resolve.js'
 import { ARIA2_VERSION } from '../../options/aria2.js'
-import { placeUnderDir } from '../../options/paths.js'
+import { placeUnderDir, withHome } from '../../options/paths.js'
 import type { Settings } from '../../options/table.js'
 import { optionsOf } from '../../options/texts.js'
 import { swallow, type LogLevel } from '../../util/debug-log.js'
 import { ExitCode, fileError, messageOf, RootgetError, UsageError } from '../../util/errors.js'
 import { isWithin } from '../../util/paths.js'
-import { redactUrl } from '../../util/text.js'
 import { interruptSignal } from '../common.js'
 import { daemonSettings } from '../daemon/config.js'
 import type { Request } from '../get/requests.js'
 import type { Context } from './context.js'
-import type { Item } from './formats.js'
+import { shownAddress, type Item } from './formats.js'
 import type { Screen } from './screen.js'
 import type { Session, Unfinished } from './session.js'
+import { usualConfigs } from './settings.js'
 
 const WIDENING = ['rpcListenAll', 'rpcHost', 'rpcAllowHost', 'rpcAllowOriginAll', 'rpcAllowOrigin'] as const
 
@@ -39,10 +39,23 @@ function guarded(flags: Settings, screen: Screen): Settings {
   return Object.fromEntries(Object.entries(flags).filter(([key]) => !WIDENING.some((each) => each === key)))
 }
 
+/** A caller that could download over one of these could set a hook, or leave the folder at the next start. */
+function ownFiles(flags: Settings): string[] {
+  const hooks = [
+    flags.onDownloadStart,
+    flags.onDownloadPause,
+    flags.onDownloadStop,
+    flags.onDownloadComplete,
+    flags.onDownloadError,
+  ]
+  const paths = [...usualConfigs(), flags.confPath, flags.inputFile, flags.saveSession, ...hooks]
+  return paths.flatMap((path) => (path ? resolve(withHome(path)) : []))
+}
+
 function itemOf(job: Job): Item {
   const { gid, path, size, completedBytes, speed, connections, secondsLeft } = job.view()
   const { uris, options } = job.record
-  const uri = redactUrl(uris[0] ?? '').replace(/^magnet:\/\/.*/, 'magnet:')
+  const uri = shownAddress(uris[0])
   const expected = options.out && join(job.dir, options.out)
   return { gid, uri, path: path ?? expected, size, completedBytes, speed, connections, secondsLeft }
 }
@@ -60,7 +73,11 @@ function unfinishedIn(queue: Queue): Unfinished[] {
 const warningsTo = (screen: Screen): Writable =>
   new Writable({
     write(line: Buffer, _encoding, done): void {
-      const { level, msg, gid } = JSON.parse(line.toString()) as { level: LogLevel; msg: string; gid?: string }
+      const { level, msg, gid } = JSON.parse(line.toString()) as {
+        level: LogLevel
+        msg: string
+        gid?: string
+      }
       if (level === 'warn' && !gid) screen.show(level, msg)
       done()
     },
@@ -116,7 +133,12 @@ class Service {
     const adding = fresh.map((request) =>
       add(request, services).catch((error: unknown) => {
         const { inputs, flags } = request
-        const item = { gid: flags.gid ?? '0'.repeat(16), uri: redactUrl(inputs[0] ?? ''), completedBytes: 0, speed: 0 }
+        const item = {
+          gid: flags.gid ?? '0'.repeat(16),
+          uri: shownAddress(inputs[0]),
+          completedBytes: 0,
+          speed: 0,
+        }
         const code = error instanceof RootgetError ? error.exitCode : ExitCode.unknown
         outcomes.failed(item, { code, message: messageOf(error) })
         this.#refused.push({ uris: inputs, options: optionsOf(flags, 'session') })
@@ -162,7 +184,12 @@ export async function runService(context: Context): Promise<void> {
       { ...flags, dir: flags.dir ?? '.', noSeed: !flags.seed, log: undefined, logLevel: undefined },
       resolve(state),
     )
-    await new Service(context).run({ ...settings, isOpen: flags.rpcSecret === undefined, version: ARIA2_VERSION })
+    await new Service(context).run({
+      ...settings,
+      reserved: ownFiles(flags),
+      isOpen: flags.rpcSecret === undefined,
+      version: ARIA2_VERSION,
+    })
   } finally {
     if (flags.state === undefined) await rm(state, { recursive: true, force: true }).catch(swallow)
   }

@@ -61,7 +61,10 @@ export class Session {
 
   saveEvery(seconds: number | undefined, onFailure: (message: string) => void): void {
     if (!seconds) return
-    this.#timer = setInterval(() => void this.save().catch((error) => onFailure(messageOf(error))), seconds * 1000)
+    this.#timer = setInterval(
+      () => void this.save().catch((error) => onFailure(messageOf(error))),
+      seconds * 1000,
+    )
   }
 
   /** Saves happen one after another. */

@@ -24,21 +24,26 @@ export interface Aria2Settings {
   readonly warnings: string[]
 }
 
-function usualConfig(): string {
-  const legacy = join(homedir(), '.aria2', 'aria2.conf')
-  if (existsSync(legacy)) return legacy
-  return join(process.env.XDG_CONFIG_HOME || join(homedir(), '.config'), 'aria2', 'aria2.conf')
-}
+/** The first that exists is read. */
+export const usualConfigs = (): [string, string] => [
+  join(homedir(), '.aria2', 'aria2.conf'),
+  join(process.env.XDG_CONFIG_HOME || join(homedir(), '.config'), 'aria2', 'aria2.conf'),
+]
 
 export async function settingsOf(typed: Settings): Promise<Aria2Settings> {
-  const usual = usualConfig()
+  const [legacy, modern] = usualConfigs()
+  const usual = existsSync(legacy) ? legacy : modern
   const path = typed.confPath ?? usual
   const config = typed.noConf ? undefined : await readConfig(path, 'aria2c', path !== usual)
   const standing: Settings = { ...ARIA2_DEFAULTS, ...config?.settings }
   const unknown = config?.ignored.filter((name) => !isKnown(name)) ?? []
   const given = Object.entries(over(standing, typed)).filter(([, value]) => value !== undefined)
   return {
-    flags: { ...ARIA2_DEFAULTS, rpcSecret: process.env.ROOTGET_RPC_SECRET || undefined, ...Object.fromEntries(given) },
+    flags: {
+      ...ARIA2_DEFAULTS,
+      rpcSecret: process.env.ROOTGET_RPC_SECRET || undefined,
+      ...Object.fromEntries(given),
+    },
     standing: { ...DEFAULTS, ...standing },
     warnings: unknown.map((name) => `Unknown option in ${path}: ${name}`),
   }

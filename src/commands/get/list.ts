@@ -25,7 +25,8 @@ export async function readList(
 
   function downloadsOf({ inputs: given, options, line }: Listed): Entry[] {
     try {
-      const flags = options.length > 0 ? withFolderOut(over(shared, readEntry(options, place, onIgnored))) : shared
+      const flags =
+        options.length > 0 ? withFolderOut(over(shared, readEntry(options, place, onIgnored))) : shared
       const inputs = flags.parameterizedUri ? expandPatterns(given) : given
       // aria2 lets -Z part the addresses of a line too.
       const isParted = flags.forceSequential && (place === 'session' || flags.parameterizedUri)

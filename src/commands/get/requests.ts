@@ -30,14 +30,20 @@ function requestOf(inputs: string[], flags: Flags): Request {
 
 async function typedRequests(targets: string[], flags: Flags, place: ListPlace): Promise<Request[]> {
   const { metalinkFile, forceSequential, parameterizedUri } = flags
-  const expanded = parameterizedUri ? (await import('../../link/patterns.js')).expandPatterns(targets) : targets
+  const expanded = parameterizedUri
+    ? (await import('../../link/patterns.js')).expandPatterns(targets)
+    : targets
   const inputs = metalinkFile === undefined ? expanded : [metalinkFile, ...expanded]
   if (inputs.length === 0) return []
   const together = place === 'session' ? apartFromUrls(inputs) : [inputs]
   return (forceSequential ? inputs.map((input) => [input]) : together).map((each) => requestOf(each, flags))
 }
 
-export async function requestsOf(targets: string[], given: Flags, place: ListPlace = 'list'): Promise<Requests> {
+export async function requestsOf(
+  targets: string[],
+  given: Flags,
+  place: ListPlace = 'list',
+): Promise<Requests> {
   const flags = withFolderOut(given)
   const { inputFile, out } = flags
   const typed = await typedRequests(targets, flags, place)

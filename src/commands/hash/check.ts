@@ -150,5 +150,6 @@ export async function check(given: string, paths: readonly string[], flags: Chec
   if (unclear) throw new UsageError(messageOf(unclear))
   if (named.length === 0 && list.unread.length > 0)
     throw new UsageError(`${list.source}: cannot read line ${list.unread.slice(0, 10).join(', ')}`)
-  if (checked === 0) throw new VerificationError(`no file was checked: none that ${list.source} lists is here`)
+  if (checked === 0)
+    throw new VerificationError(`no file was checked: none that ${list.source} lists is here`)
 }

@@ -13,7 +13,7 @@ import { deferred } from '../../util/async.js'
 import { UsageError } from '../../util/errors.js'
 import { first } from '../../util/lists.js'
 import { quoted } from '../../util/text.js'
-import { confine } from '../confine.js'
+import { confine, type Folders } from '../confine.js'
 import type { GlobalOptions } from './global-options.js'
 import type { Job } from './job.js'
 import type { NewJob, Queue } from './queue.js'
@@ -30,7 +30,7 @@ const LIVE_OPTIONS = ['max-download-limit', 'max-upload-limit', 'seed-ratio']
 export interface IntakeParts {
   readonly queue: Queue
   readonly global: GlobalOptions
-  readonly folders: { readonly downloads: string; readonly state: string }
+  readonly folders: Folders
   /** False if the daemon was started with `--no-seed`. */
   readonly serves: boolean
 }
@@ -54,7 +54,12 @@ export class Intake {
 
   /** Returns the gid. Calls that overlap are checked and stored together, and take their places in turn.
    * `base` is the folder that the download cannot leave. */
-  async addUris(given: readonly string[], options: Options, position?: number, base = this.#base): Promise<string> {
+  async addUris(
+    given: readonly string[],
+    options: Options,
+    position?: number,
+    base = this.#base,
+  ): Promise<string> {
     const earlier = this.#lastPlaced
     const placed = deferred()
     this.#lastPlaced = earlier.then(() => placed.promise)
@@ -70,7 +75,12 @@ export class Intake {
   }
 
   /** One download for each chosen file of a Metalink. Returns their gids. */
-  async addMetalink(listed: readonly Target[], given: Options, position?: number, base = this.#base): Promise<string[]> {
+  async addMetalink(
+    listed: readonly Target[],
+    given: Options,
+    position?: number,
+    base = this.#base,
+  ): Promise<string[]> {
     const settings = settingsOf(given)
     const targets = chooseTargets(listed, settings)
     const { out, tree, checksum = [] } = settings
@@ -149,7 +159,8 @@ export class Intake {
   }
 
   async #jobOfUris(patterns: readonly string[], options: Options, base: string): Promise<NewJob> {
-    const isExpanded = (options['parameterized-uri'] || this.#parts.global.values['parameterized-uri']) === 'true'
+    const isExpanded =
+      (options['parameterized-uri'] || this.#parts.global.values['parameterized-uri']) === 'true'
     const given = isExpanded ? expandPatterns(patterns, MAX_URIS) : patterns
     // A client retries with the addresses that it was shown, which lack passwords and piece hashes.
     const earlier = this.#parts.queue.get(options['rootget-retry']?.toLowerCase() ?? '')?.record

@@ -10,7 +10,7 @@ import { DEFAULTS } from '../../options/table.js'
 import { settingsOf } from '../../options/texts.js'
 import { swallow } from '../../util/debug-log.js'
 import { ExitCode, messageOf, RootgetError } from '../../util/errors.js'
-import { confine } from '../confine.js'
+import { confine, type Folders } from '../confine.js'
 import type { Log } from '../log.js'
 import { keepPrivate, type Serving } from '../serving.js'
 import type { Intake } from './intake.js'
@@ -26,7 +26,7 @@ export interface TransferParts {
   readonly serving: Serving
   readonly queue: Queue
   readonly intake: Intake
-  readonly state: string
+  readonly folders: Folders
   readonly log: Log
 }
 
@@ -105,7 +105,7 @@ export class Transfer implements JobSteps {
   /** Links may have been made since it was added. And a paused download has no lock, but another must not take its part. */
   async #allow(path: string): Promise<void> {
     const { job, parts } = this
-    await confine(path, { downloads: job.record.base, state: parts.state })
+    await confine(path, { ...parts.folders, downloads: job.record.base })
     const owner = parts.queue.withPath(path).find((other) => other !== job && !other.isStopped)
     if (owner) throw new RootgetError(`${path} is being downloaded already, as ${owner.gid}`, ExitCode.busy)
   }

@@ -65,12 +65,15 @@ const xmlText = (text: string): string =>
 
 function typedXml(value: unknown): string {
   if (typeof value === 'boolean') return `<boolean>${Number(value)}</boolean>`
-  if (typeof value === 'number') return value === (value | 0) ? `<int>${value}</int>` : `<double>${value}</double>`
+  if (typeof value === 'number')
+    return value === (value | 0) ? `<int>${value}</int>` : `<double>${value}</double>`
   if (Array.isArray(value)) return `<array><data>${value.map(valueXml).join('')}</data></array>`
   if (typeof value !== 'object' || value === null)
     return `<string>${typeof value === 'string' ? xmlText(value) : ''}</string>`
   const members = Object.entries(value).flatMap(([name, each]) =>
-    each === undefined || each === null ? [] : `<member><name>${xmlText(name)}</name>${valueXml(each)}</member>`,
+    each === undefined || each === null
+      ? []
+      : `<member><name>${xmlText(name)}</name>${valueXml(each)}</member>`,
   )
   return `<struct>${members.join('')}</struct>`
 }
@@ -86,7 +89,8 @@ interface Fault {
 
 const faultStruct = ({ code, message }: Fault): object => ({ faultCode: code, faultString: message })
 
-export const faultXml = (fault: Fault): string => responseXml(`<fault>${valueXml(faultStruct(fault))}</fault>`)
+export const faultXml = (fault: Fault): string =>
+  responseXml(`<fault>${valueXml(faultStruct(fault))}</fault>`)
 
 /** Never rejects. A fault is a response like any other. */
 export async function answerXml(rpc: Dispatcher, text: string, onLogin?: () => void): Promise<string> {

@@ -22,8 +22,11 @@ const same = (a: string, b: string): boolean => timingSafeEqual(digest(a), diges
 /** A page that loads JSONP sends no Origin, but its browser says where the script goes. */
 function originOf({ headers }: IncomingMessage): string | undefined {
   const isForeignScript =
-    headers['sec-fetch-dest'] === 'script' && ['cross-site', 'same-site'].includes(String(headers['sec-fetch-site']))
-  return headers.origin ?? (isForeignScript ? (URL.parse(headers.referer ?? '')?.origin ?? 'null') : undefined)
+    headers['sec-fetch-dest'] === 'script' &&
+    ['cross-site', 'same-site'].includes(String(headers['sec-fetch-site']))
+  return (
+    headers.origin ?? (isForeignScript ? (URL.parse(headers.referer ?? '')?.origin ?? 'null') : undefined)
+  )
 }
 
 /** The flag that allows a name, if it is one that is safe to paste into a shell. */
@@ -61,7 +64,8 @@ export class Access {
     if (isOpen && origin === undefined && request.method !== 'POST' && upgrade?.toLowerCase() !== 'websocket')
       return 'with no secret there is no page, and RPC takes only POST and WebSocket: start with --rpc-secret'
     if (origin === undefined || EXTENSION.test(origin)) return undefined
-    const isListed = [`http://${host}`, `https://${host}`, ...origins].includes(origin) || origins.includes('*')
+    const isListed =
+      [`http://${host}`, `https://${host}`, ...origins].includes(origin) || origins.includes('*')
     if (isListed && !isOpen) return undefined
     return `the Origin ${quoted(origin)} is not allowed: ${this.#remedy('--rpc-allow-origin', origin)}`
   }

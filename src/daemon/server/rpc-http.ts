@@ -5,7 +5,11 @@ import { answerXml, faultXml, MAX_XML_REQUEST_BYTES } from '../rpc/xml-rpc.js'
 import { costOf, type Strangers } from './strangers.js'
 
 /** The body as text, or nothing once it is known to be past the limit. */
-function bodyOf(request: IncomingMessage, strangers: Strangers, maxBytes: number): Promise<string | undefined> {
+function bodyOf(
+  request: IncomingMessage,
+  strangers: Strangers,
+  maxBytes: number,
+): Promise<string | undefined> {
   // Each request counts, whatever came before it: a proxy may send several callers' on one connection.
   const tally = strangers.hold(request.socket)
   return new Promise<string | undefined>((resolve, reject) => {
@@ -77,7 +81,11 @@ async function xmlAnswer(
   onLogin: () => void,
 ): Promise<Answer> {
   const type = 'text/xml; charset=utf-8'
-  const refused = (status: number, message: string): Answer => ({ status, type, text: faultXml({ code: -32600, message }) })
+  const refused = (status: number, message: string): Answer => ({
+    status,
+    type,
+    text: faultXml({ code: -32600, message }),
+  })
   if (request.method !== 'POST') return refused(405, 'Use POST.')
   const body = await bodyOf(request, strangers, MAX_XML_REQUEST_BYTES)
   if (body === undefined) return refused(413, `A request may be at most ${MAX_XML_REQUEST_BYTES} bytes long.`)
@@ -108,7 +116,9 @@ export async function serveRpc(
     hasSecret = true
     strangers.trust(request.socket)
   }
-  const { status, type, text } = await (path === '/rpc' ? xmlAnswer(request, rpc, strangers, onLogin) : jsonAnswer(request, query, rpc, strangers, onLogin))
+  const { status, type, text } = await (path === '/rpc'
+    ? xmlAnswer(request, rpc, strangers, onLogin)
+    : jsonAnswer(request, query, rpc, strangers, onLogin))
   if (!hasSecret) {
     // A reply repeats the request's id, and stays in memory for as long as it is not read.
     const tally = strangers.hold(request.socket)

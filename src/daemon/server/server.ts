@@ -68,7 +68,8 @@ async function route(
   response.setHeader('Cache-Control', 'no-store')
   if (refusal) return sendText(response, 403, refusal)
   const { path, query } = addressOf(request)
-  if (path === '/jsonrpc' || path === '/rpc') return serveRpc(request, response, { path, query }, rpc, strangers)
+  if (path === '/jsonrpc' || path === '/rpc')
+    return serveRpc(request, response, { path, query }, rpc, strangers)
   if (request.method !== 'GET' && request.method !== 'HEAD') {
     return sendText(response.setHeader('Allow', 'GET, HEAD'), 405, 'use GET')
   }

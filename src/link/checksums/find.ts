@@ -90,10 +90,12 @@ export function findInList(list: ChecksumList, paths: readonly string[]): Draft 
       }
     }
   }
-  if (names.size > 1) {
+  if (names.size > 1 || (list.unread.length > 0 && !names.has(''))) {
     const hint = [...names].some((name) => name.includes('\ufffd')) ? ', and is not valid UTF-8' : ''
     const unread = list.unread.length > 0 ? `, and its line ${list.unread[0]} cannot be read` : ''
-    throw new UsageError(`${source} has no checksum for ${shown}${hint}${unread}. Give the listed name with -o`)
+    throw new UsageError(
+      `${source} has no checksum for ${shown}${hint}${unread}. Give the listed name with -o`,
+    )
   }
   const [only = ''] = names
   if (!['', '-'].includes(only)) notes.push(`using the only entry of ${source}, ${quoted(only)}`)

@@ -10,8 +10,14 @@ const SUFFIX = '(?:sums?)?'
 
 const WHOLE = new RegExp(`^(?:checksums?-)?(${NAME})${SUFFIX}$`, 'i')
 /** Not as part of a file's name. */
-const IN_PROSE = new RegExp(`(?<![\\w./-])(?:checksums?-)?(${NAME}|b[23](?=sum))${SUFFIX}(?!\\w|[.-]\\w)`, 'gi')
-const IN_FILE_NAME = new RegExp(`(?<![a-z\\d])(${NAME}|b[23](?=sum)|(?<=^|\\.)b[23]$)${SUFFIX}(?![a-z\\d])`, 'gi')
+const IN_PROSE = new RegExp(
+  `(?<![\\w./-])(?:checksums?-)?(${NAME}|b[23](?=sum))${SUFFIX}(?!\\w|[.-]\\w)`,
+  'gi',
+)
+const IN_FILE_NAME = new RegExp(
+  `(?<![a-z\\d])(${NAME}|b[23](?=sum)|(?<=^|\\.)b[23]$)${SUFFIX}(?![a-z\\d])`,
+  'gi',
+)
 
 function plainLabel(name: string): string {
   const label = name.toLowerCase().replace(' ', '')

@@ -66,6 +66,8 @@ function inColumns(line: string): Row | undefined {
   }
   if (digests.length === 0) return undefined
   const name = [...rest, trimEdges(line.slice(restFrom))].filter(Boolean).join(' ')
+  // Release notes name commits and signing keys, which look like SHA-1 digests.
+  if (/(^|\s)(commit|revision|fingerprint|key)$/i.test(name)) return { digests: [], name }
   // These words are keys: of a Git LFS pointer, Gentoo's Manifest, PowerShell's list and lock files.
   return { digests, name: name.replace(/^DIST |^(oid|hash|checksum|digest|integrity)$/i, '') }
 }

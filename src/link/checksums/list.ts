@@ -134,7 +134,8 @@ export function parseChecksumList(bytes: Uint8Array, source: string, algorithm?:
   const text = decodeText(bytes, source)
   // An error page may well hold a hash, in a script's integrity attribute.
   const isPage = /^\s*</.test(text)
-  const list = isPage && /<(html|script|link|body)\b/i.test(text) ? undefined : readList(text, source, algorithm)
+  const list =
+    isPage && /<(html|script|link|body)\b/i.test(text) ? undefined : readList(text, source, algorithm)
   if (list?.entries.length) return list
   const [damaged] = list?.unread ?? []
   const why = isPage

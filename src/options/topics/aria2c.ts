@@ -10,7 +10,8 @@ const period = count(0, MAX_SECONDS, 'seconds')
 const SHOWN = { only: 'aria2c', harmless: true } as const
 const HOOK = {
   only: 'aria2c',
-  instead: 'rootget runs no commands, but for the hooks on the command line of "rootget aria2c" or in aria2.conf',
+  instead:
+    'rootget runs no commands, but for the hooks on the command line of "rootget aria2c" or in aria2.conf',
 } as const
 const AS_DAEMON = { only: 'aria2c', instead: 'use "rootget daemon start" or "rootget aria2c"' } as const
 const STOP = { only: 'aria2c', instead: 'stop rootget with SIGTERM, which keeps its progress' } as const
