@@ -20,7 +20,7 @@ import {
 } from '../util/errors.js'
 import { lengthOf, RangeSet } from '../util/ranges.js'
 import type { Flow } from '../util/rate.js'
-import { buildTree, hashFile, hashStream } from '../verify/hashing/files.js'
+import { buildTree, hashBytes, hashFile } from '../verify/hashing/files.js'
 import { sidecarSuffix } from '../verify/roots.js'
 import type { VerifiedTree } from '../verify/types.js'
 import { Destination } from './destination.js'
@@ -244,9 +244,9 @@ export class Steps {
     throwIfInterrupted(signal)
     if (!bytes) return void events.change({ type: 'connecting' })
     events.change({ type: 'fetched' })
-    if (!target.root && !target.pieces) events.learn({ urn: (await hashStream([bytes])).root.urn })
+    if (!target.root && !target.pieces) events.learn({ urn: hashBytes(bytes).urn })
     await saveSmallFile(path, bytes, existing?.stats)
-    const tree = options.seed ? await buildTree(path) : undefined
+    const tree = options.seed ? await buildTree(path, target.root) : undefined
     if (tree) events.learn({ urn: tree.root.urn })
     return { existed: false, seeding: await this.#seed(path, tree) }
   }

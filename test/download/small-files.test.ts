@@ -1,10 +1,11 @@
 // What a small file costs, and the set that runs many.
-import { readdirSync } from 'node:fs'
+import { readdirSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
 import { FileSet } from '../../src/download/file-set.js'
 import { readInputList } from '../../src/link/input-list.js'
-import { disk } from '../../src/util/disk.js'
+import { disk, temporaryFor } from '../../src/util/disk.js'
+import { SCHEME_NAMES } from '../../src/verify/roots.js'
 import { randomData, sha256 } from '../support/data.js'
 import { rootget, tempFolder } from '../support/fixtures.js'
 import { expectFile, fetched, KiB, MiB, mirrorOf, newClient, published, refused } from '../support/world.js'
@@ -151,3 +152,19 @@ test.each(['\n', '\r\n', '\r'])(
     }
   },
 )
+
+test.each(SCHEME_NAMES)('a small file is checked in memory against a %s root', async (scheme) => {
+  for (const size of [1, 8192, 128 * KiB]) {
+    const file = await published(size, { scheme })
+    expect((await fetched(file.data, [file.link, (await file.mirror({ tree: null })).file])).verified).toBe(
+      'segments',
+    )
+  }
+})
+
+test('what a crash left under the temporary name is cleared away', async () => {
+  const [file, dir] = [await published(5000), tempFolder()]
+  writeFileSync(temporaryFor(join(dir, 'f.bin')), 'half')
+  await fetched(file.data, [(await file.mirror()).file], { dir })
+  expect(readdirSync(dir)).toEqual(['f.bin'])
+})

@@ -9,7 +9,7 @@ import { Attempt } from '../attempt.js'
 import { readStream } from '../schedule/stream.js'
 import type { Supply } from '../schedule/transfer.js'
 import type { Member } from '../sources/member.js'
-import { mismatchOf, trustOf } from './whole-check.js'
+import { mismatchIn, trustOf } from './whole-check.js'
 
 export const SMALL_BYTES = MiB
 /** A file with hashes for its parts is checked in parts, unless it is no more than one segment. */
@@ -29,14 +29,14 @@ export function mayBeSmall(target: Target): boolean {
   )
 }
 
-async function mismatchIn(bytes: Uint8Array, target: Target): Promise<string | undefined> {
+async function faultIn(bytes: Uint8Array, target: Target): Promise<string | undefined> {
   const { pieces } = target
   if (pieces) {
     const fits = bytes.length > 0 && piecesFit(pieces, bytes.length)
     if (!fits || (await pieceVerifier(pieces, bytes.length).verify(0, bytes)).bad.length > 0)
       return 'it fails its piece hashes'
   }
-  return mismatchOf(bytes, bytes.length, target, undefined)
+  return mismatchIn(bytes, target)
 }
 
 class SmallFetch {
@@ -55,7 +55,7 @@ class SmallFetch {
     if (size > limitFor(target) || size !== (target.size ?? size)) return undefined
     const bytes = await this.#read(member, size, signal)
     if (!bytes) return undefined
-    const mismatch = await mismatchIn(bytes, target)
+    const mismatch = await faultIn(bytes, target)
     if (!mismatch) {
       member.record.kept({ start: 0, end: size })
       return bytes

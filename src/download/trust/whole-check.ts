@@ -1,10 +1,10 @@
 import { hash } from 'node:crypto'
 import type { Target } from '../../link/target.js'
 import { zip } from '../../util/lists.js'
-import { checksumFile, hashFile, hashStream } from '../../verify/hashing/files.js'
+import { checksumFile, hashBytes, hashFile } from '../../verify/hashing/files.js'
 import { cryptoName } from '../../verify/hashing/jobs.js'
 import { schemeOf } from '../../verify/roots.js'
-import type { Checksum } from '../../verify/types.js'
+import type { Checksum, Root } from '../../verify/types.js'
 
 export const strongest = (checksums: readonly Checksum[]): Checksum | undefined =>
   checksums.toSorted((a, b) => b.hex.length - a.hex.length)[0]
@@ -15,23 +15,40 @@ export function trustOf({ root, checksums }: Pick<Target, 'root' | 'checksums'>)
   return root?.urn ?? (checksum && `${checksum.algorithm}=${checksum.hex}`)
 }
 
-/** How a file, by its path or its bytes, fails the root or a checksum, if it does. */
+type Trusted = Pick<Target, 'root' | 'checksums' | 'checkAll'>
+
+const toCheck = ({ checksums, checkAll }: Trusted): readonly Checksum[] =>
+  checkAll || checksums.length < 2 ? checksums : checksums.filter((each) => each === strongest(checksums))
+
+/** `sums` are the file's own, for each of `toCheck`. */
+function difference(trusted: Trusted, root: Root | undefined, sums: readonly string[]): string | undefined {
+  if (trusted.root && root?.urn !== trusted.root.urn)
+    return `its root is ${root?.urn}, not ${trusted.root.urn}`
+  for (const [{ algorithm, hex }, sum] of zip(toCheck(trusted), sums))
+    if (sum !== hex) return `its ${algorithm} is ${sum}, not ${hex}`
+  return undefined
+}
+
+/** How a file fails its root or a checksum, if it does. */
 export async function mismatchOf(
-  file: string | Uint8Array,
+  path: string,
   size: number,
-  { root, checksums: all, checkAll }: Pick<Target, 'root' | 'checksums' | 'checkAll'>,
+  trusted: Trusted,
   signal: AbortSignal | undefined,
 ): Promise<string | undefined> {
+  const { root } = trusted
   if (root && size === 0 && schemeOf(root).isList) return 'it is empty'
-  const checksums = checkAll ? all : all.filter((checksum) => checksum === strongest(all))
-  const isPath = typeof file === 'string'
-  const sumOf = async ({ algorithm }: Checksum): Promise<string> =>
-    isPath ? checksumFile(file, algorithm, signal) : hash(cryptoName(algorithm), file)
   const [hashed, sums] = await Promise.all([
-    root && (isPath ? hashFile(file, { ...root, signal }) : hashStream([file], { ...root, signal })),
-    Promise.all(checksums.map(sumOf)),
+    root && hashFile(path, { ...root, signal }),
+    Promise.all(toCheck(trusted).map(({ algorithm }) => checksumFile(path, algorithm, signal))),
   ])
-  if (root && hashed?.root.urn !== root.urn) return `its root is ${hashed?.root.urn}, not ${root.urn}`
-  const [wrong] = zip(checksums, sums).filter(([{ hex }, sum]) => sum !== hex)
-  return wrong && `its ${wrong[0].algorithm} is ${wrong[1]}, not ${wrong[0].hex}`
+  return difference(trusted, hashed?.root, sums)
+}
+
+/** The same, for a small file in memory. */
+export function mismatchIn(bytes: Uint8Array, trusted: Trusted): string | undefined {
+  const { root } = trusted
+  if (root && bytes.length === 0 && schemeOf(root).isList) return 'it is empty'
+  const sums = toCheck(trusted).map(({ algorithm }) => hash(cryptoName(algorithm), bytes))
+  return difference(trusted, root && hashBytes(bytes, root), sums)
 }

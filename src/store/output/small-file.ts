@@ -1,10 +1,11 @@
 // Saves a file that is all in memory. It needs no lock and no checkpoint, and files that come together share their syncs.
+import { randomUUID } from 'node:crypto'
 import type { Stats } from 'node:fs'
 import { dirname } from 'node:path'
 import { deferred, type Deferred } from '../../util/async.js'
 import { swallow } from '../../util/debug-log.js'
 import { disk, syncFolder, temporaryFor, writeFully, type NewFile } from '../../util/disk.js'
-import { codeOf, ExitCode, fileError, RootgetError } from '../../util/errors.js'
+import { codeOf, fileError } from '../../util/errors.js'
 import { giveName, inheritAccess, isAt, modeBeside, swapped } from './commit.js'
 
 interface Written {
@@ -58,19 +59,28 @@ async function commitWaiting(): Promise<void> {
   isCommitting = false
 }
 
-async function create(temporary: string, path: string, mode: number | undefined): Promise<NewFile> {
+/** The temporary name follows from the final one, so that the next run finds what a crash has left. */
+async function create(
+  path: string,
+  mode: number | undefined,
+): Promise<{ file: NewFile; temporary: string; isBesideAnother?: boolean }> {
+  let temporary = temporaryFor(path)
   try {
-    return await disk.create(temporary, mode)
+    return { file: await disk.create(temporary, mode), temporary }
   } catch (error) {
-    if (codeOf(error) === 'EEXIST')
-      throw new RootgetError(`${path} is in use by another process`, ExitCode.busy)
-    if (codeOf(error) !== 'ENOENT' && codeOf(error) !== 'ENOTDIR') throw error
+    const folder = dirname(path)
+    if (codeOf(error) === 'EEXIST') temporary = temporaryFor(path + randomUUID())
+    else if (codeOf(error) !== 'ENOENT' && codeOf(error) !== 'ENOTDIR') throw error
+    else
+      await disk
+        .makeFolder(folder)
+        .catch((cause) => Promise.reject(fileError(cause, `make the folder ${folder}`)))
   }
-  const folder = dirname(path)
-  await disk
-    .makeFolder(folder)
-    .catch((error) => Promise.reject(fileError(error, `make the folder ${folder}`)))
-  return disk.create(temporary, mode)
+  return {
+    file: await disk.create(temporary, mode),
+    temporary,
+    isBesideAnother: temporary !== temporaryFor(path),
+  }
 }
 
 /** Resolves once the file is under its name for good. `replaced` is the file that may be replaced. */
@@ -79,9 +89,8 @@ export async function saveSmallFile(
   bytes: Uint8Array,
   replaced: Stats | undefined,
 ): Promise<void> {
-  const temporary = temporaryFor(path)
   try {
-    const file = await create(temporary, path, modeBeside(replaced))
+    const { file, temporary, isBesideAnother } = await create(path, modeBeside(replaced))
     try {
       await writeFully(file, bytes, 0)
       if (replaced) await inheritAccess(file, path)
@@ -94,6 +103,7 @@ export async function saveSmallFile(
     waiting.push({ file, temporary, path, replace: replaced !== undefined, outcome })
     if (!isCommitting) void commitWaiting()
     await outcome.promise
+    if (isBesideAnother) await disk.remove(temporaryFor(path))
   } catch (error) {
     throw fileError(error, `write ${path}`)
   }

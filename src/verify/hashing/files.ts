@@ -12,7 +12,7 @@ import { cryptoName } from './jobs.js'
 import { NodeStore } from '../trees/node-store.js'
 import { expectWork, hashFileJob, hashJob } from './pool.js'
 import { DEFAULT_SCHEME, makeRoot, schemeOf } from '../roots.js'
-import { Shape } from '../trees/shape.js'
+import { nodesOf, Shape } from '../trees/shape.js'
 import { LevelTree, storeNodes } from '../trees/level-tree.js'
 import type { ChecksumAlgorithm, Root, SchemeName, VerifiedTree } from '../types.js'
 
@@ -137,6 +137,18 @@ export async function hashFile(path: string, options: HashOptions = {}): Promise
     const shape = new Shape(scheme, size)
     return { root: await foldFile(file, path, shape, shape.hashLevel(Infinity), options), size }
   })
+}
+
+/** The root of a few bytes, hashed on this thread. */
+export function hashBytes(
+  data: Uint8Array,
+  { scheme: name = DEFAULT_SCHEME, leafSize }: HashOptions = {},
+): Root {
+  const shape = new Shape(schemeOf({ scheme: name, leafSize }), data.length)
+  const level = shape.hashLevel(Infinity)
+  const folder = new Folder(shape.scheme, level)
+  folder.push(nodesOf(shape, data, 0, level))
+  return makeRoot(name, folder.finish(shape), leafSize)
 }
 
 /** The root of all that a stream gives. */
