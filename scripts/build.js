@@ -22,6 +22,22 @@ const keepDependenciesOutside = {
     }),
 }
 
+// undici asks for fetch's bodies only to send a form, and loads Node's HTTP/2 before any server has offered it.
+const trimUndici = {
+  name: 'undici',
+  setup({ onResolve, onLoad }) {
+    const stubs = {
+      '../web/fetch/body.js': '',
+      './client-h2.js':
+        "module.exports = (...args) => require('undici/lib/dispatcher/client-h2.js')(...args)",
+    }
+    onResolve({ filter: /\/(body|client-h2)\.js$/ }, ({ path, importer }) =>
+      path in stubs && importer.includes('undici') ? { path, namespace: 'stub' } : undefined,
+    )
+    onLoad({ filter: /./, namespace: 'stub' }, ({ path }) => ({ contents: stubs[path], resolveDir: '.' }))
+  },
+}
+
 const common = {
   outdir: 'dist',
   bundle: true,
@@ -37,7 +53,7 @@ const { metafile } = await build({
   chunkNames: 'chunks/[name]-[hash]',
   splitting: true,
   metafile: true,
-  plugins: [keepDependenciesOutside],
+  plugins: [keepDependenciesOutside, trimUndici],
   // Some of the bundled packages are CommonJS, and ask for Node's own modules by `require`.
   banner: { js: 'const require = (name) => process.getBuiltinModule(name);' },
 })

@@ -8,15 +8,19 @@ import type { Verification, VerifyOptions } from './download/verify-file.js'
 import { formatMagnet } from './link/magnet.js'
 import { resolveTargets, type ResolveOptions } from './link/resolve.js'
 import type { Target } from './link/target.js'
+import { accessOver, type Access } from './net/access.js'
 import type { HttpClient } from './net/http/client.js'
 import type { Gateway, GatewayOwner } from './net/http/gateway.js'
+import type { LoginOptions } from './net/http/logins.js'
+import type { ProxyOptions } from './net/http/proxy.js'
 import type { PeerNetwork } from './net/peer/network.js'
+import type { TlsOptions } from './net/tls.js'
 import { LocalFile } from './store/served/local-file.js'
 import { ServedFiles } from './store/served/served-files.js'
 import { TreeCache } from './store/served/tree-cache.js'
 import { ignore, sharedAbort } from './util/async.js'
 import { swallow } from './util/debug-log.js'
-import { InterruptedError, throwIfInterrupted } from './util/errors.js'
+import { InterruptedError, messageOf, throwIfInterrupted } from './util/errors.js'
 import { checkKeys, checkKeysFor, checksumsIn } from './util/option-keys.js'
 import { RateLimiter, SpeedMeter, type Flow } from './util/rate.js'
 import { printable } from './util/text.js'
@@ -24,7 +28,7 @@ import { keepThreadPoolAwake } from './util/thread-pool.js'
 import { buildTree, type HashOptions } from './verify/hashing/files.js'
 import type { Root, VerifiedTree } from './verify/types.js'
 
-export interface ClientOptions {
+export interface ClientOptions extends ProxyOptions, TlsOptions, LoginOptions {
   /** Multiaddrs to take peers' calls at. Default: every IPv4 address, on a free port. */
   listen?: readonly string[]
   /** Multiaddrs of hubs, through which peers are found and relayed. */
@@ -38,10 +42,8 @@ export interface ClientOptions {
   uploadLimit?: number
   /** A folder that keeps this node's identity and trees between runs. */
   state?: string
-  /** An HTTP or SOCKS proxy's URL; empty for none. Default: from `http_proxy` and the like. */
-  proxy?: string
-  /** A PEM file of TLS certificates to trust beside the usual ones. */
-  caFile?: string
+  /** For each download that does not say otherwise. */
+  access?: Access
   userAgent?: string
   /** Something the user should hear. The text is printable. */
   onNote?: (text: string) => void
@@ -102,7 +104,7 @@ export class Client {
       network: () => this.network(),
       listen: async (withPeers) =>
         void (await Promise.all([withPeers && this.network(), this.#startGateway()])),
-      forgetReply: (mirror, headers) => this.#http?.forget(mirror, headers),
+      forgetReply: (mirror, asking) => this.#http?.forget(mirror, asking),
       keep: (path, { name, tree, upload }) =>
         this.#serve(path, { name, root: tree.root, size: tree.size, tree, upload }),
     }
@@ -129,6 +131,7 @@ export class Client {
     return resolveTargets([inputs].flat(), {
       ...options,
       checksums: checksumsIn(options),
+      access: accessOver(this.#options.access, options.access),
       http: () => this.httpClient(),
     })
   }
@@ -206,9 +209,8 @@ export class Client {
   /** @internal */
   async httpClient(): Promise<HttpClient> {
     throwIfInterrupted(this.#stop.signal)
-    const { proxy, caFile, userAgent } = this.#options
     this.#starting.http ??= import('./net/http/client.js').then(({ HttpClient }) => {
-      this.#http = new HttpClient({ proxy, caFile, userAgent })
+      this.#http = new HttpClient(this.#options)
       return this.#http
     })
     return this.#starting.http
@@ -290,6 +292,9 @@ export class Client {
     const { http, network, gateway } = this.#starting
     await Promise.allSettled([
       http?.then((client) => client.close()),
+      http?.then((client) =>
+        client.saveCookies().catch((error: unknown) => this.#options.onNote?.(messageOf(error))),
+      ),
       network?.then((started) => started.stop()),
       gateway?.then((started) => started.close()),
     ])

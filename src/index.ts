@@ -15,6 +15,7 @@ export type {
 export type { Verification, VerifyOptions } from './download/verify-file.js'
 export type { ResolveOptions } from './link/resolve.js'
 export type { Mirror, Target } from './link/target.js'
+export type { Access } from './net/access.js'
 export * from './store/holdings/index.js'
 export {
   DiskError,

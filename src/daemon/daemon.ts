@@ -1,6 +1,7 @@
 import { Client } from '../client.js'
 import { Holdings } from '../collection/holdings/holdings.js'
 import { serveFiles } from '../net/http/gateway.js'
+import { hasWebSettings } from '../options/requests.js'
 import { deferred, unlessAborted } from '../util/async.js'
 import { swallow } from '../util/debug-log.js'
 import { disk } from '../util/disk.js'
@@ -66,7 +67,7 @@ async function start(settings: DaemonSettings, log: Log, onStop: OnStop, stop: (
   onStop(() => client.close())
   // What the user set up is tried now, so that a mistake in it fails the start and not each download.
   await client.listen()
-  if (settings.client.proxy || settings.client.caFile) await client.httpClient()
+  if (hasWebSettings(settings.client)) await client.httpClient()
 
   const queue: Queue = new Queue({
     store: new QueueStore(files),

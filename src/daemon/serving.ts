@@ -27,8 +27,13 @@ function needsCredentials({ uris, options }: JobRecord, targets: readonly Target
 
 /** Unless the user has chosen, marks a download that has credentials as not to be seeded, even if they go later. */
 export function keepPrivate(job: Job, targets: readonly Target[]): void {
+  if (!job.record.options.seed && needsCredentials(job.record, targets)) markPrivate(job)
+}
+
+/** The same, for one that turns out to use the daemon's cookies, .netrc or certificate. */
+export function markPrivate(job: Job): void {
   const { record } = job
-  if (record.options.seed || !needsCredentials(record, targets)) return
+  if (record.options.seed) return
   record.options = { ...record.options, seed: 'false' }
   job.note(
     'it is not served to others, since it is fetched with credentials. To serve it, add it with --seed',

@@ -148,6 +148,11 @@ export class Steps {
     return this.#knowsPeers || (this.target.root !== undefined && this.options.seed === true)
   }
 
+  get #seeds(): boolean {
+    const { seed, seedIsDefault } = this.options
+    return seed === true && !(seedIsDefault && this.contacts.usedLogin)
+  }
+
   get #isForOneRequest(): boolean {
     const { range, requireTree } = this.options
     return !range && !requireTree && !this.#withPeers && mayBeSmall(this.target)
@@ -219,7 +224,7 @@ export class Steps {
   /** Learns the root of a complete file, and returns its tree if it is to be seeded. */
   async #identify(path: string, verified: Verified): Promise<VerifiedTree | undefined> {
     const { target, options, signal } = this
-    const tree = options.seed ? await buildTree(path, { ...target.root, signal }) : undefined
+    const tree = this.#seeds ? await buildTree(path, { ...target.root, signal }) : undefined
     const needsRoot = !options.range && !target.root && verified !== 'segments'
     const root = tree?.root ?? (needsRoot ? (await hashFile(path, { signal })).root : undefined)
     if (root) this.events.learn({ urn: root.urn })
@@ -246,7 +251,7 @@ export class Steps {
     events.change({ type: 'fetched' })
     if (!target.root && !target.pieces) events.learn({ urn: (await hashStream([bytes])).root.urn })
     await saveSmallFile(path, bytes, existing?.stats)
-    const tree = options.seed ? await buildTree(path) : undefined
+    const tree = this.#seeds ? await buildTree(path) : undefined
     if (tree) events.learn({ urn: tree.root.urn })
     return { existed: false, seeding: await this.#seed(path, tree) }
   }
@@ -284,9 +289,13 @@ export class Steps {
   #share(path: string): Sharing | undefined {
     const { target, options, host } = this
     const { root } = target
-    const seeds = options.seed === true
+    const seeds = this.#seeds
     if (!root || options.range || !(this.#withPeers || host.hasGateway)) return undefined
-    if (!seeds && (options.unshared || carriesCredentials(target, options.headers))) return undefined
+    if (
+      !seeds &&
+      (options.unshared || this.contacts.usedLogin || carriesCredentials(target, options.headers))
+    )
+      return undefined
     const onUrgent = (): void => this.contacts.pool.changed.notify()
     const sharing = new Sharing(host.servedFiles, {
       root,
@@ -296,6 +305,7 @@ export class Steps {
       discovers: host.discovers,
       onUrgent,
     })
+    this.contacts.onLogin = () => this.#seeds || sharing.stop()
     host.listen(this.#withPeers).catch((error: unknown) => this.events.fail(error))
     return sharing
   }
@@ -342,7 +352,7 @@ export class Steps {
     }
     const { tree: used } = acquisition
     const fetched =
-      options.seed && proof === 'tree' && used?.view() && isFine(used.root, used.blockSize) ? used : undefined
+      this.#seeds && proof === 'tree' && used?.view() && isFine(used.root, used.blockSize) ? used : undefined
     const tree = fetched ?? (await this.#identify(part.paths.data, attempt.verified))
     try {
       throwIfInterrupted(signal)

@@ -1,3 +1,4 @@
+import type { Access } from '../net/access.js'
 import type { Transport } from '../net/source.js'
 import type { ByteRange } from '../util/ranges.js'
 
@@ -27,8 +28,11 @@ export interface DownloadOptions {
   seed?: boolean
   /** @internal Offer nothing to the peers that it downloads from. */
   unshared?: boolean
-  /** Sent only to the origins of typed mirrors. */
+  /** @internal Nobody asked for `seed`, so it lapses if the download turns out to need a login. */
+  seedIsDefault?: boolean
+  /** Sent to the origins of typed mirrors. Only User-Agent, Referer, Accept and Accept-Language follow a redirect elsewhere. */
   headers?: readonly (readonly [name: string, value: string])[]
+  access?: Access
   /** The most connections to one mirror. Default: 4. */
   connectionsPerMirror?: number
   /** Bytes a second, beside the client's limit. */

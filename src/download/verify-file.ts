@@ -25,7 +25,7 @@ export interface Verification {
   readonly located: boolean
 }
 
-export type VerifyOptions = Pick<DownloadOptions, 'signal' | 'headers' | 'onNote'>
+export type VerifyOptions = Pick<DownloadOptions, 'signal' | 'headers' | 'access' | 'onNote'>
 
 type Located = { size: number; damaged: ByteRange[] } | undefined
 

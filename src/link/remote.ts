@@ -1,4 +1,5 @@
 // What a URL says about a download: a Metalink in its body, or Metalink/HTTP (RFC 6249) in its headers.
+import type { Access } from '../net/access.js'
 import type { Document, DocumentHead, Headers, HttpClient, Look } from '../net/http/client.js'
 import { ExitCode, messageOf, NetworkError, throwIfInterrupted } from '../util/errors.js'
 import { redactUrl } from '../util/text.js'
@@ -12,6 +13,7 @@ import { MAX_DOCUMENT_BYTES } from './text.js'
 export interface Remote {
   http: HttpClient
   headers?: Headers
+  access?: Access
   signal?: AbortSignal
 }
 
@@ -40,8 +42,11 @@ async function inTime(
   }
 }
 
-export const fetchDocument = (location: Mirror, { http, headers, signal }: Remote): Promise<Document> =>
-  inTime(location.url, signal, (limits) => http.document(location, { ...limits, headers }))
+export const fetchDocument = (
+  location: Mirror,
+  { http, headers, access, signal }: Remote,
+): Promise<Document> =>
+  inTime(location.url, signal, (limits) => http.document(location, { ...limits, headers, access }))
 
 async function filesOf(document: Document): Promise<Draft[]> {
   const { body, url } = document
@@ -134,8 +139,8 @@ export async function probe(
   location: Mirror,
   remote: Remote,
 ): Promise<{ metalink?: Draft[]; hints?: Draft; finalUrl?: string }> {
-  const { http, headers, signal } = remote
-  const look = await http.look(location, { headers, signal, patienceMs: PROBE_TIMEOUT_MS })
+  const { http, headers, access, signal } = remote
+  const look = await http.look(location, { headers, access, signal, patienceMs: PROBE_TIMEOUT_MS })
   if (!look) return {}
   if (!METALINK_TYPE.test(header(look, 'content-type')))
     return { hints: await readHeaders(look, remote), finalUrl: look.url }

@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs'
 import { resolve as absolutePath } from 'node:path'
+import type { Access } from '../net/access.js'
 import type { Headers, HttpClient } from '../net/http/client.js'
 import { ExitCode, FormatError, InterruptedError, UsageError } from '../util/errors.js'
 import { quoted, redactUrl } from '../util/text.js'
@@ -11,6 +12,7 @@ import { percentDecode } from './names.js'
 import { fetchDocument, fetchMetalink, probe, type Remote } from './remote.js'
 import type { Mirror, Target } from './target.js'
 import { cleanPasted, decodeText, describePath, linesOf, readDocument, requireDecoded } from './text.js'
+import { holdsHash, isFetched, UNCHECKED_WARNING } from './unchecked.js'
 
 export interface ResolveOptions {
   /** @internal Without it, nothing is fetched. */
@@ -27,6 +29,7 @@ export interface ResolveOptions {
   peers?: readonly string[]
   /** Sent only to the origins of the URLs given here. */
   headers?: Headers
+  access?: Access
   /** The name that the file will be saved under. A checksum list is searched for it too. */
   output?: string
   /** `false` takes every URL for the file itself, even a Metalink's. */
@@ -58,9 +61,9 @@ function localPath(input: string, { localFiles = true }: ResolveOptions): string
   return input === '-' || existsSync(input) ? input : cleanPasted(input)
 }
 
-async function remoteFor(url: string, { http, headers, signal }: ResolveOptions): Promise<Remote> {
+async function remoteFor(url: string, { http, headers, access, signal }: ResolveOptions): Promise<Remote> {
   if (!http) throw new UsageError(`${redactUrl(url)} is not fetched here: download it, and give its path`)
-  return { http: await http(), headers, signal }
+  return { http: await http(), headers, access, signal }
 }
 
 function readLink(text: string): Draft[] | undefined {
@@ -137,7 +140,7 @@ async function readChecksum(option: string, options: ResolveOptions): Promise<Dr
   const parsed = parseChecksumOption(option)
   if ('hash' in parsed) return parsed.hash
   const { checksumLists, localFiles, headers } = options
-  const key = JSON.stringify([option, localFiles, headers])
+  const key = JSON.stringify([option, localFiles, headers, options.access])
   const shared = checksumLists?.get(key)
   const reading = shared ?? readChecksumList(parsed.list, parsed.algorithm, options)
   checksumLists?.set(key, reading)
@@ -229,6 +232,10 @@ export async function resolveTargets(
     ...given.map((hash) => [hash]),
     [{ trees, peers: options.peers?.map(cleanPasted) }],
   ])
+  const isVouchedFor =
+    options.checksums?.some((option) => !isFetched(option)) ||
+    inputs.some((input, index) => !isFetched(input) && described[index]?.every(holdsHash))
+  const notes = options.access?.checkCertificate === false && !isVouchedFor ? [UNCHECKED_WARNING] : []
   let finalUrl: string | undefined
 
   const [file = {}] = files
@@ -243,7 +250,7 @@ export async function resolveTargets(
   return files.map((file) => {
     const urls = (): string[] => [...(file.mirrors ?? []).map(({ url }) => url), finalUrl ?? []].flat()
     const paths = (): string[] => [file.name ?? [], urls().map(pathOf), options.output ?? []].flat()
-    const target = toTarget(file, ...lookups.map((lookUp) => lookUp(paths())))
+    const target = toTarget(file, ...lookups.map((lookUp) => lookUp(paths())), { notes })
     if (target.trees.length > 0 && !target.root) {
       throw new UsageError('a tree proves nothing without its root: give the link or URN too')
     }

@@ -4,7 +4,7 @@ import type { ResolveOptions } from '../link/resolve.js'
 import type { Target } from '../link/target.js'
 import { UsageError } from '../util/errors.js'
 import { countText } from '../util/format.js'
-import { headersOf } from './requests.js'
+import { accessOf, headersOf } from './requests.js'
 import type { Settings } from './table.js'
 
 export const resolveOptions = (settings: Settings): ResolveOptions => ({
@@ -12,6 +12,7 @@ export const resolveOptions = (settings: Settings): ResolveOptions => ({
   checksums: settings.checksum,
   peers: settings.peer,
   headers: headersOf(settings),
+  access: accessOf(settings),
   output: settings.out === '-' ? undefined : settings.out,
   followMetalink: settings.followMetalink,
 })
@@ -26,6 +27,7 @@ export const downloadOptions = (settings: Settings): DownloadOptions => ({
   overwrite: settings.allowOverwrite,
   seed: settings.seed,
   headers: headersOf(settings),
+  access: accessOf(settings),
   connectionsPerMirror: settings.maxConnectionPerServer,
   downloadLimit: settings.maxDownloadLimit,
   uploadLimit: settings.maxUploadLimit,

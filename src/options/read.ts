@@ -35,7 +35,8 @@ function refusalOf(name: string, text: string, place: Place): string | undefined
   if (row) {
     // Off is the default of a switch, unless it has a `--no-` form.
     const isDefault =
-      (row.kind.parse(text) === false && !row.no) || [row.default, row.aria2Default].includes(text)
+      (row.kind.parse(text) === false && !row.no) ||
+      [row.default, row.aria2Default].some((value) => value && withHome(value) === withHome(text))
     return row.harmless || isDefault ? undefined : whyNotOffered(row, place)
   }
   const foreign = ARIA2_BY_NAME.get(name)

@@ -1,6 +1,9 @@
 // What the options mean to a client, and to its requests.
+import { resolve } from 'node:path'
 import type { ClientOptions } from '../client.js'
+import type { Access } from '../net/access.js'
 import { UsageError } from '../util/errors.js'
+import { withHome } from './read.js'
 import type { Settings } from './table.js'
 
 /** A `header` wins over an option that implies one of its name. */
@@ -30,8 +33,36 @@ export function headersOf(settings: Settings): [string, string][] {
   return headers
 }
 
+export const accessOf = ({ checkCertificate, connectTimeout, noNetrc, http2 }: Settings): Access => ({
+  checkCertificate,
+  connectTimeoutMs: connectTimeout,
+  netrc: noNetrc === undefined ? undefined : !noNetrc,
+  http2,
+})
+
+/** A daemon runs in another folder than the command that starts it. */
+const absolute = (path: string | undefined): string | undefined =>
+  path ? resolve(withHome(path)) : undefined
+
 export function clientOptions(settings: Settings): ClientOptions {
-  const { listen, bootstrap, lan, http, downloadLimit, uploadLimit, state, proxy, caFile, userAgent } =
-    settings
-  return { listen, bootstrap, lan, http, downloadLimit, uploadLimit, state, proxy, caFile, userAgent }
+  const { listen, bootstrap, lan, http, downloadLimit, uploadLimit, state, userAgent } = settings
+  const { proxy, httpProxy, httpProxyUser, httpsProxy, httpsProxyUser, noProxy } = settings
+  return {
+    ...{ listen, bootstrap, lan, http, downloadLimit, uploadLimit, state, userAgent },
+    ...{ proxy, httpProxy, httpProxyUser, httpsProxy, httpsProxyUser, noProxy },
+    proxyUser: settings.allProxyUser,
+    proxyPassword: settings.allProxyPasswd,
+    httpProxyPassword: settings.httpProxyPasswd,
+    httpsProxyPassword: settings.httpsProxyPasswd,
+    caFile: absolute(settings.caFile),
+    certificateFile: absolute(settings.certificate),
+    privateKeyFile: absolute(settings.privateKey),
+    loadCookiesFrom: absolute(settings.loadCookies),
+    saveCookiesTo: absolute(settings.saveCookies),
+    netrcFile: absolute(settings.netrcPath),
+  }
 }
+
+/** Whether any of them names a proxy or a file that the HTTP client checks when it starts. */
+export const hasWebSettings = (options: ClientOptions): boolean =>
+  Object.entries(options).some(([key, value]) => value && /proxy|File$|Cookies/i.test(key))

@@ -33,14 +33,23 @@ const KEYS = Object.entries({
   requireTree: /^verify$/,
   followMetalink: /^nofollowmetalink$/,
   localFiles: /^allowlocalfiles$/,
-  headers: /^(https?(user|passwd)|auth(orization)?|username|password|token|(load)?cookies?|referr?er)$/,
-  proxy: /^(all|https?)proxy(user|passwd)?$/,
+  headers: /^(https?(user|passwd)|auth(orization)?|username|password|token|cookies?|referr?er)$/,
+  proxy: /^(all|https?)proxy$/,
+  proxyUser: /^(all|https?)proxyuser$/,
+  proxyPassword: /^(all|https?)?proxypassw(or)?d$/,
+  certificateFile: /^cert(ificate)?$/,
+  privateKeyFile: /^privatekey$/,
+  loadCookiesFrom: /^(loadcookies?|cookie(file|jar))$/,
+  saveCookiesTo: /^savecookies$/,
+  netrcFile: /^netrcpath$/,
   caFile: /^ca(cert(ificate)?)?$/,
 })
 
+const PROXY_KEY = /^https?Proxy(User|Password)?$/
+
 /** What the library cannot do as an option. */
 const NOT_OFFERED =
-  /^(dryrun|selectfile|showfiles|hashcheckonly|(expected)?size|remotetime|conditionalget|removecontrolfile|autofilerenaming|parameterizeduri|pause(metadata)?|metalink(os|language|version|baseuri|file)|(input|torrent)file|indexout|insecure|cert(ificate)?|privatekey|mintlsversion|savecookies|savesession|netrcpath|(multiple)?interface|asyncdnsserver|httpnocache|include|exclude)$/
+  /^(dryrun|selectfile|showfiles|hashcheckonly|(expected)?size|remotetime|conditionalget|removecontrolfile|autofilerenaming|parameterizeduri|pause(metadata)?|metalink(os|language|version|baseuri|file)|(input|torrent)file|indexout|insecure|mintlsversion|savesession|(multiple)?interface|asyncdnsserver|httpnocache|include|exclude)$/
 /** These ask for nothing new when they are true, as the others do when they are false. */
 const ON_BY_DEFAULT = /^(checkcertificate|rejectunauthorized|strictssl)$/
 
@@ -48,8 +57,16 @@ const ON_BY_DEFAULT = /^(checkcertificate|rejectunauthorized|strictssl)$/
 function adviceFor(key: string, value: unknown): string | undefined {
   const name = plainName(key)
   if (ON_BY_DEFAULT.test(name))
-    return String(value) === 'true' ? undefined : 'trust a certificate with caFile'
-  if (key === 'checksum' || key === 'checksums' || KEYS.some(([known]) => known === key)) return undefined
+    return String(value) === 'true'
+      ? undefined
+      : 'trust a certificate with caFile, or give access: { checkCertificate: false }'
+  if (
+    key === 'checksum' ||
+    PROXY_KEY.test(key) ||
+    key === 'checksums' ||
+    KEYS.some(([known]) => known === key)
+  )
+    return undefined
   const misspelt = KEYS.find(
     ([known]) => name === plainName(known) || (known.length > 5 && isNear(name, plainName(known))),
   )

@@ -23,7 +23,7 @@ test('each method refuses what it cannot obey, and takes tuning and defaults', a
   writeFileSync(file, `${sha256(DATA)}  f\n`)
   const refused = [
     ...[{ 'dry-run': 'true' }, { 'dry-run': true }, { dryRun: 'true' }, { 'hash-check-only': 'true' }],
-    ...[{ 'check-certificate': 'false' }, { 'on-download-complete': 'x' }, { 'all-proxy': NOWHERE }],
+    ...[{ 'netrc-path': file }, { 'on-download-complete': 'x' }, { 'all-proxy': NOWHERE }],
     ...[{ sha256: 'ab' }, { header: 'Range: bytes=1-2' }, { 'rpc-secret': 'x' }, { dir: '..' }],
     ...['log', 'ca-certificate', 'load-cookies', 'input-file', 'tree', 'checksum'].map((name) => ({
       [name]: file,

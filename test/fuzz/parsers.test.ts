@@ -1,6 +1,7 @@
 // Feeds every parser mutations of good input. The outcome must be a value or a RootgetError. `npm run fuzz` tries far more.
 import { hash } from 'node:crypto'
 import { readFileSync } from 'node:fs'
+import { Duplex } from 'node:stream'
 import { expect, test } from 'vitest'
 import { Contents, decodeRecord } from '../../src/collection/holdings/entries.js'
 import { formatCatalogLink, parseCatalogLink } from '../../src/collection/catalogue/link.js'
@@ -21,11 +22,12 @@ import { findInList, parseChecksumList, parseChecksumOption } from '../../src/li
 import { readInputList } from '../../src/link/input-list.js'
 import { parseMagnet } from '../../src/link/magnet.js'
 import { parseMetalink } from '../../src/link/metalink.js'
-import { Connection } from '../../src/net/http/connection.js'
+import { challengeIn } from '../../src/net/http/challenge.js'
 import { Extent } from '../../src/net/http/extent.js'
-import { readHead } from '../../src/net/http/head.js'
 import { dispositionName, parseAvailableRanges, retryAfterMs } from '../../src/net/http/headers.js'
+import { Http1Connection } from '../../src/net/http/http1.js'
 import { Reply as HttpReply } from '../../src/net/http/reply.js'
+import { Wire } from '../../src/net/http/wire.js'
 import { Channel } from '../../src/net/peer/wire/channel.js'
 import { Reply, Request } from '../../src/net/peer/wire/messages.generated.js'
 import { Requester } from '../../src/net/peer/wire/requester.js'
@@ -112,24 +114,24 @@ const channelOf = (listen) => async (bytes) => {
 }
 
 async function useReply(bytes) {
-  const handlers = {}
-  const socket = {
-    on: (event, handler) => ((handlers[event] = handler), socket),
-    pause() {},
-    resume() {},
-    destroy() {},
-    isPaused: () => false,
-  }
-  const connection = new Connection().attach(socket, '')
-  handlers.data(bytes)
-  handlers.end()
-  const reply = new HttpReply(await readHead(connection), new URL('http://h/'), { release() {} }, connection)
+  // The server answers the request with these bytes, and closes.
+  const socket = new Duplex({
+    read() {},
+    write(_request, _encoding, done) {
+      setImmediate(() => (socket.push(bytes), socket.push(null)))
+      done()
+    },
+  })
+  const connection = new Http1Connection(socket, new Wire(), { address: '' })
+  const received = await connection.send({ method: 'GET', target: '/', headers: [] }, {})
+  const reply = new HttpReply(received, new URL('http://h/'), { release() {} })
   const { headers } = reply
   await Extent.of(reply, { start: 0, end: 5 }, 9)
   return [
     dispositionName(headers['content-disposition']),
     parseAvailableRanges(headers['x-available-ranges']),
     retryAfterMs(headers),
+    challengeIn(headers['www-authenticate']),
     await reply.bytes(MiB),
   ]
 }

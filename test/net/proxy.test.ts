@@ -68,6 +68,6 @@ test.each([
   ['[::1]', 'http://[::1]:99/', true],
 ])('no_proxy=%s and %s', (entry, url, direct) => {
   expect(
-    proxyChooser(undefined, { all_proxy: 'proxy.test:3128', no_proxy: entry })(new URL(url)) === undefined,
+    proxyChooser({}, { all_proxy: 'proxy.test:3128', no_proxy: entry })(new URL(url)) === undefined,
   ).toBe(direct)
 })

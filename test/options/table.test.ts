@@ -71,7 +71,7 @@ test("tuning, and aria2's defaults, are accepted as flags", async () => {
 
 test.each([
   ['dry-run=true', 'rootget inspect'],
-  ['check-certificate=false', '--ca-file'],
+  ['min-tls-version=TLSv1.3', 'NODE_OPTIONS'],
   ['on-download-complete=true', 'runs no commands'],
   ['metalink-os=linux', 'select-file'],
   ['rpc-secret=opensesame', 'daemon start'],

@@ -95,6 +95,6 @@ export async function settingsOf(typed: StartFlags): Promise<DaemonSettings> {
     debugLog: flags.log
       ? { path: flags.log === '-' ? '-' : resolve(flags.log), level: flags.logLevel }
       : undefined,
-    client: clientOptions({ ...flags, caFile: flags.caFile && resolve(flags.caFile) }),
+    client: clientOptions(flags),
   }
 }

@@ -3,19 +3,19 @@ import { strongest } from '../../download/trust/whole-check.js'
 import { mergeDrafts } from '../../link/draft.js'
 import { resolveTargets, type ResolveOptions } from '../../link/resolve.js'
 import type { Target } from '../../link/target.js'
+import { holdsHash, UNCHECKED_WARNING } from '../../link/unchecked.js'
+import type { Access } from '../../net/access.js'
 import { chooseTargets, resolveOptions } from '../../options/engine.js'
 import { settingsOf } from '../../options/texts.js'
 import { first } from '../../util/lists.js'
 import { loadTarget, type JobRecord } from './record.js'
 import { isWebUrl } from './uris.js'
 
+type Online = Pick<ResolveOptions, 'http' | 'signal' | 'checksumLists'> & Pick<Access, 'onLogin'>
 type Asked = Pick<JobRecord, 'uris' | 'options' | 'target'>
 
 /** All that the addresses list. Without `online`, what would have to be fetched is left for later. */
-async function listedBy(
-  { uris, options, target: stored }: Asked,
-  online?: Pick<ResolveOptions, 'http' | 'signal' | 'checksumLists'>,
-): Promise<Target[]> {
+async function listedBy({ uris, options, target: stored }: Asked, online?: Online): Promise<Target[]> {
   const settings = resolveOptions(settingsOf(options))
   const isAtHand = (input: string): boolean => online !== undefined || !isWebUrl(input)
   const checksums = settings.checksums?.filter(isAtHand)
@@ -25,6 +25,7 @@ async function listedBy(
   const typed = await resolveTargets(uris, {
     ...settings,
     ...online,
+    access: { ...settings.access, onLogin: online?.onLogin },
     checksums,
     trees,
     followMetalink,
@@ -45,15 +46,13 @@ function joined(stored: Target, typed: Target): Target {
     mirrors: typed.mirrors.map((mirror) => listed.get(mirror.url) ?? mirror),
     trees: [...stored.trees, ...typed.trees],
     peers: [...new Set([...stored.peers, ...typed.peers])],
-    notes: typed.notes,
+    notes: typed.notes.filter((note) => note !== UNCHECKED_WARNING || !holdsHash(stored)),
   }
 }
 
 /** The files to fetch: one, unless an address leads to a Metalink or a link lists several. */
-export const targetsOf = async (
-  asked: Asked,
-  online: Pick<ResolveOptions, 'http' | 'signal' | 'checksumLists'>,
-): Promise<Target[]> => chooseTargets(await listedBy(asked, online), settingsOf(asked.options))
+export const targetsOf = async (asked: Asked, online: Online): Promise<Target[]> =>
+  chooseTargets(await listedBy(asked, online), settingsOf(asked.options))
 
 /** Throws for what can be seen to be wrong without the network. Returns what is known of the (first) file. */
 export async function previewOf(asked: Asked): Promise<Target> {

@@ -12,7 +12,7 @@ import { swallow } from '../../util/debug-log.js'
 import { ExitCode, messageOf, RootgetError } from '../../util/errors.js'
 import { confine } from '../confine.js'
 import type { Log } from '../log.js'
-import { keepPrivate, type Serving } from '../serving.js'
+import { keepPrivate, markPrivate, type Serving } from '../serving.js'
 import type { Intake } from './intake.js'
 import type { Job } from './job.js'
 import type { JobSteps, Queue } from './queue.js'
@@ -41,6 +41,7 @@ export class Transfer implements JobSteps {
     const { job, signal, parts } = this
     const targets = await targetsOf(job.record, {
       http: () => parts.client.httpClient(),
+      onLogin: () => this.#onLogin(),
       checksumLists,
       signal,
     })
@@ -78,6 +79,8 @@ export class Transfer implements JobSteps {
       dir: job.dir,
       rename: options['auto-file-renaming'] === 'true',
       seed: parts.serving.wants(job.record),
+      seedIsDefault: !options.seed,
+      access: { ...settings.access, onLogin: () => this.#onLogin() },
       unshared: options.seed === 'false',
       signal,
       onPath: (path) => this.#allow(path),
@@ -118,6 +121,13 @@ export class Transfer implements JobSteps {
     if (!isWriting || path === job.record.progress.path) return
     job.record.progress = { ...job.progress(), path }
     job.save().catch(swallow)
+  }
+
+  /** It is stored at once: after a restart, the part must not be offered before the login is needed again. */
+  #onLogin(): void {
+    if (this.job.record.options.seed) return
+    markPrivate(this.job)
+    this.job.save().catch(swallow)
   }
 
   #note(text: string): void {

@@ -1,7 +1,7 @@
 // Turns a target's addresses into sources, and into places to look for its tree.
 import { existsSync } from 'node:fs'
 import type { Mirror, Target } from '../../link/target.js'
-import type { HttpClient } from '../../net/http/client.js'
+import type { Asking, HttpClient } from '../../net/http/client.js'
 import type { PeerNetwork } from '../../net/peer/network.js'
 import type { TreeSource } from '../../net/source.js'
 import { ignore } from '../../util/async.js'
@@ -18,7 +18,7 @@ export interface Reach {
   httpClient(): Promise<HttpClient>
   network(): Promise<PeerNetwork>
   /** Lets go of a reply that was kept when the mirror's URL was resolved. */
-  forgetReply(mirror: Mirror, headers: DownloadOptions['headers']): void
+  forgetReply(mirror: Mirror, asking: Asking): void
 }
 
 const localTree = (path: string): TreeSource => ({
@@ -29,6 +29,10 @@ const localTree = (path: string): TreeSource => ({
 /** The sources of one download, from when it first needs them until `signal` aborts. */
 export class Contacts {
   readonly pool: SourcePool
+  /** A request has gone out with a login that the node keeps. */
+  usedLogin = false
+  /** Called before that request. */
+  onLogin: () => void = ignore
   #started = false
   #hasMirrors = false
 
@@ -75,23 +79,35 @@ export class Contacts {
     return finder
   }
 
+  get #asking(): Asking {
+    const { headers, access } = this.options
+    const onLogin = (): void => {
+      this.usedLogin = true
+      this.onLogin()
+      access?.onLogin?.()
+    }
+    return { headers, access: { ...access, onLogin } }
+  }
+
   #await(setUp: Promise<void>): void {
     this.pool.awaitSetUp(setUp.catch(this.onFailure))
   }
 
   async #searchAt(finder: TreeFinder, tree: Mirror): Promise<void> {
     const http = await this.reach.httpClient()
-    finder.search(http.treeAt(tree, { headers: this.options.headers }), { named: true })
+    finder.search(http.treeAt(tree, this.#asking), { named: true })
   }
 
   async #addMirrors(fromStart: boolean): Promise<void> {
     const { mirrors } = this.target
     if (mirrors.length === 0) return
-    const { headers, connectionsPerMirror: connections } = this.options
+    const { connectionsPerMirror: connections } = this.options
     const http = await this.reach.httpClient()
     this.#hasMirrors = true
     for (const [index, mirror] of mirrors.entries())
-      this.pool.add(http.mirror(mirror, { headers, connections, fromStart: fromStart && index === 0 }))
+      this.pool.add(
+        http.mirror(mirror, { ...this.#asking, connections, fromStart: fromStart && index === 0 }),
+      )
   }
 
   async #addPeers(after: Promise<void>): Promise<void> {
@@ -105,6 +121,6 @@ export class Contacts {
   #close(): void {
     this.pool.close()
     if (!this.#hasMirrors)
-      for (const mirror of this.target.mirrors) this.reach.forgetReply(mirror, this.options.headers)
+      for (const mirror of this.target.mirrors) this.reach.forgetReply(mirror, this.#asking)
   }
 }

@@ -2,37 +2,45 @@ import { log } from '../../util/debug-log.js'
 import { InterruptedError, messageOf, throwIfInterrupted } from '../../util/errors.js'
 import { VERSION } from '../../util/package.js'
 import { isFault } from '../source.js'
-import type { Watch } from './connection.js'
-import { Dialer, proxyHeaders, type DialerOptions } from './dialer.js'
+import type { Connection, Message } from './connection.js'
+import { Dialer, isVersionRefusal, type Call, type DialerOptions } from './dialer.js'
 import { restFault } from './faults.js'
-import { formatRequest, readHead, type Headers } from './head.js'
-import { checkHeaders, retryAfterMs, shownHeaders } from './headers.js'
+import type { Headers } from './head.js'
+import { checkHeaders, encodeHeader, retryAfterMs, shownHeaders } from './headers.js'
 import { Host, MAX_HOST_CONNECTIONS, type Claim, type Lease } from './host.js'
+import { Logins, type LoginOptions } from './logins.js'
 import { Reply } from './reply.js'
+import { proxyHeaders } from './tunnel.js'
 
 const MAX_KNOWN_HOSTS = 1024
 // A new connection that is silent this long, beside others, is taken to be queued behind them.
 const UNANSWERED_MS = 3000
+/** Upgrade Required, and HTTP Version Not Supported. */
+const VERSION_REFUSALS = [426, 505]
 
-export interface AgentOptions extends DialerOptions {
+export interface AgentOptions extends DialerOptions, LoginOptions {
   userAgent?: string
 }
 
-export interface Request extends Claim, Watch {
-  readonly url: URL
+export interface Request extends Claim, Call {
   readonly headers: Headers
-  readonly publicOnly: boolean
+  readonly http2?: boolean
 }
+
+const suits = ({ endpoint }: Connection, { checkCertificate }: Request): boolean =>
+  !endpoint.isUnchecked || checkCertificate === false
 
 /** Sends single GET requests, within what each host allows. */
 export class Agent {
   readonly dialer: Dialer
+  readonly logins: Logins
   readonly #userAgent: string
   readonly #hosts = new Map<string, Host>()
   #closed = false
 
   constructor(options: AgentOptions) {
     this.dialer = new Dialer(options)
+    this.logins = new Logins(options)
     this.#userAgent = options.userAgent ?? `rootget/${VERSION}`
     checkHeaders([['User-Agent', this.#userAgent]])
   }
@@ -48,14 +56,14 @@ export class Agent {
     return host
   }
 
-  /** Sends again by itself only what failed through our own doing: a stale connection, or one too many. */
+  /** Sends again by itself only what failed through our own doing: a stale connection, one too many, or the wrong version of HTTP. */
   async send(request: Request): Promise<Reply> {
     for (let spare = MAX_HOST_CONNECTIONS; ; spare--) {
       if (this.#closed) throw new InterruptedError()
       throwIfInterrupted(request.signal)
       const host = this.hostOf(request.url)
       const lease = await host.acquire(request)
-      const reply = await this.#exchange(request, lease, spare > 0)
+      const reply = await this.#exchange(request, host, lease, spare > 0)
       if (!reply) continue
       const { status, headers } = reply
       // A partial gateway's 503 is about one file, not about the host.
@@ -77,22 +85,41 @@ export class Agent {
   }
 
   /** Gives nothing if the request should be sent again. */
-  async #exchange(request: Request, lease: Lease, mayRepeat: boolean): Promise<Reply | undefined> {
+  async #exchange(
+    request: Request,
+    host: Host,
+    lease: Lease,
+    mayRepeat: boolean,
+  ): Promise<Reply | undefined> {
     const { url, publicOnly } = request
+    if (lease.connection && !suits(lease.connection, request)) {
+      lease.connection.close()
+      lease.connection = undefined
+    }
     const received = lease.connection?.received ?? 0
     const started = Date.now()
+    const offersHttp2 = request.http2 === true || host.needsHttp2
+    const mayUpgrade = url.protocol === 'https:' && !offersHttp2
     try {
-      if (lease.connection && publicOnly) await this.dialer.requirePublic(lease.connection.address)
-      const connection = (lease.connection ??= await this.dialer.dial(url, publicOnly, request))
-      connection.watch(request)
-      connection.write(this.#format(request))
+      if (lease.connection && publicOnly) await this.dialer.requirePublic(lease.connection.endpoint.address)
+      lease.connection ??= await this.dialer.dial(request, offersHttp2)
       log('info', 'request', () => `GET ${url.href} ${shownHeaders(request.headers)}`)
-      const head = await readHead(connection)
-      log('info', 'reply', () => `${head.status} ${url.href} ${shownHeaders(Object.entries(head.headers))}`)
-      return new Reply(head, url, lease, connection)
+      const reply = new Reply(await lease.connection.send(this.#messageOf(request), request), url, lease)
+      log('info', 'reply', () => `${reply.status} ${url.href} ${shownHeaders(Object.entries(reply.headers))}`)
+      if (!mayUpgrade || !VERSION_REFUSALS.includes(reply.status)) return reply
+      host.needsHttp2 = true
+      reply.close()
+      return undefined
     } catch (error) {
       log('info', 'reply', () => `none from ${url.href} ${messageOf(error)}`)
       const unanswered = (lease.connection?.received ?? 0) === received
+      const isForeign = !unanswered && received === 0 && lease.connection?.endpoint.mayNeedHttp2
+      if (mayUpgrade && (isVersionRefusal(error) || isForeign)) {
+        host.needsHttp2 = true
+        lease.connection?.close()
+        lease.release()
+        return undefined
+      }
       const dropped = unanswered && isFault(error, 'network')
       const slow = Date.now() - started > UNANSWERED_MS
       const tooMany = received === 0 && unanswered && lease.crowded && (dropped || slow)
@@ -104,7 +131,7 @@ export class Agent {
     }
   }
 
-  #format({ url, headers }: Request): string {
+  #messageOf({ url, headers }: Request): Message {
     const proxy = this.dialer.forwarderOf(url)
     const given = new Set(headers.map(([name]) => name.toLowerCase()))
     const defaults: Headers = [
@@ -114,9 +141,11 @@ export class Agent {
       ['Accept-Encoding', 'identity'],
       ...(proxy ? proxyHeaders(proxy) : []),
     ]
-    return formatRequest('GET', (proxy ? url.origin : '') + url.pathname + url.search, [
-      ...defaults.filter(([name]) => !given.has(name.toLowerCase())),
-      ...headers,
-    ])
+    const all = [...defaults.filter(([name]) => !given.has(name.toLowerCase())), ...headers]
+    return {
+      method: 'GET',
+      target: (proxy ? url.origin : '') + url.pathname + url.search,
+      headers: all.map(([name, value]) => [name, encodeHeader(value)]),
+    }
   }
 }

@@ -2,7 +2,9 @@ import { deferred, unlessAborted } from '../../util/async.js'
 import { ExitCode, NetworkError, NotFoundError, RootgetError } from '../../util/errors.js'
 import { redactUrl } from '../../util/text.js'
 import type { TreeFile } from '../../verify/types.js'
+import { accessOver, type Access } from '../access.js'
 import { SourceFault, type Source, type TreeSource } from '../source.js'
+import type { TlsSettings } from '../tls.js'
 import { Agent, type AgentOptions } from './agent.js'
 import { PATIENCE_MS, statusFault } from './faults.js'
 import { FirstReply, WaitingReplies } from './first-reply.js'
@@ -44,8 +46,11 @@ interface Limits {
   readonly signal?: AbortSignal
 }
 
-const keyOf = ({ url, typed }: Location, headers: Headers = []): string =>
-  headers.length > 0 && typed ? `${url} ${JSON.stringify(headers)}` : url
+/** What the user has said about a download's requests. */
+export interface Asking {
+  readonly headers?: Headers
+  readonly access?: Access
+}
 
 function worded(error: unknown, url: string): unknown {
   if (!(error instanceof SourceFault)) return error
@@ -56,38 +61,43 @@ function worded(error: unknown, url: string): unknown {
 /** All of a node's HTTP requests, so that each host has one budget of connections across downloads. */
 export class HttpClient {
   readonly #agent: Agent
+  readonly #access: Access | undefined
   readonly #waiting = new WaitingReplies()
 
-  /** Throws a UsageError for a bad proxy or CA file. */
-  constructor(options: AgentOptions = {}) {
+  /** Throws a UsageError for a proxy, a certificate or a cookie file that cannot be used. */
+  constructor(options: AgentOptions & { access?: Access } = {}) {
     this.#agent = new Agent(options)
+    this.#access = options.access
+  }
+
+  /** For the node's other uses of TLS. */
+  get tls(): TlsSettings {
+    return this.#agent.dialer.tls
   }
 
   /** `fromStart`: the file is wanted from its first byte, so the first request may as well ask for all of it. */
-  mirror(
-    location: Location,
-    options: { headers?: Headers; connections?: number; fromStart?: boolean } = {},
-  ): Source {
+  mirror(location: Location, options: Asking & { connections?: number; fromStart?: boolean } = {}): Source {
     const connections = Math.min(
       options.connections ?? DEFAULT_CONNECTIONS,
       location.maxConnections ?? Infinity,
     )
-    const first = location.typed ? this.#waiting.take(keyOf(location, options.headers)) : undefined
-    const resource = first?.resource ?? Resource.at(this.#agent, location, options.headers)
+    const first = location.typed ? this.#waiting.take(this.#keyOf(location, options)) : undefined
+    const resource = first?.resource ?? this.#resourceAt(location, options)
+    resource.handTo(accessOver(this.#access, options.access))
     resource.limitConnections(connections)
     return new MirrorSource(resource, connections, first ?? (options.fromStart ? 'whole' : 'probe'))
   }
 
-  treeAt(location: Location, options: { headers?: Headers } = {}): TreeSource {
-    const resource = Resource.at(this.#agent, location, options.headers)
+  treeAt(location: Location, options: Asking = {}): TreeSource {
+    const resource = this.#resourceAt(location, options)
     return {
       label: redactUrl(location.url),
       trees: (_root, maxBytes, signal): TreeFile[] => [new HttpTreeFile(resource, maxBytes, signal)],
     }
   }
 
-  async document(location: Location, options: Limits & { headers?: Headers }): Promise<Document> {
-    const { reply } = await Resource.at(this.#agent, location, options.headers)
+  async document(location: Location, options: Limits & Asking): Promise<Document> {
+    const { reply } = await this.#resourceAt(location, options)
       .get({ signal: options.signal, patienceMs: PATIENCE_MS })
       .catch((error: unknown) => Promise.reject(worded(error, location.url) as Error))
     return this.#read(reply, location.url, options)
@@ -99,10 +109,10 @@ export class HttpClient {
    */
   async look(
     location: Location,
-    { headers, signal, patienceMs }: { headers?: Headers; signal?: AbortSignal; patienceMs: number },
+    { signal, patienceMs, ...asking }: Asking & { signal?: AbortSignal; patienceMs: number },
   ): Promise<Look | undefined> {
-    const key = keyOf(location, headers)
-    const first = new FirstReply(Resource.at(this.#agent, location, headers), WANT_DIGEST)
+    const key = this.#keyOf(location, asking)
+    const first = new FirstReply(this.#resourceAt(location, asking), WANT_DIGEST)
     const outcome = deferred<Reply | 'late' | 'failed'>()
     const timer = setTimeout(() => outcome.resolve('late'), patienceMs)
     first.onWait = () => timer.refresh()
@@ -129,13 +139,28 @@ export class HttpClient {
   }
 
   /** Lets go of the reply that `look` kept, since no download will come for it. */
-  forget(location: Location, headers?: Headers): void {
-    this.#waiting.take(keyOf(location, headers))?.close()
+  forget(location: Location, asking: Asking = {}): void {
+    this.#waiting.take(this.#keyOf(location, asking))?.close()
   }
 
   close(): void {
     this.#waiting.close()
     this.#agent.close()
+  }
+
+  /** Writes the cookie file, if one was asked for. */
+  saveCookies(): Promise<void> {
+    return this.#agent.logins.saveCookies()
+  }
+
+  #resourceAt(location: Location, { headers, access }: Asking): Resource {
+    return Resource.at(this.#agent, location, headers, accessOver(this.#access, access))
+  }
+
+  /** A reply goes only to a download that would have asked in the same way. */
+  #keyOf({ url, typed }: Location, { headers = [], access }: Asking): string {
+    const { checkCertificate = true, netrc = true } = accessOver(this.#access, access)
+    return JSON.stringify([url, typed ? headers : [], checkCertificate, netrc])
   }
 
   #headOf({ url, headers, address }: Reply): DocumentHead {

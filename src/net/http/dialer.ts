@@ -1,75 +1,71 @@
-import { X509Certificate } from 'node:crypto'
 import { lookup as systemLookup, type LookupAddress } from 'node:dns'
-import { once } from 'node:events'
-import { readFileSync } from 'node:fs'
-import { connect, isIP, type LookupFunction, type OnReadOpts, type Socket } from 'node:net'
-import { unescape } from 'node:querystring'
-import type { ConnectionOptions, SecureContext } from 'node:tls'
+import { isIP, type LookupFunction, type OnReadOpts, type Socket } from 'node:net'
+import type { ConnectionOptions, TLSSocket } from 'node:tls'
+import buildConnector from 'undici/lib/core/connect.js'
 import { deferred, ignore, unlessAborted } from '../../util/async.js'
-import { codeOf, ExitCode, fileError, throwIfInterrupted, UsageError } from '../../util/errors.js'
-import { printable } from '../../util/text.js'
+import { codeOf, ExitCode, messageOf, throwIfInterrupted } from '../../util/errors.js'
+import { first } from '../../util/lists.js'
 import { silenceFault, SourceFault } from '../source.js'
-import { Connection, type Watch } from './connection.js'
-import { networkFault, statusFault } from './faults.js'
-import { formatRequest, readHead, type Headers } from './head.js'
-import { basicAuth, endpointOf, proxyChooser } from './proxy.js'
+import { TlsSettings, type TlsOptions } from '../tls.js'
+import type { Connection, Watch } from './connection.js'
+import { isDistrust, networkFault } from './faults.js'
+import { Http1Connection } from './http1.js'
+import { Http2Connection } from './http2.js'
+import { endpointOf, proxyChooser, type ProxyOptions } from './proxy.js'
+import { httpTunnel, socksTunnel } from './tunnel.js'
+import { Wire } from './wire.js'
 
 // Node gives up on an address when it moves to the next, so a far host needs a second, slower round.
 const ATTEMPT_MS = 300
 const SLOW_ATTEMPT_MS = 4000
+const WAITING_TICK_MS = 100
 
-export interface DialerOptions {
-  /** A proxy URL; empty for none. Default: the usual variables. */
-  proxy?: string
-  /** A PEM file of certificates to trust beside the usual ones. */
-  caFile?: string
+export interface DialerOptions extends ProxyOptions, TlsOptions {
   /** For tests: the resolver, and which addresses count as private. */
   lookup?: LookupFunction
   isPrivate?: (host: string) => boolean
 }
 
-/** One try at connecting. Its sockets are destroyed if it fails or is cancelled. */
-interface Attempt {
-  readonly sockets: Socket[]
-  readonly signal: AbortSignal
+/** What a connection is wanted for. */
+export interface Call extends Watch {
+  readonly url: URL
+  readonly publicOnly: boolean
+  readonly checkCertificate?: boolean
+  /** For the name, the proxy and TLS together, in place of any other limit on silence. */
+  readonly connectTimeoutMs?: number
+  /** Called often until `connectTimeoutMs` is over. */
+  readonly onWait?: () => void
 }
 
-function readCertificates(path: string): string[] {
-  let text: string
-  try {
-    text = readFileSync(path, 'latin1')
-  } catch (error) {
-    throw new UsageError(fileError(error, `read the CA file ${printable(path)}`).message, { cause: error })
-  }
-  try {
-    return text
-      .match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g)!
-      .map((pem) => new X509Certificate(pem).toString())
-  } catch (cause) {
-    throw new UsageError(`the CA file ${printable(path)} is not a list of PEM certificates`, { cause })
-  }
+/** One try at connecting. Its sockets are destroyed if it fails or is cancelled. */
+interface Attempt extends Call {
+  readonly offersHttp2: boolean
+  readonly sockets: Socket[]
+  /** For the server, and for a proxy that speaks TLS. */
+  readonly tlsOptions: (checkCertificate?: boolean) => ConnectionOptions
 }
 
 const privateFault = (host: string): SourceFault =>
   new SourceFault('refused', `a public source referred to ${host}, which is a private address`)
 
-export function proxyHeaders(proxy: URL): Headers {
-  const authorization = basicAuth(proxy)
-  return authorization ? [['Proxy-Authorization', authorization]] : []
-}
+const connectFault = (ms: number): SourceFault =>
+  new SourceFault('network', `no connection after ${ms / 1000} s`, { exitCode: ExitCode.timeout })
+
+/** The server has said in the TLS handshake that it speaks none of the versions of HTTP that were offered. */
+export const isVersionRefusal = (error: unknown): boolean =>
+  error instanceof SourceFault && /no application protocol/.test(messageOf(error.cause))
 
 /** Opens connections: direct or through a proxy, plain or TLS. */
 export class Dialer {
+  readonly tls: TlsSettings
   readonly #options: DialerOptions
   readonly #proxyFor: (url: URL) => URL | undefined
-  readonly #certificates: string[] | undefined
   readonly #attempts = new Set<AbortController>()
-  #context: SecureContext | undefined
 
   constructor(options: DialerOptions) {
     this.#options = options
-    this.#proxyFor = proxyChooser(options.proxy)
-    this.#certificates = options.caFile === undefined ? undefined : readCertificates(options.caFile)
+    this.#proxyFor = proxyChooser(options)
+    this.tls = new TlsSettings(options)
   }
 
   /** The proxy that takes requests for this URL as they are, with no tunnel. */
@@ -87,21 +83,29 @@ export class Dialer {
     if (await this.isPrivate(host)) throw privateFault(host)
   }
 
-  async dial(url: URL, publicOnly: boolean, { signal, patienceMs }: Watch): Promise<Connection> {
+  async dial(call: Call, offersHttp2: boolean): Promise<Connection> {
+    const { signal, patienceMs, connectTimeoutMs, onWait } = call
     const stop = new AbortController()
-    const attempt: Attempt = { sockets: [], signal: stop.signal }
+    const sockets: Socket[] = []
     const outcome = deferred<Connection>()
-    const timer = patienceMs && setTimeout(() => outcome.reject(silenceFault(patienceMs)), patienceMs)
+    const limitMs = connectTimeoutMs ?? patienceMs
+    const fault = connectTimeoutMs ? connectFault : silenceFault
+    const timer = limitMs && setTimeout(() => outcome.reject(fault(limitMs)), limitMs)
+    const ticker = connectTimeoutMs && onWait && setInterval(onWait, WAITING_TICK_MS)
     this.#attempts.add(stop)
-    this.#dial(url, publicOnly, attempt).then(outcome.resolve, outcome.reject)
+    this.#dialTrusting({ ...call, offersHttp2, sockets, signal: stop.signal }).then(
+      outcome.resolve,
+      outcome.reject,
+    )
     try {
       return await unlessAborted(unlessAborted(outcome.promise, signal), stop.signal)
     } catch (error) {
       stop.abort()
-      for (const socket of attempt.sockets) socket.destroy()
+      for (const socket of sockets) socket.destroy()
       throw networkFault(error)
     } finally {
       clearTimeout(timer)
+      clearInterval(ticker)
       this.#attempts.delete(stop)
     }
   }
@@ -110,41 +114,84 @@ export class Dialer {
     for (const attempt of this.#attempts) attempt.abort()
   }
 
-  async #dial(url: URL, publicOnly: boolean, attempt: Attempt): Promise<Connection> {
-    const { host } = endpointOf(url)
-    if (publicOnly) await this.requirePublic(host)
-    const connection = new Connection()
-    const proxy = this.#proxyFor(url)
-    if (!proxy) {
-      const socket = await this.#connect(url, publicOnly, attempt, connection.onread)
-      return connection.attach(socket, socket.remoteAddress ?? host)
+  /** The machine's stores are read only for a certificate that the quick one does not know. */
+  async #dialTrusting(attempt: Omit<Attempt, 'tlsOptions'>): Promise<Connection> {
+    const { tls } = this
+    const wasQuick = !tls.hasReadStores
+    try {
+      return await this.#dial({ ...attempt, tlsOptions: (check) => tls.quickOptions(check) })
+    } catch (error) {
+      if (!wasQuick || !isDistrust(error instanceof SourceFault ? error.cause : error)) throw error
+      for (const socket of attempt.sockets) socket.destroy()
+      return this.#dial({ ...attempt, tlsOptions: (check) => tls.options(check) })
     }
+  }
+
+  async #dial(attempt: Attempt): Promise<Connection> {
+    const { url, publicOnly, offersHttp2 } = attempt
+    const isSecure = url.protocol === 'https:'
+    if (publicOnly) await this.requirePublic(endpointOf(url).host)
+    const wire = new Wire()
+    const options = {
+      ...(isSecure && attempt.tlsOptions(attempt.checkCertificate)),
+      allowH2: offersHttp2,
+      // Node's HTTP/2 would miss what had been read before it took the socket.
+      onread: isSecure && offersHttp2 ? undefined : wire.onread,
+    }
+    const proxy = this.#proxyFor(url)
+    const reached = proxy && (await this.#reachByProxy(proxy, attempt, wire.onread))
+    let socket = reached?.socket ?? (await this.#connect(url, options, attempt))
+    if (reached && isSecure)
+      socket = await this.#open(url, { ...options, onread: undefined }, attempt, socket)
+    const { alpnProtocol } = socket as Partial<TLSSocket>
+    const endpoint = {
+      address: reached?.address ?? socket.remoteAddress ?? endpointOf(url).host,
+      isUnchecked: isSecure && attempt.checkCertificate === false,
+      mayNeedHttp2: isSecure && !offersHttp2 && !alpnProtocol,
+    }
+    return alpnProtocol === 'h2'
+      ? new Http2Connection(socket, url.origin, endpoint)
+      : new Http1Connection(socket, wire, endpoint)
+  }
+
+  /** A socket that leads to the server, or to the proxy that forwards its requests. */
+  async #reachByProxy(
+    proxy: URL,
+    attempt: Attempt,
+    onread: OnReadOpts,
+  ): Promise<{ socket: Socket; address: string }> {
+    const { url, publicOnly } = attempt
+    const { host, port } = endpointOf(url)
     const forwards = this.forwarderOf(url) !== undefined
     const resolvesHere = /^socks\d:/.test(proxy.protocol) && !isIP(host)
     const address = resolvesHere ? await this.#resolveForSocks(host, publicOnly) : host
-    let socket: Socket
     try {
-      socket = await this.#connect(proxy, false, attempt, forwards ? connection.onread : undefined)
-      if (proxy.protocol.startsWith('socks')) await socksTunnel(socket, proxy, address, endpointOf(url).port)
-      else if (!forwards) await httpTunnel(socket, proxy, `${url.hostname}:${endpointOf(url).port}`)
+      // The proxy gets its own password, so its certificate is checked whatever a download allows.
+      const options = {
+        ...(proxy.protocol === 'https:' && attempt.tlsOptions()),
+        ...(forwards && { onread }),
+      }
+      const socket = await this.#connect(proxy, options, { ...attempt, publicOnly: false })
+      if (proxy.protocol.startsWith('socks')) await socksTunnel(socket, proxy, address, port)
+      else if (!forwards) await httpTunnel(socket, proxy, `${url.hostname}:${port}`)
+      return { socket, address }
     } catch (error) {
       const fault = networkFault(error)
       if (!(fault instanceof SourceFault)) throw fault
-      throw new SourceFault(fault.kind, `proxy ${proxy.host}: ${fault.message}`, { exitCode: fault.exitCode })
+      const { kind, message, exitCode, cause } = fault
+      throw new SourceFault(kind, `proxy ${proxy.host}: ${message}`, { exitCode, cause })
     }
-    if (url.protocol === 'https:') socket = await this.#open(url, { socket }, attempt)
-    return connection.attach(socket, address)
   }
 
-  async #connect(url: URL, publicOnly: boolean, attempt: Attempt, onread?: OnReadOpts): Promise<Socket> {
+  async #connect(url: URL, options: object, attempt: Attempt): Promise<Socket> {
     // The socket connects to the very addresses that were checked, so a second answer cannot differ.
     const lookup: LookupFunction = (host, _options, callback) =>
-      void this.#resolve(host, publicOnly).then(
+      void this.#resolve(host, attempt.publicOnly).then(
         (addresses) => callback(null, addresses),
         (error: Error) => callback(error, []),
       )
     const open = (autoSelectFamilyAttemptTimeout: number): Promise<Socket> =>
-      this.#open(url, { lookup, onread, autoSelectFamily: true, autoSelectFamilyAttemptTimeout }, attempt)
+      this.#open(url, { ...options, lookup, autoSelectFamily: true, autoSelectFamilyAttemptTimeout }, attempt)
     try {
       return await open(ATTEMPT_MS)
     } catch (error) {
@@ -154,23 +201,18 @@ export class Dialer {
     }
   }
 
-  async #open(url: URL, options: object, attempt: Attempt): Promise<Socket> {
-    const endpoint = endpointOf(url)
-    const tls = url.protocol === 'https:' ? await import('node:tls') : undefined
+  /** Each socket has a connector of its own, since it has its own `onread`. */
+  async #open(url: URL, options: object, attempt: Attempt, httpSocket?: Socket): Promise<Socket> {
     throwIfInterrupted(attempt.signal)
-    const secure = (): ConnectionOptions => ({
-      servername: isIP(endpoint.host) ? undefined : endpoint.host,
-      ALPNProtocols: ['http/1.1'],
-      secureContext: (this.#context ??= tls!.createSecureContext({
-        ca: this.#certificates && [...tls!.rootCertificates, ...this.#certificates],
-      })),
-    })
-    const socket = tls
-      ? tls.connect({ ...endpoint, ...options, ...secure() })
-      : connect({ ...endpoint, ...options })
+    const { host, port } = endpointOf(url)
+    const opened = deferred()
+    const socket = buildConnector({ ...options, timeout: 0, maxCachedSessions: 0 })(
+      { hostname: host, host: url.host, port: String(port), protocol: url.protocol, httpSocket },
+      (error) => (error ? opened.reject(error) : opened.resolve()),
+    )
     attempt.sockets.push(socket.on('error', ignore))
-    await once(socket, tls ? 'secureConnect' : 'connect', { signal: attempt.signal })
-    return socket.setNoDelay(true)
+    await unlessAborted(opened.promise, attempt.signal)
+    return socket
   }
 
   async #resolve(host: string, publicOnly: boolean): Promise<LookupAddress[]> {
@@ -190,37 +232,6 @@ export class Dialer {
   /** Many SOCKS proxies have no IPv6. */
   async #resolveForSocks(host: string, publicOnly: boolean): Promise<string> {
     const found = await this.#resolve(host, publicOnly)
-    return (found.find(({ family }) => family === 4) ?? found[0]!).address
-  }
-}
-
-async function httpTunnel(socket: Socket, proxy: URL, authority: string): Promise<void> {
-  const connection = new Connection().attach(socket, proxy.hostname)
-  connection.write(formatRequest('CONNECT', authority, [['Host', authority], ...proxyHeaders(proxy)]))
-  const { status } = await readHead(connection)
-  if (status >= 300) throw statusFault(status)
-  connection.detach()
-}
-
-async function socksTunnel(socket: Socket, proxy: URL, host: string, port: number): Promise<void> {
-  const { SocksClient } = await import('socks')
-  try {
-    await SocksClient.createConnection({
-      command: 'connect',
-      existing_socket: socket,
-      destination: { host, port },
-      proxy: {
-        ...endpointOf(proxy),
-        type: proxy.protocol.startsWith('socks4') ? 4 : 5,
-        userId: unescape(proxy.username),
-        password: unescape(proxy.password),
-      },
-    })
-  } catch (error) {
-    // The library's error carries its options, password and all, so only the message goes on.
-    const { message } = networkFault(error)
-    throw /authentication/i.test(message)
-      ? new SourceFault('refused', message, { exitCode: ExitCode.unauthorized })
-      : new SourceFault('network', message)
+    return (found.find(({ family }) => family === 4) ?? first(found)).address
   }
 }

@@ -19,17 +19,44 @@ const NETWORK_FAULTS: Record<string, string> = {
   ENOTFOUND: 'no such host',
   EAI_AGAIN: 'the host name could not be looked up',
   ERR_SSL_WRONG_VERSION_NUMBER: 'it does not speak TLS on this port',
+  ERR_SSL_UNSUPPORTED_PROTOCOL: 'we refuse its version of TLS, which is too old',
 }
+
+/** TLS alerts, by the end of their code: the server has turned us away, and its own certificate is not at fault. */
+const ALERTS: [RegExp, string][] = [
+  [/CERTIFICATE_REQUIRED$/, 'it wants a client certificate: give one with --certificate'],
+  [/CERTIFICATE_EXPIRED$/, 'it refused our client certificate, as expired'],
+  [
+    /CERTIFICATE|UNKNOWN_CA$|ACCESS_DENIED$|DECRYPT_ERROR$/,
+    'it refused our client certificate, or the lack of one',
+  ],
+  [/HANDSHAKE_FAILURE$/, 'it refused the TLS handshake: it wants a client certificate, or other ciphers'],
+  [/PROTOCOL_VERSION$/, 'it refused our versions of TLS'],
+  [/UNRECOGNIZED_NAME$/, 'it refused the TLS handshake: it does not serve that host name'],
+]
+
+/** Whether it was we who refused, for the server's certificate. */
+export const isDistrust = (error: unknown): boolean =>
+  /^(?!.*_ALERT_).*(CERT|UNABLE_TO_|INVALID_CA|INVALID_PURPOSE)/.test(codeOf(error) ?? '')
 
 export function networkFault(error: unknown): RootgetError {
   if (error instanceof RootgetError) return error
   const code = codeOf(error) ?? ''
+  const options = { cause: error }
   const message = NETWORK_FAULTS[code] ?? printable(messageOf(error).trim() || code)
-  if (/CERT|UNABLE_TO_|INVALID_CA|INVALID_PURPOSE/.test(code)) {
-    return new SourceFault('refused', `its certificate is not trusted: ${message}`, { cause: error })
-  }
-  return new SourceFault('network', message, { cause: error })
+  if (isDistrust(error))
+    return new SourceFault('refused', `its certificate is not trusted: ${message}`, options)
+  // An alert that comes during a write has a code of the system's, and OpenSSL's words.
+  const alert = /_ALERT_(\w+)/.exec(code)?.[1] ?? /SSL routines:.* alert ([a-z ]+):/.exec(message)?.[1]
+  const name = alert?.toUpperCase().replaceAll(' ', '_') ?? ''
+  const refusal = ALERTS.find(([pattern]) => pattern.test(name))?.[1]
+  return new SourceFault(refusal ? 'refused' : 'network', refusal ?? message, options)
 }
+
+export const unanswered = (): SourceFault =>
+  new SourceFault('network', 'it closed the connection without an answer')
+
+export const cutShort = (): SourceFault => new SourceFault('network', 'the reply was cut short')
 
 export const badReply = (message: string): SourceFault =>
   new SourceFault('bad-reply', message, { exitCode: ExitCode.badReply })

@@ -1,7 +1,7 @@
+// A reply's head, and the lenient reader for one that undici's parser refuses.
 import { KiB } from '../../util/units.js'
-import { SourceFault } from '../source.js'
-import type { Connection } from './connection.js'
-import { badReply } from './faults.js'
+import { badReply, unanswered } from './faults.js'
+import type { Inflow } from './inflow.js'
 
 /** For one head and the interim (1xx) heads before it. */
 export const MAX_HEAD_BYTES = 256 * KiB
@@ -16,25 +16,28 @@ export interface Head {
   readonly keepAlive: boolean
 }
 
-export const formatRequest = (method: string, target: string, headers: Headers): string =>
-  `${method} ${target} HTTP/1.1\r\n${headers.map(([name, value]) => `${name}: ${value}\r\n`).join('')}\r\n`
-
-/** Folded lines, bare line feeds and lines that are no header all occur in the field, and do no harm. */
-function parseHead(status: number, version: string, lines: string[]): Head {
+export function headOf(status: number, fields: Headers, version = '1.1'): Head {
   const headers = Object.create(null) as Record<string, string | undefined>
-  let name = ''
-  for (const line of lines) {
-    const colon = line.indexOf(':')
-    if (name && /^[ \t]/.test(line)) headers[name] += ` ${trim(line)}`
-    else if (colon > 0) {
-      name = trim(line.slice(0, colon)).toLowerCase()
-      const before = headers[name] === undefined ? '' : headers[name] + (name === 'set-cookie' ? '\n' : ', ')
-      headers[name] = before + trim(line.slice(colon + 1))
-    }
+  for (const [given, value] of fields) {
+    const name = trim(given).toLowerCase()
+    const before = headers[name] === undefined ? '' : headers[name] + (name === 'set-cookie' ? '\n' : ', ')
+    headers[name] = before + trim(value)
   }
   const connection = headers.connection ?? headers['proxy-connection'] ?? ''
   const keepAlive = version === '1.1' ? !/close/i.test(connection) : /keep-alive/i.test(connection)
   return { status, headers, keepAlive }
+}
+
+/** Folded lines, bare line feeds and lines that are no header all occur in the field, and do no harm. */
+function fieldsIn(lines: string[]): Headers {
+  const fields: [string, string][] = []
+  for (const line of lines) {
+    const colon = line.indexOf(':')
+    const last = fields.at(-1)
+    if (last && /^[ \t]/.test(line)) last[1] += ` ${trim(line)}`
+    else if (colon > 0) fields.push([line.slice(0, colon), trim(line.slice(colon + 1))])
+  }
+  return fields
 }
 
 /** `String.trim` would also take 0xA0, which ends many UTF-8 characters. */
@@ -44,12 +47,12 @@ function trim(text: string): string {
   return text.slice(0, end).replace(/^[ \t]+/, '')
 }
 
-export async function readHead(connection: Connection): Promise<Head> {
+export async function readHead(inflow: Inflow): Promise<Head> {
   let head: Head | undefined
   let lines: string[] = []
   let line = ''
   let length = 0
-  await connection.consume((bytes) => {
+  await inflow.consume((bytes) => {
     for (let at = 0; at < bytes.length;) {
       const end = bytes.indexOf(10, at) + 1 || bytes.length
       if ((length += end - at) > MAX_HEAD_BYTES) {
@@ -62,17 +65,17 @@ export async function readHead(connection: Connection): Promise<Head> {
       line = ''
       if (text) lines.push(text)
       if (lines.length === 0 || (text && lines.length > 1)) continue
-      const [, version, status] = /^\s*HTTP\/(\d(?:\.\d)?) +([1-9]\d\d)\b/i.exec(lines[0]!) ?? []
+      const [, version, status] = /^\s*HTTP\/(\d(?:\.\d)?) +([1-9]\d\d)\b/i.exec(lines[0] ?? '') ?? []
       if (!version) throw badReply('it does not answer in HTTP')
       if (text) continue
       if (Number(status) >= 200) {
-        head = parseHead(Number(status), version, lines.slice(1))
+        head = headOf(Number(status), fieldsIn(lines.slice(1)), version)
         return at
       }
       lines = []
     }
     return undefined
   })
-  if (!head) throw new SourceFault('network', 'it closed the connection without an answer')
+  if (!head) throw unanswered()
   return head
 }

@@ -14,7 +14,7 @@ const FRESH_MS = 5000
 
 /** These decide which bytes come and how they are framed, so they stay ours. */
 const RESERVED =
-  /^(range|if-range|accept-encoding|connection|content-length|transfer-encoding|te|upgrade|expect)$/i
+  /^(range|if-range|accept-encoding|(proxy-)?connection|keep-alive|content-length|transfer-encoding|te|upgrade|http2-settings|expect)$/i
 
 /** The user's headers that may be sent. Neither part of a bad one is shown: either could be a secret. */
 export function checkHeaders(headers: Headers): Headers {
@@ -22,6 +22,8 @@ export function checkHeaders(headers: Headers): Headers {
     if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name))
       throw new UsageError('a header name holds a character that HTTP forbids')
     if (/[\0\r\n]/.test(value)) throw new UsageError(`the ${name} header holds a line break or a null`)
+    if (/[^\t -~\x80-\uffff]/.test(value))
+      throw new UsageError(`the ${name} header holds a control character`)
   }
   return headers.filter(([name]) => !RESERVED.test(name))
 }
@@ -76,6 +78,10 @@ export function decodeHeader(latin1: string): string {
   const bytes = Buffer.from(latin1, 'latin1')
   return isUtf8(bytes) ? bytes.toString() : latin1
 }
+
+/** Text as UTF-8, with a byte to a character. */
+export const encodeHeader = (text: string): string =>
+  /[\x80-\uffff]/.test(text) ? Buffer.from(text).toString('latin1') : text
 
 export const decodeEscapes = (text: string): string =>
   decodeHeader(text.replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16))))

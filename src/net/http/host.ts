@@ -42,6 +42,8 @@ export interface Lease {
 
 /** What all downloads share of one origin: its connections, how many it allows, and when it wants a rest. */
 export class Host {
+  /** It has refused HTTP/1.1. */
+  needsHttp2 = false
   readonly #leases = new Set<Lease>()
   #idle: { connection: Connection; timer: NodeJS.Timeout }[] = []
   #waiting: { claim: Claim; grant: (lease: Lease) => void; fail: (error: Error) => void }[] = []
@@ -153,7 +155,6 @@ export class Host {
   }
 
   #keep(connection: Connection): void {
-    connection.watch({})
     connection.setIdle(true)
     const timer = setTimeout(() => {
       connection.close()

@@ -15,7 +15,7 @@ const DEFAULT_PORTS: Record<string, number> = {
 /** Where to connect. An IPv6 address has no brackets. */
 export const endpointOf = (url: URL): { host: string; port: number } => ({
   host: url.hostname.replace(/^\[|\]$/g, ''),
-  port: Number(url.port) || DEFAULT_PORTS[url.protocol]!,
+  port: Number(url.port) || (DEFAULT_PORTS[url.protocol] ?? 0),
 })
 
 /** The value of an `Authorization` header, if the URL holds a user name or password. */
@@ -54,15 +54,44 @@ function exempts(entry: string, url: URL): boolean {
   return block.check(host, family)
 }
 
-/** Says which proxy serves a URL: `option` if given (empty for none), else the usual variables. */
-export function proxyChooser(option: string | undefined, env = process.env): (url: URL) => URL | undefined {
+/** Each scheme's own comes before the general one, and both before the usual variables. An empty URL means none. */
+export interface ProxyOptions {
+  /** An HTTP or SOCKS proxy's URL; empty for none. Default: from `http_proxy` and the like. */
+  proxy?: string
+  /** In place of the login in the proxy's URL. */
+  proxyUser?: string
+  proxyPassword?: string
+  /** The same three, for `http:` URLs alone. */
+  httpProxy?: string
+  httpProxyUser?: string
+  httpProxyPassword?: string
+  /** The same three, for `https:` URLs alone. */
+  httpsProxy?: string
+  httpsProxyUser?: string
+  httpsProxyPassword?: string
+  /** Domains, addresses and CIDR blocks that are reached directly, with commas between. Default: `no_proxy`. */
+  noProxy?: string
+}
+
+/** Says which proxy serves a URL. Throws a UsageError for one that cannot be used. */
+export function proxyChooser(options: ProxyOptions = {}, env = process.env): (url: URL) => URL | undefined {
   const nameOf = (...names: string[]): string =>
     names.flatMap((name) => [name, name.toUpperCase()]).find((name) => env[name]) ?? ''
-  const exempt = (env[nameOf('no_proxy')] ?? '').toLowerCase().match(/[^\s,]+/g) ?? ([] as string[])
-  const [plain, secure] = ['http_proxy', 'https_proxy'].map((variable) => {
-    if (option !== undefined) return parseProxy(option, '--proxy')
-    const name = nameOf(variable, 'all_proxy')
+  const exempt: string[] = (options.noProxy ?? env[nameOf('no_proxy')])?.toLowerCase().match(/[^\s,]+/g) ?? []
+  const find = (scheme: 'http' | 'https'): URL | undefined => {
+    const own = options[`${scheme}Proxy`]
+    if (own !== undefined) return parseProxy(own, `--${scheme}-proxy`)
+    if (options.proxy !== undefined) return parseProxy(options.proxy, '--proxy')
+    const name = nameOf(`${scheme}_proxy`, 'all_proxy')
     return exempt.includes('*') ? undefined : parseProxy(env[name] ?? '', name)
+  }
+  const [plain, secure] = (['http', 'https'] as const).map((scheme) => {
+    const proxy = find(scheme)
+    const user = options[`${scheme}ProxyUser`] || options.proxyUser
+    const password = options[`${scheme}ProxyPassword`] || options.proxyPassword
+    if (proxy && user) proxy.username = encodeURIComponent(user)
+    if (proxy && password) proxy.password = encodeURIComponent(password)
+    return proxy
   })
   return (url) => {
     const proxy = url.protocol === 'https:' ? secure : plain

@@ -1,20 +1,19 @@
 import { ExitCode, InterruptedError, UsageError } from '../../util/errors.js'
 import type { ByteRange } from '../../util/ranges.js'
 import { quoted, redactUrl } from '../../util/text.js'
-import { KiB } from '../../util/units.js'
 import { httpUrl } from '../../util/url.js'
+import type { Access } from '../access.js'
 import { isFault, SourceFault } from '../source.js'
 import type { Agent } from './agent.js'
 import type { Watch } from './connection.js'
-import {} from './faults.js'
 import type { Headers } from './head.js'
 import { checkHeaders, decodeHeader, formatRange } from './headers.js'
 import type { Claim, Share } from './host.js'
-import { basicAuth } from './proxy.js'
+import { endpointOf } from './proxy.js'
 import type { Reply } from './reply.js'
+import { grantsAt, Visit, type Grants } from './visit.js'
 
 export const MAX_REDIRECTS = 20
-const MAX_COOKIE_BYTES = 8 * KiB
 const REDIRECTS = new Set([301, 302, 303, 307, 308])
 
 /** A URL and how far it is trusted. It has the shape of a target's mirror. */
@@ -30,9 +29,7 @@ export interface Location {
 /** One step of a chain of redirects. */
 interface Hop {
   readonly url: URL
-  /** Headers and cookies for this origin alone. */
-  readonly headers: Headers
-  readonly cookies: ReadonlyMap<string, string>
+  readonly grants: Grants
   readonly publicOnly: boolean
 }
 
@@ -51,42 +48,30 @@ export interface Answer {
   refer(reference: string): Promise<Resource>
 }
 
-function hopTo(url: URL, headers: Headers, publicOnly: boolean, cookies = new Map<string, string>()): Hop {
-  const authorization = !headers.some(([name]) => /^authorization$/i.test(name)) && basicAuth(url)
-  return {
-    url,
-    publicOnly,
-    cookies,
-    headers: authorization ? [...headers, ['Authorization', authorization]] : headers,
-  }
-}
-
-function headersOf({ headers, cookies }: Hop): Headers {
-  if (cookies.size === 0) return headers
-  const isCookie = ([name]: Headers[number]): boolean => /^cookie$/i.test(name)
-  const values = [...headers.filter(isCookie).map(([, value]) => value), ...cookies.values()]
-  return [...headers.filter((header) => !isCookie(header)), ['Cookie', values.join('; ')]]
-}
-
 /** Something at a URL. It follows redirects, remembers where they led, and keeps credentials to their origin. */
 export class Resource {
   readonly #agent: Agent
+  readonly #visit: Visit
   readonly #first: Hop
   readonly #share: Share
   #last: Hop
   #hasServed = false
 
-  private constructor(agent: Agent, first: Hop, share: Share) {
+  private constructor(agent: Agent, visit: Visit, first: Hop, share: Share) {
+    this.#visit = visit
     this.#agent = agent
     this.#first = this.#last = first
     this.#share = share
   }
 
-  static at(agent: Agent, location: Location, headers: Headers = []): Resource {
+  static at(agent: Agent, location: Location, headers: Headers = [], access: Access = {}): Resource {
     const url = httpUrl(location.url)
     if (!url) throw new UsageError(`${quoted(redactUrl(location.url))} is not an http or https URL`)
-    const first = hopTo(url, location.typed ? checkHeaders(headers) : [], location.publicOnly ?? false)
-    return new Resource(agent, first, { limit: Infinity, used: 0 })
+    const { typed, publicOnly = false } = location
+    const given = typed ? checkHeaders(headers) : []
+    const visit = new Visit(agent, given, access, typed ? endpointOf(url).host : undefined)
+    const grants = grantsAt(url, new Map([[url.origin, given]]))
+    return new Resource(agent, visit, { url, grants, publicOnly }, { limit: Infinity, used: 0 })
   }
 
   get url(): URL {
@@ -103,11 +88,16 @@ export class Resource {
     this.#share.limit = limit
   }
 
+  /** Later requests are made for a download with this access. */
+  handTo(access: Access): void {
+    this.#visit.handTo(access)
+  }
+
   /** The resource whose path is this one's and then `suffix`. */
   sibling(suffix: string): Resource {
     const url = new URL(this.url)
     url.pathname += suffix
-    return new Resource(this.#agent, { ...this.#first, url }, this.#share)
+    return new Resource(this.#agent, this.#visit, { ...this.#first, url }, this.#share)
   }
 
   /** The next request starts from the original URL. */
@@ -145,8 +135,9 @@ export class Resource {
   async #follow(start: Hop, ask: Ask): Promise<Answer> {
     const range: Headers = ask.range ? [['Range', `bytes=${formatRange(ask.range)}`]] : []
     for (let hop = start, count = 0; count <= MAX_REDIRECTS; count++) {
-      const headers = [...headersOf(hop), ...range, ...(ask.headers ?? [])]
-      const reply = await this.#agent.send({ ...ask, ...hop, headers, share: this.#share })
+      const { url, publicOnly, grants } = hop
+      const headers = [...range, ...(ask.headers ?? [])]
+      const reply = await this.#visit.send({ ...ask, url, publicOnly, headers, share: this.#share }, grants)
       const { location } = reply.headers
       if (!REDIRECTS.has(reply.status) || location === undefined) return this.#answer(hop, reply, ask)
       reply.finish()
@@ -171,7 +162,7 @@ export class Resource {
       this.#hasServed = true
     }
     const refer = async (reference: string): Promise<Resource> =>
-      new Resource(this.#agent, await this.#next(hop, reply, reference), this.#share)
+      new Resource(this.#agent, this.#visit, await this.#next(hop, reply, reference), this.#share)
     return { reply, isPage, refer }
   }
 
@@ -183,13 +174,6 @@ export class Resource {
       })
     }
     const publicOnly = from.publicOnly || !(await this.#agent.dialer.isPrivate(reply.address))
-    if (url.origin !== from.url.origin) return hopTo(url, [], publicOnly)
-    // Some servers redirect to themselves to see whether a cookie comes back.
-    const cookies = new Map(from.cookies)
-    for (const [pair, name] of (reply.headers['set-cookie'] ?? '').matchAll(/^([\w.-]+)=[ -:<-~]*/gm)) {
-      if ([...cookies.values(), pair].join('; ').length > MAX_COOKIE_BYTES) break
-      cookies.set(name!, pair)
-    }
-    return hopTo(url, from.headers, publicOnly, cookies)
+    return { url, publicOnly, grants: grantsAt(url, from.grants, from.url) }
   }
 }
