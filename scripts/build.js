@@ -22,19 +22,27 @@ const keepDependenciesOutside = {
     }),
 }
 
-// undici asks for fetch's bodies only to send a form, and loads Node's HTTP/2 before any server has offered it.
+// What undici's client asks for and rootget has no use of, or not at once. Each would add to the start of every `get`.
+const UNDICI_STUBS = {
+  // Only for a request that has a body.
+  '../web/fetch/body.js': '',
+  'node:http': '',
+  'node:assert':
+    "module.exports = (holds, message = 'undici: assertion failed') => { if (!holds) throw new Error(message) }",
+  // One of the parser's two builds is enough: the one that runs everywhere.
+  '../llhttp/llhttp_simd-wasm.js': "module.exports = require('undici/lib/llhttp/llhttp-wasm.js')",
+  './client-h2.js': "module.exports = (...args) => require('undici/lib/dispatcher/client-h2.js')(...args)",
+}
 const trimUndici = {
   name: 'undici',
   setup({ onResolve, onLoad }) {
-    const stubs = {
-      '../web/fetch/body.js': '',
-      './client-h2.js':
-        "module.exports = (...args) => require('undici/lib/dispatcher/client-h2.js')(...args)",
-    }
-    onResolve({ filter: /\/(body|client-h2)\.js$/ }, ({ path, importer }) =>
-      path in stubs && importer.includes('undici') ? { path, namespace: 'stub' } : undefined,
+    onResolve({ filter: /^(\.|node:)/ }, ({ path, importer }) =>
+      path in UNDICI_STUBS && /node_modules.undici/.test(importer) ? { path, namespace: 'stub' } : undefined,
     )
-    onLoad({ filter: /./, namespace: 'stub' }, ({ path }) => ({ contents: stubs[path], resolveDir: '.' }))
+    onLoad({ filter: /./, namespace: 'stub' }, ({ path }) => ({
+      contents: UNDICI_STUBS[path],
+      resolveDir: '.',
+    }))
   },
 }
 

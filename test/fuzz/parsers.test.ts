@@ -23,6 +23,9 @@ import { readInputList } from '../../src/link/input-list.js'
 import { parseMagnet } from '../../src/link/magnet.js'
 import { parseMetalink } from '../../src/link/metalink.js'
 import { challengeIn } from '../../src/net/http/challenge.js'
+import { parseCookieFile } from '../../src/net/http/cookie-file.js'
+import { Jar } from '../../src/net/http/cookie-jar.js'
+import { parseNetrc } from '../../src/net/netrc.js'
 import { Extent } from '../../src/net/http/extent.js'
 import { dispositionName, parseAvailableRanges, retryAfterMs } from '../../src/net/http/headers.js'
 import { Http1Connection } from '../../src/net/http/http1.js'
@@ -194,9 +197,16 @@ const PARSERS = {
     (bytes) => [...readInputList(bytes, 'list')],
   ],
   'HTTP reply': async () => [
-    'HTTP/1.1 206 OK\r\nContent-Range: bytes 0-4/9\r\nTransfer-Encoding: chunked\r\nRetry-After: 1\r\nX-Available-Ranges: bytes 0-4,6-7\r\nContent-Disposition: a; filename="b"\r\n\r\n2\r\nab\r\n3;x\r\ncde\r\n0\r\n\r\n',
+    'HTTP/1.1 206 OK\r\nContent-Range: bytes 0-4/9\r\nTransfer-Encoding: chunked\r\nRetry-After: 1\r\nWWW-Authenticate: Digest realm="a", qop=auth\r\nX-Available-Ranges: bytes 0-4,6-7\r\nContent-Disposition: a; filename="b"\r\n\r\n2\r\nab\r\n3;x\r\ncde\r\n0\r\n\r\n',
     useReply,
   ],
+  'cookie file': async () => [
+    '# c\n#HttpOnly_.h.test\tTRUE\t/\tFALSE\t0\ta\tb\nh FALSE /p TRUE 9 c d\n',
+    (bytes) => new Jar(parseCookieFile(bytes, 'file')).saved(),
+  ],
+  netrc: text('machine h login a password "b\\"c"\nmacdef x\ny\n\ndefault login d\n', (text) =>
+    parseNetrc(text, 'file'),
+  ),
   'peer request': async () => [
     Buffer.concat([
       frame(0, Request.encode({ id: 1, range: { start: 5, end: 900 } })),

@@ -4,6 +4,7 @@ import { connect, createServer } from 'node:net'
 import { expect, onTestFinished, test } from 'vitest'
 import { proxyChooser } from '../../src/net/http/proxy.js'
 import { rootget, tempFolder } from '../support/fixtures.js'
+import { listening, secureServer, sending } from '../support/secure.js'
 import { expectFile, mirrorOf, published } from '../support/world.js'
 
 /** It leads only to `port` on loopback, whatever it is asked for. */
@@ -70,4 +71,47 @@ test.each([
   expect(
     proxyChooser({}, { all_proxy: 'proxy.test:3128', no_proxy: entry })(new URL(url)) === undefined,
   ).toBe(direct)
+})
+
+test("a scheme's own proxy and login come before the general ones, and those before the variables", () => {
+  const env = { http_proxy: 'env.test:1', no_proxy: 'a.test' }
+  const via = (options, url = 'http://a.test/') =>
+    proxyChooser({ noProxy: '', ...options }, env)(new URL(url))?.href
+  const all = { proxy: 'old:word@all.test:2', proxyUser: 'ann', proxyPassword: 'p@%41' }
+  expect(via({ proxyUser: 'ann' })).toBe('http://ann@env.test:1/')
+  expect(via(all)).toBe('http://ann:p%40%2541@all.test:2/')
+  const own = { ...all, httpsProxy: 'own.test:3', httpsProxyUser: 'bob', httpProxy: '' }
+  expect([via(own), via(own, 'https://a.test/')]).toEqual([undefined, 'http://bob:p%40%2541@own.test:3/'])
+  expect(via({ ...all, noProxy: 'x, .a.test' })).toBeUndefined()
+})
+
+test('both versions of HTTP go through a tunnel, whose password the server never sees', async () => {
+  const data = Buffer.alloc(300_000, 'abc')
+  for (const http2 of [false, true]) {
+    const server = await secureServer(sending(data), { http2 })
+    const { port } = await listening(
+      createServer(async (socket) => {
+        const [request] = await once(socket, 'data')
+        if (!request.includes(`Basic ${btoa('ann:p@ss#1')}`)) return socket.end('HTTP/1.1 407 No\r\n\r\n')
+        socket.write(http2 ? 'HTTP/1.1 200 OK\r\n\r\n' : 'HTTP/1.0 200 OK\n\n')
+        socket.pipe(connect(server.port, '127.0.0.1').on('error', () => socket.destroy())).pipe(socket)
+      }),
+    )
+    const cwd = tempFolder()
+    const flags = [
+      'get',
+      server.url,
+      '--ca-file',
+      server.caFile,
+      `--https-proxy=127.0.0.1:${port}`,
+      '--https-proxy-user=ann',
+    ]
+    expect(await rootget(flags, { cwd })).toMatchObject({
+      code: 24,
+      stderr: expect.stringContaining(`proxy 127.0.0.1:${port}`),
+    })
+    expect(await rootget([...flags, '--https-proxy-passwd=p@ss#1'], { cwd })).toMatchObject({ code: 0 })
+    expectFile(`${cwd}/f.bin`, data)
+    expect(server.requests[0].headers['proxy-authorization']).toBeUndefined()
+  }
 })

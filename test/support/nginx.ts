@@ -23,13 +23,22 @@ export interface NginxOptions {
   hosts?: string[]
   /** With a new self-signed certificate for `hosts` and localhost, which needs the openssl command. */
   tls?: boolean
+  /** With `tls`, it offers HTTP/2 too. */
+  http2?: boolean
   /** More directives for the `http` and `server` blocks. */
   http?: string
   server?: string
 }
 
 /** The caller closes it. */
-export async function startNginx({ root, hosts = ['127.0.0.1'], tls, http = '', server = '' }: NginxOptions) {
+export async function startNginx({
+  root,
+  hosts = ['127.0.0.1'],
+  tls,
+  http2,
+  http = '',
+  server = '',
+}: NginxOptions) {
   const folder = mkdtempSync(join(tmpdir(), 'rootget-nginx-'))
   const [config, pid, caFile, key] = ['nginx.conf', 'pid', 'cert.pem', 'key.pem'].map((name) =>
     join(folder, name),
@@ -52,7 +61,7 @@ export async function startNginx({ root, hosts = ['127.0.0.1'], tls, http = '', 
       ${['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((kind) => `${kind}_temp_path ${folder};`).join(' ')}
       ${http}
       server {
-        ${hosts.map((host) => `listen ${host}:${port}${tls ? ' ssl' : ''};`).join(' ')}
+        ${hosts.map((host) => `listen ${host}:${port}${tls ? ' ssl' : ''}${http2 ? ' http2' : ''};`).join(' ')}
         ${tls ? `ssl_certificate ${caFile}; ssl_certificate_key ${key}; ssl_protocols TLSv1.2 TLSv1.3;` : ''}
         root "${root}";
         ${server}

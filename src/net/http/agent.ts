@@ -2,6 +2,7 @@ import { log } from '../../util/debug-log.js'
 import { InterruptedError, messageOf, throwIfInterrupted } from '../../util/errors.js'
 import { VERSION } from '../../util/package.js'
 import { isFault } from '../source.js'
+import { requireCertificateTaken } from './certificate-page.js'
 import type { Connection, Message } from './connection.js'
 import { Dialer, isVersionRefusal, type Call, type DialerOptions } from './dialer.js'
 import { restFault } from './faults.js'
@@ -66,6 +67,7 @@ export class Agent {
       const reply = await this.#exchange(request, host, lease, spare > 0)
       if (!reply) continue
       const { status, headers } = reply
+      if (status === 400 && request.url.protocol === 'https:') await requireCertificateTaken(reply)
       // A partial gateway's 503 is about one file, not about the host.
       if (status < 400 || status === 404 || status === 416 || 'x-available-ranges' in headers) return reply
       const restMs = retryAfterMs(headers)

@@ -19,6 +19,9 @@ export interface SentCookie {
 
 const keyOf = ({ domain, path, key }: Cookie): string => `${domain}\t${path}\t${key}`
 
+/** tough-cookie decodes a URL before it parses it, so an escape in a user name could pass for the host. */
+const placeOf = ({ origin, pathname }: URL): string => origin + pathname
+
 export class Jar {
   readonly #store = new MemoryCookieStore()
   readonly #jar = new CookieJar(this.#store, { looseMode: true, allowSecureOnLocal: false })
@@ -54,7 +57,7 @@ export class Jar {
       }
       // It would also refuse a host without a registered domain, such as an address, that names itself.
       if (parsed.domain === url.hostname && !/\.[^.\d]+$/.test(url.hostname)) parsed.domain = null
-      const cookie = this.#jar.setCookieSync(parsed, url.href, { ignoreError: true })
+      const cookie = this.#jar.setCookieSync(parsed, placeOf(url), { ignoreError: true })
       if (cookie) this.#keep(cookie, isLogin)
     }
   }
@@ -62,7 +65,7 @@ export class Jar {
   /** In the order in which they are sent. */
   cookiesFor(url: URL): SentCookie[] {
     return this.#jar
-      .getCookiesSync(url.href, { sort: true })
+      .getCookiesSync(placeOf(url), { sort: true })
       .map((cookie) => ({ name: cookie.key, text: cookie.cookieString(), isLogin: this.#logins.has(cookie) }))
   }
 

@@ -22,9 +22,11 @@ const NETWORK_FAULTS: Record<string, string> = {
   ERR_SSL_UNSUPPORTED_PROTOCOL: 'we refuse its version of TLS, which is too old',
 }
 
+export const WANTS_CERTIFICATE = 'it wants a client certificate: give one with --certificate'
+
 /** TLS alerts, by the end of their code: the server has turned us away, and its own certificate is not at fault. */
 const ALERTS: [RegExp, string][] = [
-  [/CERTIFICATE_REQUIRED$/, 'it wants a client certificate: give one with --certificate'],
+  [/CERTIFICATE_REQUIRED$/, WANTS_CERTIFICATE],
   [/CERTIFICATE_EXPIRED$/, 'it refused our client certificate, as expired'],
   [
     /CERTIFICATE|UNKNOWN_CA$|ACCESS_DENIED$|DECRYPT_ERROR$/,

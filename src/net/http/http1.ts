@@ -142,9 +142,8 @@ class Exchange implements Dispatcher.DispatchHandler {
 
   /** undici has no more to do. It has no bound of its own on interim heads or chunk extensions. */
   get #isOver(): boolean {
-    return (
-      this.#isComplete || this.#isPassedOver || this.#parser.isSpent || this.#keptBytes > MAX_FRAMING_BYTES
-    )
+    const isEndless = this.#keptBytes > MAX_FRAMING_BYTES && (this.#parsed?.framing.isStreamed ?? true)
+    return this.#isComplete || this.#isPassedOver || this.#parser.isSpent || isEndless
   }
 
   #feed(bytes: Buffer): void {
@@ -180,10 +179,13 @@ class Exchange implements Dispatcher.DispatchHandler {
     }
     if (this.#isComplete) return this.#finish(decoded)
     if (framing.isStreamed) {
-      // Only framing can be refused, so what is kept starts between two chunks, unless it was cut inside one.
+      // Only framing can be refused, so what is kept starts between two chunks. After a cut inside one, it is empty.
       this.#takeOver()
       if (!this.#hasGivenData) await readHead(wire)
-      await new Body(wire, framing, 'raw').read(Infinity, (chunk) => (decoded.receive(chunk), true))
+      await new Body(wire, framing, 'raw').read(Infinity, (chunk) => {
+        decoded.receive(chunk)
+        return true
+      })
       this.#isComplete = true
     }
     decoded.end()

@@ -23,7 +23,7 @@ export class Http2Connection implements Connection {
   received = 0
   readonly #socket: Socket
   readonly #client: Client
-  #isGoingAway = false
+  #session: ClientHttp2Session | undefined
   /** Of the latest request. */
   #stream: ClientHttp2Stream | undefined
   #inflow: Inflow | undefined
@@ -42,7 +42,7 @@ export class Http2Connection implements Connection {
   }
 
   get clean(): boolean {
-    return !this.#socket.destroyed && !this.#isGoingAway
+    return !this.#socket.destroyed && !this.#session?.closed && !this.#session?.destroyed
   }
 
   async send({ method, target, headers }: Message, watch: Watch): Promise<Received> {
@@ -59,7 +59,8 @@ export class Http2Connection implements Connection {
     // With a name of its own, a Host header does not make undici connect again.
     const request = { method, path: target, headers: fields, servername: 'connected' }
     this.#client.dispatch(request, {
-      onRequestStart: () => (this.#stream = undefined),
+      // It may have waited for the end of the stream before it, and a GOAWAY may have come meanwhile.
+      onRequestStart: (controller) => this.clean || controller.abort(unanswered()),
       onResponseStart: (controller, status) => {
         this.received++
         stream = this.#stream
@@ -106,7 +107,8 @@ export class Http2Connection implements Connection {
   /** Mends two of undici's ways. They are of the version that is bundled, and each has a test. */
   #adopt(session: ClientHttp2Session): void {
     // It drops the connection at any GOAWAY, though servers send one before the last reply that they will give.
-    session.removeAllListeners('goaway').on('goaway', () => (this.#isGoingAway = true))
+    // Node closes the session by itself, once that reply is over.
+    this.#session = session.removeAllListeners('goaway')
     // It does not say how a stream ended.
     const request = session.request.bind(session)
     session.request = (...args) => (this.#stream = request(...args))

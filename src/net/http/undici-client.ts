@@ -5,6 +5,7 @@ import type { Client, Dispatcher } from 'undici'
 import UndiciClient from 'undici/lib/dispatcher/client.js'
 import { unanswered } from './faults.js'
 import { MAX_HEAD_BYTES, type Headers } from './head.js'
+import { startParser } from './parser-start.js'
 
 /** It keeps no time, since the download does, and it never dials: a request that outlives the socket fails. */
 export function clientOn(socket: Duplex, origin: string, options?: Client.Options): Client {
@@ -21,7 +22,9 @@ export function clientOn(socket: Duplex, origin: string, options?: Client.Option
       queueMicrotask(() => {
         if (isTaken || socket.destroyed) return callback(unanswered(), null)
         isTaken = true
-        callback(null, socket as Socket)
+        const start = (): void => callback(null, socket as Socket)
+        if (options?.allowH2) start()
+        else startParser(start)
       }),
   })
 }
