@@ -51,6 +51,8 @@ export function parseNetrc(text: string, what: string): Entry[] {
   for (const [index, line] of text.split('\n').entries()) {
     isInMacro &&= line.trim() !== ''
     if (isInMacro || /^\s*#/.test(line)) continue
+    if (/[^\s!-~\x80-\uffff]/.test(line))
+      throw new UsageError(`${what}, line ${index + 1}, holds a control character`)
     for (const [word, inQuotes] of line.matchAll(WORD)) {
       const keyword = word.toLowerCase()
       if (open) {

@@ -102,6 +102,19 @@ test("a jar keeps a browser's rules, and a bound", () => {
   expect([jar.saved().length, namesAt('https://www.shop.co.uk')]).toEqual([MAX_COOKIES, []])
 })
 
+test('cookies beyond the bounds of a reply or a request are left out, as is the tail of a long challenge', async () => {
+  const sentBack = async (count: number, length: number) => {
+    const cookies = Array.from({ length: count }, (_, index) => `c${index}=${'x'.repeat(length)}`)
+    const server = await site('127.0.0.1', (x) =>
+      x.headers.cookie ? x.serve() : x.reply(302, { location: '/f', 'set-cookie': cookies }),
+    )
+    await fetched(DATA, [server.f])
+    return server.requests[1].headers.cookie.split('; ').length
+  }
+  expect([await sentBack(51, 1), await sentBack(3, 4000)]).toEqual([50, 2])
+  expect(challengeIn(`Other x=${'y'.repeat(8192)}, Digest realm="a"`).scheme).toBe('basic')
+})
+
 test('--load-cookies sends what fits, and --save-cookies keeps it with what was set', async () => {
   const server = await site('127.0.0.1', (x) => x.serve({ headers: { 'set-cookie': 'new=2; HttpOnly' } }))
   const kept = ['127.0.0.1\tFALSE\t/\tFALSE\t0\tsid\tabc', '.else.test\tTRUE\t/\tTRUE\t4000000000\tother\t']
