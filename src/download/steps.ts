@@ -237,7 +237,7 @@ export class Steps {
 
   /** Nothing if the file needs a part file after all. */
   async #saveSmall(path: string, existing: Existing | undefined): Promise<Outcome | undefined> {
-    const { target, options, signal, events } = this
+    const { target, signal, events } = this
     if (!this.#isForOneRequest || existing?.use || hasWorkingFiles(path)) return undefined
     this.#connect({ fromStart: true })
     const bytes = await fetchSmall(
