@@ -60,13 +60,7 @@ function adviceFor(key: string, value: unknown): string | undefined {
     return String(value) === 'true'
       ? undefined
       : 'trust a certificate with caFile, or give access: { checkCertificate: false }'
-  if (
-    key === 'checksum' ||
-    PROXY_KEY.test(key) ||
-    key === 'checksums' ||
-    KEYS.some(([known]) => known === key)
-  )
-    return undefined
+  if (PROXY_KEY.test(key)) return undefined
   const misspelt = KEYS.find(
     ([known]) => name === plainName(known) || (known.length > 5 && isNear(name, plainName(known))),
   )
@@ -80,11 +74,17 @@ function adviceFor(key: string, value: unknown): string | undefined {
   return meant && `use ${meant[0]}`
 }
 
+/** Keys that are known, or that have been found harmless whatever their value. A long list has the same few again and again. */
+const accepted = new Set(['checksum', 'checksums', ...KEYS.map(([known]) => known)])
+
 /** Throws a UsageError for an unknown key that bears on what is written or trusted. */
 export function checkKeys(options: object): void {
-  for (const [key, value] of Object.entries(options)) {
-    const advice = value === undefined || value === null ? undefined : adviceFor(key, value)
+  for (const key of Object.keys(options)) {
+    const value = (options as Record<string, unknown>)[key]
+    if (value === undefined || value === null || accepted.has(key)) continue
+    const advice = adviceFor(key, value)
     if (advice) throw new UsageError(`the option ${quoted(key)} is refused: ${advice}`)
+    if (adviceFor(key, 'any') === undefined) accepted.add(key)
   }
 }
 
