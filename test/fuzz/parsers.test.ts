@@ -1,6 +1,7 @@
 // Feeds every parser mutations of good input. The outcome must be a value or a RootgetError. `npm run fuzz` tries far more.
 import { hash } from 'node:crypto'
 import { readFileSync } from 'node:fs'
+import { Duplex } from 'node:stream'
 import { expect, test } from 'vitest'
 import { Contents, decodeRecord } from '../../src/collection/holdings/entries.js'
 import { formatCatalogLink, parseCatalogLink } from '../../src/collection/catalogue/link.js'
@@ -21,11 +22,15 @@ import { findInList, parseChecksumList, parseChecksumOption } from '../../src/li
 import { readInputList } from '../../src/link/input-list.js'
 import { parseMagnet } from '../../src/link/magnet.js'
 import { parseMetalink } from '../../src/link/metalink.js'
-import { Connection } from '../../src/net/http/connection.js'
+import { challengeIn } from '../../src/net/http/challenge.js'
+import { parseCookieFile } from '../../src/net/http/cookie-file.js'
+import { Jar } from '../../src/net/http/cookie-jar.js'
+import { parseNetrc } from '../../src/net/netrc.js'
 import { Extent } from '../../src/net/http/extent.js'
-import { readHead } from '../../src/net/http/head.js'
 import { dispositionName, parseAvailableRanges, retryAfterMs } from '../../src/net/http/headers.js'
+import { Http1Connection } from '../../src/net/http/http1.js'
 import { Reply as HttpReply } from '../../src/net/http/reply.js'
+import { Wire } from '../../src/net/http/wire.js'
 import { Channel } from '../../src/net/peer/wire/channel.js'
 import { Reply, Request } from '../../src/net/peer/wire/messages.generated.js'
 import { Requester } from '../../src/net/peer/wire/requester.js'
@@ -114,24 +119,24 @@ const channelOf = (listen) => async (bytes) => {
 }
 
 async function useReply(bytes) {
-  const handlers = {}
-  const socket = {
-    on: (event, handler) => ((handlers[event] = handler), socket),
-    pause() {},
-    resume() {},
-    destroy() {},
-    isPaused: () => false,
-  }
-  const connection = new Connection().attach(socket, '')
-  handlers.data(bytes)
-  handlers.end()
-  const reply = new HttpReply(await readHead(connection), new URL('http://h/'), { release() {} }, connection)
+  // The server answers the request with these bytes, and closes.
+  const socket = new Duplex({
+    read() {},
+    write(_request, _encoding, done) {
+      setImmediate(() => (socket.push(bytes), socket.push(null)))
+      done()
+    },
+  })
+  const connection = new Http1Connection(socket, new Wire(), { address: '' })
+  const received = await connection.send({ method: 'GET', target: '/', headers: [] }, {})
+  const reply = new HttpReply(received, new URL('http://h/'), { release() {} })
   const { headers } = reply
   await Extent.of(reply, { start: 0, end: 5 }, 9)
   return [
     dispositionName(headers['content-disposition']),
     parseAvailableRanges(headers['x-available-ranges']),
     retryAfterMs(headers),
+    challengeIn(headers['www-authenticate']),
     await reply.bytes(MiB),
   ]
 }
@@ -194,9 +199,16 @@ const PARSERS = {
     (bytes) => [...readInputList(bytes, 'list')],
   ],
   'HTTP reply': async () => [
-    'HTTP/1.1 206 OK\r\nContent-Range: bytes 0-4/9\r\nTransfer-Encoding: chunked\r\nRetry-After: 1\r\nX-Available-Ranges: bytes 0-4,6-7\r\nContent-Disposition: a; filename="b"\r\n\r\n2\r\nab\r\n3;x\r\ncde\r\n0\r\n\r\n',
+    'HTTP/1.1 206 OK\r\nContent-Range: bytes 0-4/9\r\nTransfer-Encoding: chunked\r\nRetry-After: 1\r\nWWW-Authenticate: Digest realm="a", qop=auth\r\nX-Available-Ranges: bytes 0-4,6-7\r\nContent-Disposition: a; filename="b"\r\n\r\n2\r\nab\r\n3;x\r\ncde\r\n0\r\n\r\n',
     useReply,
   ],
+  'cookie file': async () => [
+    '# c\n#HttpOnly_.h.test\tTRUE\t/\tFALSE\t0\ta\tb\nh FALSE /p TRUE 9 c d\n',
+    (bytes) => new Jar(parseCookieFile(bytes, 'file')).saved(),
+  ],
+  netrc: text('machine h login a password "b\\"c"\nmacdef x\ny\n\ndefault login d\n', (text) =>
+    parseNetrc(text, 'file'),
+  ),
   'peer request': async () => [
     Buffer.concat([
       frame(0, Request.encode({ id: 1, range: { start: 5, end: 900 } })),
