@@ -65,6 +65,8 @@ that is removed or interrupted, and in place of a missing \`--on-download-comple
 | \`-V\` | the same as \`--repair\`. A part file is always hashed again |
 | \`--ca-certificate\` | the same as \`--ca-file\`: it adds to the certificates that are trusted |
 | \`--select-file\` | counts a Metalink's files in the order of \`rootget inspect\`. A number past the last is an error |
+| \`--load-cookies\` | reads Netscape's \`cookies.txt\`, and not a browser's database |
+| \`.netrc\` | a login is sent once its host asks for one, and \`default\` only to a host that you typed |
 | \`-o /some/path\` | that path, not one under \`-d\`. An entry's \`out\` stays under its \`dir\` |
 | \`-o\` with several files | an error |
 | \`--dry-run\` | asks with GET and stops at the first bytes. It is refused with \`--enable-rpc\` |

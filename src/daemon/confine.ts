@@ -52,7 +52,7 @@ export async function confine(path: string, folders: Folders): Promise<string> {
   for (const file of folders.reserved ?? []) {
     const own = (await destinationOf(file).catch(swallow)) ?? file
     if (foldCase(own) === foldCase(destination))
-      throw new UsageError(`${quoted(path, 200)} is the daemon's config file, session file or hook`)
+      throw new UsageError(`${quoted(path, 200)} is a hook, session file or other setting of the daemon's`)
   }
   return absolute
 }

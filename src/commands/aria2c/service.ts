@@ -48,7 +48,7 @@ function ownFiles(flags: Settings): string[] {
     flags.onDownloadComplete,
     flags.onDownloadError,
   ]
-  const paths = [...usualConfigs(), flags.confPath, flags.inputFile, flags.saveSession, ...hooks]
+  const paths = [...usualConfigs(), flags.confPath, flags.inputFile, flags.saveSession, flags.loadCookies, flags.netrcPath, flags.caFile, ...hooks]
   return paths.flatMap((path) => (path ? resolve(withHome(path)) : []))
 }
 

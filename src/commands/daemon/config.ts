@@ -55,6 +55,6 @@ export function daemonSettings(given: Settings, state: string): DaemonSettings {
     debugLog: flags.log
       ? { path: flags.log === '-' ? '-' : resolve(flags.log), level: flags.logLevel }
       : undefined,
-    client: clientOptions({ ...flags, caFile: flags.caFile && resolve(flags.caFile) }),
+    client: clientOptions(flags),
   }
 }
