@@ -95,7 +95,7 @@ test.each([
   ['a name that is taken', ['URL/f.bin']],
   ['no renaming', ['URL/f.bin', '--auto-file-renaming=false', '--download-result=hide']],
   ['a missing file', ['URL/gone', '--download-result=full']],
-  ['a pattern', ['-PZj1', 'URL/{g}[08-10:2]']],
+  ['a pattern', ['-P', '-Z', '-j1', 'URL/{g}[08-10:2]']],
   ['a dry run', ['--dry-run', 'URL/g08']],
   ['an empty list', ['-i', '/dev/null']],
   ['an unknown option', ['--nonsense']],

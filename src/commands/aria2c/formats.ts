@@ -101,7 +101,7 @@ export function resultLines(results: readonly Result[], isFull: boolean): string
   const rows = results.map((result) => {
     const { gid, stat, speed, path, uri } = result
     const place = stat === 'ERR' && result.completedBytes === 0 ? uri : (path ?? uri)
-    const percent = String(percentOf(result) ?? (stat === 'OK' ? 100 : 'n/a'))
+    const percent = String(percentOf(result) ?? (stat === 'OK' ? 100 : '-'))
     return line(gid.slice(0, 6), stat, `${shortSize(speed)}/s`.padStart(11), percent, printable(place))
   })
   const heading = line('gid', 'stat', 'avg speed  ', '%', 'path/URI')
