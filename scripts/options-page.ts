@@ -36,7 +36,8 @@ so there \`checksum\` and \`tree\` take hashes and URLs only. \`add\` also takes
 A path may start with \`~\` or \`$HOME\`. In a list or a config file it may also hold \`\${NAME}\`, or start with \`$NAME/\`,
 for any variable of the environment; \`$\${\` is a plain \`\${\`. There an empty value means "not given", but for
 \`checksum\`, \`tree\`, \`size\`, \`range\`, \`select-file\` and \`rpc-secret\`, where it is an error. An entry's \`out\` stays under
-its \`dir\`, even with a leading slash. \`referer=*\` sends the download's own address.`
+its \`dir\`, even with a leading slash. \`referer=*\` sends the download's own address. In a config file a value may stand
+in quotes, and must if it is text that a \`#\` comment follows.`
 
 const code = (text: string): string => `\`${text}\``
 const table = (rows: string[][]): string =>

@@ -20,15 +20,25 @@ type ConfigPlace = 'daemon' | 'aria2c'
 
 /** Returns the option's name if it was passed over. */
 function applyLine(settings: Settings, line: string, path: string, place: ConfigPlace): string | undefined {
-  const [, given = '', , text = ''] = /^([\w-]+)\s*=\s*(["']?)(.*)\2$/.exec(line) ?? []
+  const [, given = '', rest = ''] = /^([\w-]+)\s*=\s*(.*)$/.exec(line) ?? []
   // The line may hold the secret, so it is not quoted.
   if (!given) throw new UsageError('a line must read "name=value"')
   const name = isKnown(given.toLowerCase()) ? given.toLowerCase() : given
   // The daemon's state folder is where this file is looked for.
   if (place === 'daemon' && (!isKnown(name) || name === 'state'))
     throw new UsageError(`${quoted(name)} is not a setting`)
+  const inQuotes = /^(["'])(.*)\1(\s+#.*)?$/.exec(rest)?.[2]
+  const text =
+    inQuotes ??
+    rest
+      .split(/\s#(?:\s|$)/, 1)
+      .join('')
+      .trimEnd()
   const row = admit(name, text, place)
   if (!row) return name
+  // aria2 has no comments after a value, so where the whole would do as one, either may be meant.
+  if (inQuotes === undefined && text !== rest && row.kind.parse(rest) !== undefined)
+    throw new UsageError(`"#" may start a comment or be part of ${name}: put the value in quotes`)
   // aria2 takes a path as it would on its command line.
   const isRelativeToFile = place === 'daemon' && !(row.key === 'log' && text === '-')
   setFromFile(settings, row, text, (value) => (isRelativeToFile ? resolve(dirname(path), value) : value))

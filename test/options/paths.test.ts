@@ -34,6 +34,16 @@ test('variables and ~ are filled in, and one that is not set is an error', () =>
   ])
 })
 
+test('a comment after a value is no part of it, and is refused where it might be', () => {
+  const config = (text: string) => parseConfig(Buffer.from(text), 'c', 'aria2c').settings
+  expect(config('max-tries=3  # few\ndir="/a # b" # c\nrpc-secret=a#b')).toEqual({
+    maxTries: 3,
+    dir: '/a # b',
+    rpcSecret: 'a#b',
+  })
+  expect(() => config('dir=/a  # isos')).toThrow('line 1: "#" may start a comment')
+})
+
 test("an entry's out stays under its dir, and empty values are not given", () => {
   expect(entry({ dir: 'd', out: '/a/b' })).toEqual({ dir: 'd', out: 'a/b' })
   expect(entry({ dir: 'd', out: '/a/' })).toEqual({ dir: 'd/a/' })

@@ -132,6 +132,7 @@ export function readList(text: string, source: string, algorithm?: string): Chec
 
 export function parseChecksumList(bytes: Uint8Array, source: string, algorithm?: string): ChecksumList {
   const text = decodeText(bytes, source)
+  if (text.trim() === '') throw new FormatError(`${source} holds no checksums: it is empty`)
   // An error page may well hold a hash, in a script's integrity attribute.
   const isPage = /^\s*</.test(text)
   const list =
