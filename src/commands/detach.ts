@@ -19,7 +19,7 @@ export interface Detaching {
   readonly ifSilent: string
 }
 
-export const isDetached = (): boolean => Boolean(process.env[DETACHED] && process.send)
+export const isDetached = (): boolean => Boolean(process.env[DETACHED]) && process.connected
 
 /** Gives what the new process passes to `onReady`, or throws its error. */
 export async function detach<T>(args: readonly string[], how: Detaching): Promise<T> {

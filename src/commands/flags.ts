@@ -2,7 +2,7 @@
 import { InvalidArgumentError, Option, type Command } from 'commander'
 import { ARIA2_OPTIONS } from '../options/aria2.js'
 import type { Kind } from '../options/kinds.js'
-import { withHome } from '../options/paths.js'
+import { isStandardOutput, withHome } from '../options/paths.js'
 import { admit, valueOf } from '../options/read.js'
 import {
   DEFAULTS,
@@ -86,7 +86,7 @@ export const rowsUnder = (...headings: Heading[]): OptionRow[] =>
 /** Starts the log that `--log` asks for. It lasts as long as the process. */
 export function startLog({ log: path, logLevel = DEFAULTS.logLevel, out }: Settings, command: string): void {
   if (!path) return
-  if (path === '-' && out === '-')
+  if (path === '-' && isStandardOutput(out))
     throw new UsageError('the log and the file cannot both go to standard output')
   logToFile(path, logLevel)
   log('info', 'start', () => `rootget ${VERSION} ${command}, on Node ${process.version}`)

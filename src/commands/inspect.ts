@@ -1,6 +1,5 @@
 import { stat } from 'node:fs/promises'
 import type { Command } from 'commander'
-import { isCatalogLink } from '../link/catalog-prefix.js'
 import type { Target } from '../link/target.js'
 import { swallow } from '../util/debug-log.js'
 import { FormatError } from '../util/errors.js'
@@ -38,6 +37,7 @@ async function factsOf({ root, pieces, mirrors, trees, checksums, ...rest }: Tar
 
 async function explain(inputs: string[]): Promise<Facts[]> {
   const [first = ''] = inputs
+  const { isCatalogLink } = await import('../link/catalog-prefix.js')
   if (isCatalogLink(first)) {
     const { catalogId, parseCatalogLink } = await import('../collection/catalogue/link.js')
     const { publicKey, peers } = parseCatalogLink(first)

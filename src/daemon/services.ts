@@ -11,7 +11,6 @@ export interface Services extends TransferParts {
   readonly global: GlobalOptions
   readonly collections: Collections
   readonly access: Access
-  readonly state: string
   readonly speeds: DaemonView['history']
   /** The multiaddrs that it was told to listen on. */
   readonly listen: readonly string[]

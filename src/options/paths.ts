@@ -24,6 +24,8 @@ export function withVariables(path: string): string {
 /** The text that `withVariables` reads back as this absolute path. */
 export const withoutVariables = (path: string): string => path.replaceAll('${', () => '$${')
 
+export const isStandardOutput = (out: string | undefined): boolean => out === '-' || out === '/dev/stdout'
+
 const LEADS_UP = /(^|[\\/])\.\.([\\/]|$)/
 
 /** An entry's `out`, which stays under its `dir`. */

@@ -1,9 +1,8 @@
 // What aria2c does when a download starts or ends: its message, its hook, its row of the table, and the exit code.
 import { spawn } from 'node:child_process'
-import { withHome } from '../../options/paths.js'
+import { isStandardOutput, withHome } from '../../options/paths.js'
 import type { Settings } from '../../options/table.js'
 import { ExitCode, fileError } from '../../util/errors.js'
-import { isStandardOutput } from '../get/outlet.js'
 import type { Item, Result, Stat } from './formats.js'
 import type { Screen } from './screen.js'
 

@@ -1,8 +1,8 @@
 // aria2c's console: messages, the progress line and the table of results.
+import { isStandardOutput } from '../../options/paths.js'
 import { DEFAULTS, type Settings } from '../../options/table.js'
 import { log, LOG_LEVELS, type LogLevel } from '../../util/debug-log.js'
 import { printable } from '../../util/text.js'
-import { isStandardOutput } from '../get/outlet.js'
 import {
   exactSize,
   progressLine,

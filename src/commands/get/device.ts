@@ -5,6 +5,7 @@ import type { Readable, Writable } from 'node:stream'
 import { finished } from 'node:stream/promises'
 import { pause } from '../../util/async.js'
 import { codeOf, fileError } from '../../util/errors.js'
+import { printable } from '../../util/text.js'
 
 const READER_POLL_MS = 50
 
@@ -30,7 +31,7 @@ class Device {
   ) {
     this.#ended = finished(stream, { readable: false }).catch((error: unknown) => {
       const cause = codeOf(error) === 'EPIPE' ? new Error('its reader has closed it') : error
-      this.failure = fileError(cause, `write to ${name}`)
+      this.failure = fileError(cause, `write to ${printable(name)}`)
     })
   }
 
@@ -50,6 +51,6 @@ export async function openDevice(path: string, isPipe: boolean, signal: AbortSig
     if (isPipe) return new Device(path, await openPipe(path, signal))
     return new Device(path, createWriteStream(path, { fd: openSync(path, constants.O_WRONLY) }))
   } catch (error) {
-    throw fileError(error, `write to ${path}`)
+    throw fileError(error, `write to ${printable(path)}`)
   }
 }

@@ -6,6 +6,7 @@ import type { Readable } from 'node:stream'
 import type { Client } from '../../client.js'
 import type { Download, DownloadOptions } from '../../download/types.js'
 import type { Target } from '../../link/target.js'
+import { isStandardOutput } from '../../options/paths.js'
 import type { Settings } from '../../options/table.js'
 import { swallow } from '../../util/debug-log.js'
 import { interruptSignal } from '../common.js'
@@ -26,8 +27,6 @@ const STANDARD_OUTPUT: Outlet = {
     if (process.stdout.writableNeedDrain) await once(process.stdout, 'drain').catch(swallow)
   },
 }
-
-export const isStandardOutput = (out: string | undefined): boolean => out === '-' || out === '/dev/stdout'
 
 /** The device or named pipe that a typed `-o` names, if it does. A list's entries name only files. */
 export async function openTypedDevice({ dir = '.', out, inputFile }: Settings): Promise<Outlet | undefined> {

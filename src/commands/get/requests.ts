@@ -1,6 +1,6 @@
 // What one `get`, `add` or `aria2c` has been asked for: its targets, or the entries of a list with their own options.
 import { withFolderOut } from '../../options/paths.js'
-import { ownAddress } from '../../options/referer.js'
+import { ownAddress } from '../../options/read.js'
 import { UsageError } from '../../util/errors.js'
 import type { Flags } from '../common.js'
 

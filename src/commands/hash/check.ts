@@ -36,20 +36,6 @@ interface Listed {
   hashes(): Draft[]
 }
 
-async function fetchList(url: string): Promise<Uint8Array> {
-  const [{ Client }, { fetchDocument }] = await Promise.all([
-    import('../../client.js'),
-    import('../../link/remote.js'),
-  ])
-  const client = new Client()
-  try {
-    const remote = { http: await client.httpClient(), signal: interruptSignal() }
-    return (await fetchDocument({ url, typed: true }, remote)).body
-  } finally {
-    await client.close()
-  }
-}
-
 /** `beside` is the file that a digest with no name is for: NAME, if the list is NAME.sha256. */
 async function readGiven(given: string, flags: CheckFlags): Promise<{ list: ChecksumList; beside?: string }> {
   const option = existsSync(given) ? { list: given } : parseChecksumOption(given)
@@ -58,7 +44,9 @@ async function readGiven(given: string, flags: CheckFlags): Promise<{ list: Chec
     return { list: option.pasted ?? { source: 'the given hash', entries, unread: [], signed: false } }
   }
   const url = httpUrl(option.list)
-  const bytes = url ? await fetchList(url.href) : await readDocument(option.list)
+  const bytes = url
+    ? await (await import('./fetch-list.js')).fetchList(url.href)
+    : await readDocument(option.list)
   const source = url ? redactUrl(url) : describePath(option.list)
   const path = url ? basename(percentDecode(url.pathname)) : option.list
   return {

@@ -26,6 +26,7 @@ export interface TransferParts {
   readonly serving: Serving
   readonly queue: Queue
   readonly intake: Intake
+  readonly state: string
   readonly folders: Folders
   readonly log: Log
 }

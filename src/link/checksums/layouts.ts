@@ -15,7 +15,8 @@ const EDGES = new Set(' \t\u00a0,;|"\'`:=')
 
 /** `SHA256 (NAME) = DIGEST`, from BSD, `--tag`, cksum and OpenSSL. */
 function tagged(line: string): Row | undefined {
-  const [, tag, name = '', text = ''] = /^([\w/-]*) {0,8}\((.*)\) ?= ?(\S+)$/.exec(line.trimEnd()) ?? []
+  const [, tag, name = '', text = ''] =
+    /^([\w/-]*) {0,8}\((.*)\) ?= ?([\w+/-]{1,128}={0,2})$/.exec(line.trimEnd()) ?? []
   if (tag === undefined || !isDigest(text, true)) return undefined
   const label = tag === '' ? undefined : (labelOf(tag) ?? tag.toLowerCase())
   return { digests: [{ text, label }], name: name === 'stdin' ? '-' : name }
@@ -25,7 +26,7 @@ function tagged(line: string): Row | undefined {
 function digestFirst(line: string): Row | undefined {
   const [, text = '', name = ''] = /^(\S+)(?:\s[ *]?(.*))?$/s.exec(line) ?? []
   if (!isDigest(text)) return undefined
-  const next = /^\s*(\S{32,})\s+\S/.exec(name)?.[1]
+  const next = /^\s*(\S{22,})\s+\S/.exec(name)?.[1]
   const hasMoreColumns = (next !== undefined && isDigest(next)) || /^\s*\|\s/.test(name)
   return hasMoreColumns ? undefined : { digests: [{ text }], name }
 }

@@ -13,14 +13,19 @@ export function signedPart(text: string): string | undefined {
   return text.slice(0, begin).replace(/[^\n]+/g, '') + body
 }
 
+/** A name and its digest. */
+const MAX_WRAPPED_LENGTH = 2400
+
 /** gpg and certutil print a digest in groups of digits, and gpg wraps it over indented lines. */
 const GROUP = '(?:[\\da-f]{2}|[\\da-f]{4}|[\\da-f]{8})'
 const CONTINUATION = new RegExp(`^\\s+${GROUP}(?: {1,2}${GROUP})*\\s*$`, 'i')
 const UNFINISHED = new RegExp(`(?:[:=]|\\s${GROUP})$`, 'i')
 const GROUPED = new RegExp(`(?<=^|[:=])\\s*${GROUP}(?: {1,2}${GROUP}){3,63}$`, 'i')
 
+const isUnfinished = (line: string): boolean => UNFINISHED.test(line.trimEnd().slice(-9))
+
 function ungrouped(line: string): string {
-  if (line.length > MAX_LINE_LENGTH || !UNFINISHED.test(line.trimEnd())) return line
+  if (line.length > MAX_LINE_LENGTH || !isUnfinished(line)) return line
   return line.trimEnd().replace(GROUPED, (groups) => ` ${groups.replace(/\s/g, '')}`)
 }
 
@@ -33,8 +38,8 @@ export function* listLines(text: string, source: string): Generator<[line: strin
     const line = text.slice(start, end)
     start = end + 1
     if (number > MAX_LIST_LINES) throw new FormatError(`${source} has more than ${MAX_LIST_LINES} lines`)
-    const mayJoin = held && held[0].length + line.length < MAX_LINE_LENGTH && CONTINUATION.test(line)
-    if (held && mayJoin && UNFINISHED.test(held[0].trimEnd())) held[0] = `${held[0].trimEnd()} ${line.trim()}`
+    const mayJoin = held && held[0].length + line.length < MAX_WRAPPED_LENGTH && CONTINUATION.test(line)
+    if (held && mayJoin && isUnfinished(held[0])) held[0] = `${held[0].trimEnd()} ${line.trim()}`
     else {
       if (held) yield [ungrouped(held[0]), held[1]]
       held = [line, number]
