@@ -88,6 +88,27 @@ test('-c compares every byte of a file that is older than the one on the server'
   expectFile(join(dir, 'f.bin'), mine)
 })
 
+test.each([
+  [
+    'a login page',
+    (x) => x.reply(200, { 'content-type': 'text/html' }, '<html>Sign in'),
+    'login has run out',
+  ],
+  ['no content', (x) => x.response.writeHead(204).end(), 'HTTP 204'],
+  ['a promise', (x) => x.reply(202, {}, 'preparing'), 'HTTP 202'],
+])('%s does not replace a file that is not text', async (_, handler, cause) => {
+  const files = { 'a.zip': randomData(100_000) }
+  const url = `${(await mirrorOf({ handler })).url}download?id=1`
+  const { error, dir } = await refused([url], {
+    dir: folderWith(files),
+    output: 'a.zip',
+    overwrite: true,
+    maxTries: 1,
+  })
+  expect(error.message).toContain(cause)
+  expectOnly(dir, files)
+})
+
 test('a part that is to replace a private file is private too', async () => {
   const dir = folderWith({ 'f.bin': 'old' })
   chmodSync(join(dir, 'f.bin'), 0o600)
@@ -167,9 +188,14 @@ describe('a full-length file with holes', () => {
     expectOnly(dir, files)
   })
 
-  test('has its holes fetched, with no record at all', async () => {
+  test.each([
+    [700_001, 800_003],
+    [700_001, 700_257],
+    [MiB - 100, MiB + 156],
+    [SIZE - 300, SIZE],
+  ])('has a hole from %i to %i fetched, with no record at all', async (start, end) => {
     const file = await published(SIZE)
-    const dir = folderWith({ 'f.bin': Buffer.from(file.data).fill(0, 700_001, 800_003) })
+    const dir = folderWith({ 'f.bin': Buffer.from(file.data).fill(0, start, end) })
     expect(
       (await fetched(file.data, [(await file.mirror()).file], { dir, continue: true })).suppliedBytes,
     ).toBeLessThan(200 * KiB)

@@ -4,7 +4,10 @@ import { basename } from 'node:path'
 import type { Target } from '../../link/target.js'
 import type { PartFile } from '../../store/output/part-file.js'
 import { partsByOrigin } from '../../store/output/working-files.js'
+import { swallow } from '../../util/debug-log.js'
+import { readStart } from '../../util/disk.js'
 import { KiB } from '../../util/units.js'
+import type { Existing } from '../placement.js'
 import type { SourcePool } from '../sources/source-pool.js'
 import { trustOf } from './whole-check.js'
 
@@ -43,4 +46,16 @@ export async function expectRestInFolder(
     return
   const part = (await partsByOrigin(folder)).get(origin)
   if (part && !basename(part).startsWith(name)) sources.expectFile(undefined, part)
+}
+
+/** With no hash, a page or a message does not replace a file that is not text. */
+export async function expectSameKind(
+  { path, stats }: Existing,
+  target: Target,
+  sources: SourcePool,
+): Promise<void> {
+  if (trustOf(target) !== undefined || stats.size < SHORTEST_FILE) return
+  const start = await readStart(path, KiB).catch(swallow)
+  const isUtf16 = start?.readUInt16LE(0) === 0xfeff
+  if (!isUtf16 && start?.some((byte) => byte < 9)) sources.expectFile(undefined, path)
 }

@@ -8,7 +8,7 @@ import { lengthOf, piecesOf, RangeSet, type ByteRange } from '../../util/ranges.
 import { KiB, MiB } from '../../util/units.js'
 
 /** A run of zeros this long may be a hole that some program had yet to fill. */
-const HOLE_BYTES = 16 * KiB
+const HOLE = Buffer.alloc(256)
 /** A shorter run between two holes is not worth the requests that it would split. */
 const SHORTEST_RUN = 256 * KiB
 const MAX_CONTROL_BYTES = 16 * MiB
@@ -35,19 +35,30 @@ export async function* piecesIn(
   }
 }
 
-/** The part of `ranges` that is not a hole, nor next to one: a hole's edges may lie anywhere. */
+/** The runs of zeros that are as long as a hole, or that touch an end and so may be part of one. */
+function* zerosIn(bytes: Buffer): Generator<ByteRange> {
+  if (isZeros(bytes)) return yield { start: 0, end: bytes.length }
+  for (let start = 0; start >= 0;) {
+    let end = start
+    while (bytes[end] === 0) end++
+    yield { start, end }
+    start = bytes.indexOf(HOLE, end + 1)
+  }
+  yield { start: bytes.findLastIndex((byte) => byte !== 0) + 1, end: bytes.length }
+}
+
+/** The part of `ranges` that is not a hole. */
 export async function withoutHoles(
   file: Readable,
   ranges: readonly ByteRange[],
   signal: AbortSignal,
 ): Promise<RangeSet> {
-  const filled = new RangeSet(ranges)
+  const zeros = new RangeSet()
   for await (const { offset, bytes } of piecesIn(file, ranges, signal)) {
-    for (const { start, end } of piecesOf({ start: offset, end: offset + bytes.length }, HOLE_BYTES)) {
-      if (isZeros(bytes.subarray(start - offset, end - offset)))
-        filled.delete({ start: start - HOLE_BYTES, end: end + HOLE_BYTES })
-    }
+    for (const { start, end } of zerosIn(bytes)) zeros.add({ start: offset + start, end: offset + end })
   }
+  const holes = new RangeSet(zeros.ranges.filter((run) => lengthOf(run) >= HOLE.length))
+  const filled = new RangeSet(ranges).subtract(holes)
   return new RangeSet(filled.ranges.filter((run) => run.start === 0 || lengthOf(run) >= SHORTEST_RUN))
 }
 
