@@ -28,10 +28,19 @@ export interface DownloadOptions {
   /** Bytes a second, beside the client's limit. */
   downloadLimit?: number
   uploadLimit?: number
-  /** Failures in a row, without progress, before a source is given up. Default: 5. 0 never gives up. */
+  /**
+   * Failures in a row, without progress, before a source is given up. 0 never gives up. Default: 5, but the last
+   * source is waited for through an outage of ten minutes, if it has ever answered.
+   */
   maxTries?: number
-  /** Silence after which a request is dropped. Default: 10,000. */
+  /** Silence after which any request is dropped. Without it, silence only makes rootget ask elsewhere too. */
   stallTimeoutMs?: number
+  /** The wait between two tries of a source. Default: it grows from 200. */
+  retryWaitMs?: number
+  /** Bytes a second. A source that sends no more than this for ten seconds is given up. */
+  lowestSpeed?: number
+  /** @internal An earlier run has reached the sources, so one that does not answer is waited for. */
+  hasBegun?: boolean
   /** How long to wait for peers to turn up, or to get what is missing. Default: 30,000. */
   peerTimeoutMs?: number
   /** Stops the download with an InterruptedError. Progress is kept. */

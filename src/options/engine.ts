@@ -31,6 +31,8 @@ export const downloadOptions = (settings: Settings): DownloadOptions => ({
   uploadLimit: settings.maxUploadLimit,
   maxTries: settings.maxTries,
   stallTimeoutMs: settings.timeout,
+  retryWaitMs: settings.retryWait,
+  lowestSpeed: settings.lowestSpeedLimit,
   peerTimeoutMs: settings.peerTimeout,
 })
 

@@ -3,6 +3,7 @@ export const ExitCode = {
   unknown: 1,
   timeout: 2,
   notFound: 3,
+  tooSlow: 5,
   network: 6,
   interrupted: 7,
   diskFull: 9,

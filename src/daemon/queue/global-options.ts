@@ -1,6 +1,7 @@
 import * as v from 'valibot'
 import { DEFAULTS, type Settings } from '../../options/table.js'
 import { layered, settingsOf, type Options } from '../../options/texts.js'
+import { UNSET_LIMITS } from '../../options/topics/patience.js'
 import type { Log } from '../log.js'
 import { RecordFile } from '../record-file.js'
 
@@ -21,7 +22,8 @@ export class GlobalOptions {
   /** A change outlives a restart, unless the flag or config line behind it has changed too: the later word stands. */
   async load(log: Log): Promise<void> {
     const { configured = {}, changed = {} } = (await this.#file.read(log)) ?? {}
-    const standing = Object.entries(changed).filter(([name]) => configured[name] === this.#configured[name])
+    const [before, now] = [layered(UNSET_LIMITS, configured), layered(UNSET_LIMITS, this.#configured)]
+    const standing = Object.entries(changed).filter(([name]) => before[name] === now[name])
     this.#changed = Object.fromEntries(standing)
     if (standing.length < Object.keys(changed).length) await this.change({})
   }

@@ -5,7 +5,6 @@ import type { Client } from '../../client.js'
 import type { DownloadResult } from '../../download/types.js'
 import type { Target } from '../../link/target.js'
 import { downloadOptions } from '../../options/engine.js'
-import { DEFAULTS } from '../../options/table.js'
 import { settingsOf } from '../../options/texts.js'
 import { swallow } from '../../util/debug-log.js'
 import { ExitCode, messageOf, RootgetError, throwIfInterrupted } from '../../util/errors.js'
@@ -121,7 +120,8 @@ class Transfer {
       ...settings,
       // After a reboot, the network may come up later than the daemon.
       ...(job.record.progress.path && {
-        maxTries: (settings.maxTries ?? DEFAULTS.maxTries) * RESUMED_PATIENCE,
+        hasBegun: true,
+        maxTries: settings.maxTries && settings.maxTries * RESUMED_PATIENCE,
       }),
       // These write into a file that exists, which must have been checked above.
       ...(!path && { repair: false, continue: false }),

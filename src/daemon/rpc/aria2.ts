@@ -4,6 +4,7 @@ import * as v from 'valibot'
 import { parseMetalink } from '../../link/metalink.js'
 import { headersOf } from '../../options/requests.js'
 import { readOptions, settingsOf } from '../../options/texts.js'
+import { UNSET_LIMITS } from '../../options/topics/patience.js'
 import { UsageError } from '../../util/errors.js'
 import { VERSION } from '../../util/package.js'
 import { confine } from '../confine.js'
@@ -116,7 +117,7 @@ export function aria2Methods(services: Services): Methods {
       const job = find(id, UNFINISHED, 'Cannot change option for #')
       return ok(intake.changeOptions(job, readOptions(given, 'change')))
     }),
-    getGlobalOption: method([], () => global.values),
+    getGlobalOption: method([], () => ({ ...UNSET_LIMITS, ...global.values })),
     changeGlobalOption: method([struct], async (given) => {
       const changes = { ...readOptions(given, 'global') }
       // A header that no download could use is refused now.

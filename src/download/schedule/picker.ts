@@ -25,6 +25,10 @@ export function slotsFor(source: SourceRecord, shared: boolean): number {
     : slots
 }
 
+/** A request that has gone quiet leaves room for one more, if the source allows it. */
+export const isFull = ({ active, quietRequests, state }: SourceRecord, slots: number): boolean =>
+  active >= (quietRequests > 0 ? Math.min(slots + 1, state().slots) : slots)
+
 /** `msLeft` is how long all sources together need for what is not yet asked for. */
 export function requestSize(source: SourceRecord, slots: number, msLeft: number, shared: boolean): number {
   const { speed, latencyMs = 0 } = source

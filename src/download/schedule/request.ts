@@ -11,6 +11,8 @@ export interface Request {
   position: number
   startedAt: number
   heardAt: number
+  /** It has been silent for long, and is still waited for. */
+  quiet: boolean
   /** It waits for our disk, our reader or our limit, which is not the source's fault. */
   blocked: boolean
 }

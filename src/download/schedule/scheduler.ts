@@ -1,12 +1,14 @@
 // Decides who is asked for what. Events come in, orders go out; time and chance are given, so a run can be replayed.
-import { silenceFault, type SourceFault } from '../../net/source.js'
+import type { SourceFault } from '../../net/source.js'
 import { RangeSet, type ByteRange, type ReadonlyRangeSet } from '../../util/ranges.js'
 import { MiB } from '../../util/units.js'
 import type { Checker } from '../../verify/checkers/checker.js'
+import type { Patience } from '../sources/patience.js'
 import type { SourceRecord } from '../sources/source-record.js'
 import { pickRace } from './endgame.js'
 import {
   headOf,
+  isFull,
   LARGEST_REQUEST,
   randomRun,
   rarestRun,
@@ -17,6 +19,7 @@ import {
   type BlockAt,
 } from './picker.js'
 import type { Request } from './request.js'
+import { Watchdog } from './watchdog.js'
 
 /** How long an origin is left idle because peers have, or claim, all that is left. */
 const PEER_PATIENCE_MS = 3000
@@ -34,7 +37,7 @@ export interface Order {
   readonly request: Request
 }
 
-export interface SchedulerOptions {
+export interface SchedulerOptions extends Patience {
   readonly missing: ReadonlyRangeSet
   readonly size: number
   readonly blockAt: BlockAt
@@ -42,8 +45,6 @@ export interface SchedulerOptions {
   readonly random: () => number
   readonly sources: () => readonly SourceRecord[]
   readonly maxRequests: number
-  readonly maxTries: number
-  readonly stallMs: number
   /** Others may be fetching the same file, so parts are taken in random order. */
   readonly swarming: boolean
   /** The order that the checker wants. Default: any. */
@@ -63,6 +64,7 @@ export class Scheduler {
   readonly #options: SchedulerOptions
   readonly #orders: Order[] = []
   readonly #startedAt: number
+  readonly #watchdog: Watchdog
   #secondTries = SECOND_TRIES
   #holdingBackSince: number | undefined
 
@@ -70,6 +72,7 @@ export class Scheduler {
     this.#options = options
     this.missing = options.missing.clone()
     this.#startedAt = options.now()
+    this.#watchdog = new Watchdog(options, this.requests)
   }
 
   get done(): boolean {
@@ -95,7 +98,7 @@ export class Scheduler {
   /** With 0 bytes: the request is getting on, with nothing to show yet. */
   heard(request: Request, bytes: number): void {
     const { source } = request
-    request.heardAt = this.#options.now()
+    this.#watchdog.heard(request, this.#options.now())
     if (bytes > 0 && request.position === request.range.start)
       source.answeredIn(request.heardAt - request.startedAt)
     request.position += bytes
@@ -105,7 +108,7 @@ export class Scheduler {
   /** It waits for our disk, our reader or our limit, or no longer does. */
   blocked(request: Request, isBlocked: boolean): void {
     request.blocked = isBlocked
-    request.heardAt = this.#options.now()
+    this.#watchdog.heard(request, this.#options.now())
   }
 
   kept({ source }: Request, range: ByteRange): void {
@@ -130,7 +133,7 @@ export class Scheduler {
     const now = this.#options.now()
     request.phase = 'settling'
     source.ended(now)
-    if (fault) source.failed(fault, request.startedAt, now, this.#options.maxTries)
+    this.#watchdog.ended(request, now, fault)
   }
 
   /** All that the request brought has been kept or rejected. */
@@ -143,6 +146,7 @@ export class Scheduler {
 
   step(): Order[] {
     const now = this.#options.now()
+    for (const [request, fault] of this.#watchdog.review(now)) this.#cancel(request, fault)
     for (const request of this.requests) this.#review(request, now)
     const usable = this.#options.sources().filter((source) => !source.givenUp)
     if (this.missing.bytes > 0) this.#assign(usable, now)
@@ -167,11 +171,9 @@ export class Scheduler {
   #review(request: Request, now: number): void {
     const { phase, source, position, range } = request
     if (phase === 'settling') return
-    const { stallMs, blockAt } = this.#options
+    const { blockAt } = this.#options
     source.measure(now)
-    if (request.blocked || phase === 'preparing') request.heardAt = now
-    if (now - request.heardAt > stallMs) this.#cancel(request, silenceFault(stallMs))
-    else if (
+    if (
       position < range.end &&
       (this.missing.nextFrom(blockAt(position).start)?.start ?? Infinity) >= range.end
     ) {
@@ -213,7 +215,7 @@ export class Scheduler {
       takers = takers.filter((source) => {
         const shared = swarming && this.#isOrigin(source)
         const slots = source.failures >= 1 || isChoked ? 1 : Math.min(fairShare, slotsFor(source, shared))
-        if (room <= 0 || source.active >= slots) return false
+        if (room <= 0 || isFull(source, slots)) return false
         const size = requestSize(source, slots, msLeft, shared)
         const range =
           this.#pick(source, size, free, able, now) ?? this.#race(source, size, reachable, able, now)
@@ -290,7 +292,7 @@ export class Scheduler {
   ): ByteRange | undefined {
     if (
       this.requests.size === 0 ||
-      source.failures >= 1 ||
+      (source.failures >= 1 && source.quietRequests === 0) ||
       (this.#isHoldingBack(now) && this.#isOrigin(source))
     )
       return undefined
@@ -318,6 +320,7 @@ export class Scheduler {
       position: range.start,
       startedAt: now,
       heardAt: now,
+      quiet: false,
       blocked: false,
     }
     source.started(range, now)

@@ -2,15 +2,17 @@
 import { asFault, type FetchRequest, type Sink, type SourceFault } from '../../net/source.js'
 import { deferred, pause } from '../../util/async.js'
 import { swallow } from '../../util/debug-log.js'
-import { throwIfInterrupted } from '../../util/errors.js'
+import { ExitCode, throwIfInterrupted } from '../../util/errors.js'
 import { charge, narrowed, type Flow } from '../../util/rate.js'
 import { KiB, MiB } from '../../util/units.js'
 import type { Member } from '../sources/member.js'
+import { SpeedFloor } from '../sources/speed-floor.js'
 import type { Supply } from './transfer.js'
 
 const UNWRITTEN_BYTES = 4 * MiB
 /** Chunks are gathered in buffers of this size, so that a stream of tiny ones costs few writes. */
 const SLAB_BYTES = 256 * KiB
+const SPEED_CHECK_MS = 1000
 
 /** The bytes are the callee's to keep. */
 type Write = (offset: number, bytes: Uint8Array) => Promise<void>
@@ -21,6 +23,8 @@ class StreamSink implements Sink {
   length = 0
   /** Rejects if a write fails. */
   readonly failure = deferred<never>()
+  /** When it last made its source wait. */
+  heldBackAt = -Infinity
   readonly #runs: Buffer[] = []
   #slab = Buffer.alloc(0)
   /** The part of the slab that has not been handed on. */
@@ -56,8 +60,10 @@ class StreamSink implements Sink {
   async drained(): Promise<void> {
     // The wait is ours, and no silence of the source's.
     const ticker = setInterval(this.alive, 100)
+    this.heldBackAt = Infinity
     await Promise.all([this.#writing, this.#delay > 0 && pause(this.signal, this.#delay).catch(swallow)])
     clearInterval(ticker)
+    this.heldBackAt = performance.now()
   }
 
   /** Resolves once all has been written, or a write has failed. */
@@ -84,28 +90,54 @@ class StreamSink implements Sink {
   }
 }
 
+/** Rejects if the stream is too slow, and never resolves. */
+function tooSlow(sink: StreamSink, lowestSpeed: number, until: Promise<unknown>): Promise<never> {
+  const { promise, reject } = deferred<never>()
+  const floor = new SpeedFloor(lowestSpeed)
+  const look = (): void => {
+    const now = performance.now()
+    const fault = floor.look(sink.length, now, sink.heldBackAt > now - SPEED_CHECK_MS)
+    if (fault) reject(fault)
+  }
+  look()
+  const timer = setInterval(look, SPEED_CHECK_MS)
+  const stop = (): void => clearInterval(timer)
+  until.then(stop, stop)
+  return promise
+}
+
 export interface StreamOptions extends Pick<FetchRequest, 'signal' | 'size' | 'oneReply'> {
   /** Where to stop. Default: at the end of the file. */
   readonly end?: number
   readonly write: Write
+  /** If it is cut, the caller asks for the rest in ranges. */
+  readonly resumes?: boolean
 }
 
 /** Says how far it got, and the source's fault if that was not the end. What `write` throws is passed on. */
 export async function readStream(
   { sources, flow }: Supply,
-  { source, record, meter }: Member,
-  { end = Infinity, write, signal, size, oneReply }: StreamOptions,
+  member: Member,
+  { end = Infinity, write, signal, size, oneReply, resumes = false }: StreamOptions,
 ): Promise<{ length: number; fault?: SourceFault }> {
+  const { source, record, meter } = member
+  const { lowestSpeed } = sources.options
   const range = { start: 0, end }
   const made: { sink?: StreamSink; failure?: Error } = {}
   record.started(range, performance.now())
   const fault = await sources
-    .timed((stop, alive) => {
-      const sink = new StreamSink(size ?? end, narrowed(flow, meter), write, stop, alive)
-      made.sink = sink
-      sink.failure.promise.catch((error: Error) => (made.failure = error))
-      return Promise.race([source.fetch({ range, size, oneReply, sink, signal: stop }), sink.failure.promise])
-    }, signal)
+    .timed(
+      member,
+      (stop, alive) => {
+        const sink = new StreamSink(size ?? end, narrowed(flow, meter), write, stop, alive)
+        made.sink = sink
+        sink.failure.promise.catch((error: Error) => (made.failure = error))
+        const fetched = source.fetch({ range, size, oneReply, sink, signal: stop })
+        const slow = lowestSpeed ? [tooSlow(sink, lowestSpeed, fetched)] : []
+        return Promise.race([fetched, sink.failure.promise, ...slow])
+      },
+      { signal, isPrecious: () => !resumes || source.state.sequential },
+    )
     .then(() => undefined, asFault)
   const length = made.sink?.length ?? 0
   record.arrived(length)
@@ -113,5 +145,6 @@ export async function readStream(
   record.ended(performance.now())
   throwIfInterrupted(signal)
   if (made.failure) throw made.failure
+  if (fault?.exitCode === ExitCode.tooSlow) record.setAside(fault)
   return { length, fault }
 }

@@ -76,6 +76,7 @@ class Transfer {
   readonly #smallestSegment: number
   #failure: Error | undefined
   #progressAt = performance.now()
+  #quietSources = 0
   #stepping = false
   #ended = false
   #timer: NodeJS.Timeout | undefined
@@ -149,6 +150,7 @@ class Transfer {
       if (type === 'cancel') this.#running.get(request)?.abort()
       else if (member) void this.#carryOut(request, member)
     }
+    this.#tellOfSilence()
     if (orders.length > 0) sharing?.file.update({ fetching: scheduler.claims() })
     if (scheduler.done) return this.#outcome.resolve()
     clearTimeout(this.#timer)
@@ -162,6 +164,15 @@ class Transfer {
         sources.failure(bytes === this.#plan.checker.size ? 'the file' : `${bytes} bytes of the file`),
       ),
     )
+  }
+
+  /** The pool tells the user, and brings in a mirror that stands by. */
+  #tellOfSilence(): void {
+    const { sources } = this.#supply
+    const count = sources.members.filter(({ record }) => record.quietRequests > 0).length
+    if (count === this.#quietSources) return
+    this.#quietSources = count
+    sources.review()
   }
 
   #fail(error: unknown): void {

@@ -11,6 +11,8 @@ import { TreeFinder } from '../trust/tree-finder.js'
 import type { DownloadOptions } from '../types.js'
 import { SourcePool } from './source-pool.js'
 
+const PEER_TIMEOUT_MS = 30_000
+
 /** What a download needs of its node to reach sources. */
 export interface Reach {
   /** A DHT or the LAN is on. */
@@ -39,14 +41,19 @@ export class Contacts {
     private readonly signal: AbortSignal,
     private readonly onFailure: (error: unknown) => void,
   ) {
-    const {
-      maxTries = 5,
-      stallTimeoutMs: stallMs = 10_000,
-      peerTimeoutMs = 30_000,
-      onNote = ignore,
-    } = options
-    const discovers = reach.discovers && target.root !== undefined
-    this.pool = new SourcePool({ signal, maxTries, stallMs, peerTimeoutMs, discovers, onNote })
+    const { maxTries, stallTimeoutMs, retryWaitMs, lowestSpeed, hasBegun, peerTimeoutMs } = options
+    this.pool = new SourcePool({
+      signal,
+      maxTries,
+      stallMs: stallTimeoutMs,
+      retryWaitMs,
+      lowestSpeed,
+      hasBegun,
+      limitsPeers: peerTimeoutMs !== undefined,
+      peerTimeoutMs: peerTimeoutMs ?? PEER_TIMEOUT_MS,
+      discovers: reach.discovers && target.root !== undefined,
+      onNote: options.onNote ?? ignore,
+    })
     signal.addEventListener('abort', () => this.#close(), { once: true })
   }
 

@@ -1,30 +1,39 @@
-import { asFault, silenceFault, SourceFault, type Description, type Source } from '../../net/source.js'
+import { asFault, SourceFault, type Description, type Source } from '../../net/source.js'
 import { Notifier, pause } from '../../util/async.js'
 import { log, swallow } from '../../util/debug-log.js'
-import { ExitCode, throwIfInterrupted, type RootgetError } from '../../util/errors.js'
+import { ExitCode, type RootgetError } from '../../util/errors.js'
 import { SpeedMeter } from '../../util/rate.js'
 import { printable } from '../../util/text.js'
 import { failureOf, reasonOf, type Member } from './member.js'
+import { longestSilence, QUIET_MS, type Patience } from './patience.js'
+import { SecondAsking } from './second-asking.js'
+import { timeSilences, type Timed } from './silence.js'
 import { SourceRecord } from './source-record.js'
 
 /** Sources without a session that are in use at once. The rest of a long list stand by, in order. */
 const MAX_ENGAGED = 16
 const MAX_REVIVALS = 20
 /** A shorter rest is not worth a note. */
-const NOTED_REST_MS = 5000
+const NOTED_REST_MS = 3000
 /** How long a source that is listed earlier may take to answer, before a later one's word is taken. */
 const ORDER_WAIT_MS = 300
 const FIRST_POLL_MS = 100
 const LAST_POLL_MS = 5000
 
-export interface SourcePoolOptions {
+export interface SourcePoolOptions extends Patience {
   readonly signal: AbortSignal
-  readonly maxTries: number
-  readonly stallMs: number
   readonly peerTimeoutMs: number
   /** A DHT or the LAN may bring peers at any time. */
   readonly discovers: boolean
   readonly onNote: (text: string) => void
+}
+
+export interface Timing {
+  readonly signal?: AbortSignal
+  /** Whether the request cannot be made again, or not without losing what it has done. */
+  readonly isPrecious?: () => boolean
+  /** Hears of each step of a silence that is waited out. */
+  readonly onSilence?: (ms: number) => void
 }
 
 /** The sources of one download: who they are, what they say of the file, and how they have done. */
@@ -104,7 +113,12 @@ export class SourcePool {
   /** Brings in mirrors that stand by, and tells the user of sources that were set aside. */
   review(): void {
     const isWorking = ({ source, record, engaged }: Member): boolean =>
-      engaged && !source.state.live && !record.givenUp && record.standing === 'good' && record.failures < 1
+      engaged &&
+      !source.state.live &&
+      !record.givenUp &&
+      record.standing === 'good' &&
+      record.failures < 1 &&
+      record.quietRequests === 0
     let room = this.#maxEngaged - this.members.filter(isWorking).length
     for (const member of this.members) {
       this.#tell(member)
@@ -188,38 +202,33 @@ export class SourcePool {
   }
 
   /** Runs one request outside the scheduler, and ends it with a fault if it goes too long without calling `alive`. */
-  async timed<T>(
-    request: (signal: AbortSignal, alive: () => void) => Promise<T>,
-    signal = this.options.signal,
-  ): Promise<T> {
-    const { stallMs } = this.options
-    const attempt = new AbortController()
-    const abort = (): void => attempt.abort()
-    const timer = setTimeout(abort, stallMs)
-    signal.addEventListener('abort', abort)
-    try {
-      throwIfInterrupted(signal)
-      return await request(attempt.signal, () => timer.refresh())
-    } catch (error) {
-      const wasSilent = attempt.signal.aborted && !(error instanceof SourceFault)
-      abort()
-      throwIfInterrupted(signal)
-      throw wasSilent ? silenceFault(stallMs) : error
-    } finally {
-      clearTimeout(timer)
-      signal.removeEventListener('abort', abort)
+  timed<T>(member: Member, request: Timed<T>, timing: Timing = {}): Promise<T> {
+    const { record } = member
+    const { options } = this
+    let isQuiet = false
+    const endsAfter = (ms: number): boolean => {
+      const isAwaited = timing.isPrecious?.() && this.#isLast(member)
+      if (ms >= (isAwaited ? longestSilence(options) : (options.stallMs ?? record.allowanceMs))) return true
+      if (!isQuiet) record.quietRequests++
+      isQuiet = true
+      this.review()
+      timing.onSilence?.(ms)
+      return false
     }
+    const onBroken = (ms: number): void => {
+      if (isQuiet) record.quietRequests--
+      isQuiet = false
+      record.paused(ms)
+    }
+    const rule = { stepMs: options.stallMs ?? QUIET_MS, endsAfter, onBroken }
+    return timeSilences(request, rule, timing.signal ?? options.signal)
   }
 
   /** Counts a failure of something that began at `startedAt`, and waits until the source may be asked again. */
-  async restAfter(
-    { source, record }: Member,
-    fault: SourceFault,
-    startedAt: number,
-    signal: AbortSignal,
-  ): Promise<void> {
+  async restAfter(member: Member, fault: SourceFault, startedAt: number, signal: AbortSignal): Promise<void> {
+    const { source, record } = member
     log('warn', 'source', () => `${source.label} failed: ${fault.message}`)
-    record.failed(fault, startedAt, performance.now(), this.options.maxTries)
+    record.failed(fault, startedAt, performance.now(), this.options, this.#isLast(member))
     this.review()
     if (!record.givenUp) await pause(signal, record.restUntil - performance.now())
   }
@@ -233,24 +242,54 @@ export class SourcePool {
     for (const { source } of this.members) source.close()
   }
 
+  /** No other source has the whole file and answers. */
+  #isLast(member: Member): boolean {
+    return !this.members.some(
+      (other) =>
+        other !== member && other.record.isSound && other.record.hasAll(other.description?.size ?? 0),
+    )
+  }
+
   #tell(member: Member): void {
     const { source, record } = member
-    const isAside = record.standing !== 'good' || record.givenUp
-    const rests = (record.fault?.retryAfterMs ?? 0) >= NOTED_REST_MS && record.restUntil > performance.now()
-    const news = isAside ? `set aside ${source.label}` : rests && `waiting for ${source.label}`
+    if (record.isSound) return void this.#noted?.delete(member)
+    const isQuiet = record.quietRequests > 0
+    const isAside = record.standing !== 'good' || (record.givenUp && !isQuiet)
+    const rests = record.restUntil - performance.now() >= NOTED_REST_MS
+    const isAskedFor = rests && record.fault?.retryAfterMs !== undefined
+    const waits = isAskedFor || ((rests || isQuiet) && this.#isLast(member))
+    const news = isAside ? `set aside ${source.label}` : waits && `waiting for ${source.label}`
     if (!news || this.#noted?.get(member) === news) return
     this.#noted ??= new WeakMap()
     this.#noted.set(member, news)
-    this.options.onNote(`${news}: ${reasonOf(record)}`)
+    const reason = isQuiet && !isAside ? `no data for ${QUIET_MS / 1000} s` : reasonOf(record)
+    this.options.onNote(`${news}: ${reason}`)
+  }
+
+  /** The first request may be the only one that a link allows, so it stays open while the source is asked again. */
+  async #ask(member: Member): Promise<Description> {
+    const { source } = member
+    const again = new SecondAsking(source)
+    try {
+      return await this.timed(member, (stop, onWait) => again.race(source.describe(stop, onWait)), {
+        isPrecious: () => !source.state.live,
+        onSilence: (ms) => source.state.live || again.afterSilence(ms),
+      })
+    } catch (error) {
+      if (again.answer) return again.answer
+      throw error
+    } finally {
+      again.stop()
+    }
   }
 
   async #describe(member: Member): Promise<void> {
-    const { source, record } = member
+    const { record } = member
     const { signal } = this.options
     while (!record.ready && !record.givenUp && !signal.aborted) {
       const startedAt = performance.now()
       try {
-        const description = await this.timed((stop, onWait) => source.describe(stop, onWait))
+        const description = await this.#ask(member)
         const objection = this.objectionTo(description)
         if (objection) throw objection
         member.description = description

@@ -1,8 +1,20 @@
 import type { SourceFault, SourceState } from '../../net/source.js'
+import { ExitCode } from '../../util/errors.js'
 import { lengthOf, RangeSet, type ByteRange } from '../../util/ranges.js'
+import {
+  isOutage,
+  LONGEST_ALLOWANCE_MS,
+  OUTAGE_MS,
+  QUIET_MS,
+  SHORT_OUTAGE_MS,
+  USUAL_TRIES,
+  type Patience,
+} from './patience.js'
 
 const FIRST_BACKOFF_MS = 200
 const LAST_BACKOFF_MS = 30_000
+/** In an outage it is tried this often, so that little time is lost once it is back. */
+const OUTAGE_BACKOFF_MS = 10_000
 /** A longer wait is reported in place of being slept. */
 export const LONGEST_REST_MS = 600_000
 /** A server that says when to come back gets this many times the usual tries. */
@@ -38,6 +50,13 @@ export class SourceRecord {
   cursor = 0
   /** From a request to its first byte, at best. */
   latencyMs: number | undefined
+  /** Its requests that have been silent for long, and are still waited for. */
+  quietRequests = 0
+  /** The silence that ends a request which can be made again. It grows for a source that is given to pauses. */
+  allowanceMs = QUIET_MS
+  #hasAnswered = false
+  /** The tries and rests since its last progress. Time that the machine slept is not among them. */
+  #waitedMs = 0
   #failedAt = -Infinity
   #recentBytes = 0
   #recentMs = 0
@@ -50,10 +69,22 @@ export class SourceRecord {
     return this.#recentMs > 0 && this.receivedBytes > 0 ? this.#recentBytes / this.#recentMs : undefined
   }
 
+  /** It answers, so it can stand in for another. */
+  get isSound(): boolean {
+    return (
+      this.ready && !this.givenUp && this.standing === 'good' && this.failures < 1 && this.quietRequests === 0
+    )
+  }
+
+  /** It was silent this long, so it may be again. */
+  paused(ms: number): void {
+    this.allowanceMs = Math.min(LONGEST_ALLOWANCE_MS, Math.max(this.allowanceMs, 2 * ms))
+  }
+
   /** It has said what its file is. */
   described(): void {
-    this.ready = true
-    this.failures = 0
+    this.ready = this.#hasAnswered = true
+    this.failures = this.#waitedMs = 0
   }
 
   /** What it said may no longer hold. */
@@ -64,7 +95,7 @@ export class SourceRecord {
   /** It was given up, and has come back or has more. */
   revived(): void {
     this.givenUp = false
-    this.failures = this.restUntil = 0
+    this.failures = this.restUntil = this.#waitedMs = 0
   }
 
   /** It is not asked again. */
@@ -123,7 +154,8 @@ export class SourceRecord {
     this.supplied.add(range)
     this.keptBytes += lengthOf(range)
     if (!isProgress) return
-    this.badInARow = this.failures = 0
+    this.#hasAnswered = true
+    this.badInARow = this.failures = this.#waitedMs = 0
     this.givenUp &&= this.fault?.kind === 'refused' || this.fault?.retryAfterMs !== undefined
   }
 
@@ -148,8 +180,8 @@ export class SourceRecord {
     this.badBytes = this.badInARow = 0
   }
 
-  /** Counts the failure of something that began at `startedAt`. `maxTries` of 0 never gives up on a passing fault. */
-  failed(fault: SourceFault, startedAt: number, now: number, maxTries: number): void {
+  /** Counts the failure of something that began at `startedAt`. `isLast`: no sound source can stand in for it. */
+  failed(fault: SourceFault, startedAt: number, now: number, patience: Patience, isLast: boolean): void {
     const { kind, retryAfterMs = 0 } = fault
     // That it has another size says more than what follows from that.
     if (this.standing !== 'misfit') this.fault = fault
@@ -158,18 +190,39 @@ export class SourceRecord {
       return
     }
     // Requests that fail together are one failure.
-    if (startedAt >= this.#failedAt) {
+    const isAnother = startedAt >= this.#failedAt
+    if (isAnother) {
       this.failures += retryAfterMs > 0 ? 1 / PATIENCE_WITH_BUSY : 1
       this.#failedAt = now
+      this.#waitedMs += Math.min(now - startedAt, this.allowanceMs)
+      if (fault.exitCode === ExitCode.timeout) this.paused(this.allowanceMs)
     }
+    const isAwaited = isLast && this.#isWorthAwaiting(fault, patience)
+    if (this.#isSpent(fault, patience, isAwaited)) this.givenUp = true
     // One that has served, or is only busy, is likely to be back, so its tries are spread over a longer time.
     const growth = this.keptBytes > 0 || kind === 'busy' ? 4 : 2
-    const backoff = Math.min(LAST_BACKOFF_MS, FIRST_BACKOFF_MS * growth ** (this.failures - 1))
-    this.restUntil = Math.max(this.restUntil, now + Math.max(backoff, retryAfterMs))
+    const longest = isAwaited ? OUTAGE_BACKOFF_MS : LAST_BACKOFF_MS
+    const backoff = Math.min(longest, FIRST_BACKOFF_MS * growth ** (this.failures - 1))
+    const restMs = Math.max(patience.retryWaitMs || backoff, retryAfterMs)
+    this.restUntil = Math.max(this.restUntil, now + restMs)
+    if (isAnother) this.#waitedMs += restMs
+  }
+
+  #isWorthAwaiting(fault: SourceFault, { maxTries, stallMs, limitsPeers, hasBegun }: Patience): boolean {
+    if (maxTries !== undefined || stallMs !== undefined || (limitsPeers && this.state().live)) return false
+    return (this.#hasAnswered || hasBegun === true) && this.standing === 'good' && isOutage(fault)
+  }
+
+  #isSpent({ kind, retryAfterMs = 0 }: SourceFault, patience: Patience, isAwaited: boolean): boolean {
+    const { maxTries, stallMs, retryWaitMs } = patience
     // One server of several behind a name may lack the file, so a source that has served is tried again.
-    const final = kind === 'refused' || kind === 'not-found'
-    const tries = final ? (this.keptBytes > 0 ? 3 : 1) : maxTries || Infinity
-    if (this.failures >= tries || (retryAfterMs > LONGEST_REST_MS && maxTries > 0)) this.givenUp = true
+    if (kind === 'refused' || kind === 'not-found') return this.failures >= (this.keptBytes > 0 ? 3 : 1)
+    if (maxTries === 0) return false
+    if (retryAfterMs > LONGEST_REST_MS) return true
+    const isOutOfTries = this.failures >= (maxTries ?? USUAL_TRIES)
+    if (isAwaited) return isOutOfTries && this.#waitedMs >= OUTAGE_MS
+    const isOurs = maxTries === undefined && stallMs === undefined && !retryWaitMs
+    return isOutOfTries || (isOurs && kind === 'network' && this.#waitedMs >= SHORT_OUTAGE_MS)
   }
 
   /** It has the whole file, as far as it says. */

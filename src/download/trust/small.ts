@@ -85,6 +85,7 @@ class SmallFetch {
     const { length, fault } = await readStream(supply, member, {
       signal,
       size,
+      resumes: true,
       oneReply: verified === 'none' ? oneReply : undefined,
       write: (offset, bytes) => attempt.stage(offset, bytes),
     })

@@ -1,7 +1,6 @@
 // The request that finds out what a URL is stays open, and becomes the download. Some links are good for only one.
 import { ignore, unlessAborted } from '../../util/async.js'
 import { swallow } from '../../util/debug-log.js'
-import { PATIENCE_MS } from './faults.js'
 import type { Headers } from './head.js'
 import { isPage } from './pages.js'
 import type { Reply } from './reply.js'
@@ -25,7 +24,6 @@ export class FirstReply {
     this.answer = resource.get({
       headers,
       signal: this.#stop.signal,
-      patienceMs: PATIENCE_MS,
       onWait: () => this.onWait(),
       onRedirect: (reply) => this.redirects.push(reply),
       isPage: (reply) => isPage(reply, resource.url),

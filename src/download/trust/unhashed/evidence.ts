@@ -106,19 +106,23 @@ export class Evidence {
     for (let filled = 0; filled < bytes.length;) {
       const start = range.start + filled
       await this.sources
-        .timed((signal, alive) => {
-          const sink = sinkOf((chunk) => {
-            bytes.set(chunk, filled)
-            filled += chunk.length
-            alive()
-          })
-          return this.fetchOnce(member, {
-            range: { start, end: range.end },
-            aside: true,
-            sink: { ...sink, alive },
-            signal,
-          })
-        }, this.signal)
+        .timed(
+          member,
+          (signal, alive) => {
+            const sink = sinkOf((chunk) => {
+              bytes.set(chunk, filled)
+              filled += chunk.length
+              alive()
+            })
+            return this.fetchOnce(member, {
+              range: { start, end: range.end },
+              aside: true,
+              sink: { ...sink, alive },
+              signal,
+            })
+          },
+          { signal: this.signal },
+        )
         .catch((error: unknown) => {
           if (!isFault(error, 'network') || range.start + filled === start) throw error
         })
@@ -128,7 +132,9 @@ export class Evidence {
 
   async #settle(member: Member): Promise<void> {
     const look = (): Promise<Description | undefined> =>
-      this.sources.timed((signal, alive) => member.source.describe(signal, alive), this.signal).catch(swallow)
+      this.sources
+        .timed(member, (signal, alive) => member.source.describe(signal, alive), { signal: this.signal })
+        .catch(swallow)
     const looks = await Promise.all(Array.from({ length: SECOND_LOOKS }, look))
     throwIfInterrupted(this.signal)
     const replies = looks.flatMap((description) =>
