@@ -8,6 +8,7 @@ import type { Verification, VerifyOptions } from './download/verify-file.js'
 import { formatMagnet } from './link/magnet.js'
 import { resolveTargets, type ResolveOptions } from './link/resolve.js'
 import type { Target } from './link/target.js'
+import type { FtpClient } from './net/ftp/client.js'
 import type { HttpClient } from './net/http/client.js'
 import type { Gateway, GatewayOwner } from './net/http/gateway.js'
 import type { PeerNetwork } from './net/peer/network.js'
@@ -40,6 +41,8 @@ export interface ClientOptions {
   state?: string
   /** An HTTP or SOCKS proxy's URL; empty for none. Default: from `http_proxy` and the like. */
   proxy?: string
+  /** The same for FTP alone. Default: `proxy`, then `ftp_proxy` and `all_proxy`. */
+  ftpProxy?: string
   /** A PEM file of TLS certificates to trust beside the usual ones. */
   caFile?: string
   userAgent?: string
@@ -74,6 +77,7 @@ export class Client {
   readonly #jobs = new Set<Promise<unknown>>()
   readonly #starting: {
     http?: Promise<HttpClient>
+    ftp?: Promise<FtpClient>
     network?: Promise<PeerNetwork>
     gateway?: Promise<Gateway>
   } = {}
@@ -99,6 +103,7 @@ export class Client {
       discovers: Boolean(options.lan || options.bootstrap?.length),
       hasGateway: options.http !== undefined,
       httpClient: () => this.httpClient(),
+      ftpClient: () => this.ftpClient(),
       network: () => this.network(),
       listen: async (withPeers) =>
         void (await Promise.all([withPeers && this.network(), this.#startGateway()])),
@@ -130,6 +135,7 @@ export class Client {
       ...options,
       checksums: checksumsIn(options),
       http: () => this.httpClient(),
+      ftp: () => this.ftpClient(),
     })
   }
 
@@ -215,6 +221,16 @@ export class Client {
   }
 
   /** @internal */
+  async ftpClient(): Promise<FtpClient> {
+    throwIfInterrupted(this.#stop.signal)
+    const { proxy, ftpProxy = proxy, caFile } = this.#options
+    this.#starting.ftp ??= import('./net/ftp/client.js').then(
+      ({ FtpClient }) => new FtpClient({ proxy: ftpProxy, caFile }),
+    )
+    return this.#starting.ftp
+  }
+
+  /** @internal */
   async network(): Promise<PeerNetwork> {
     throwIfInterrupted(this.#stop.signal)
     const { state } = this.#options
@@ -287,9 +303,10 @@ export class Client {
   async #close(): Promise<void> {
     this.#stop.abort()
     await Promise.all(this.#jobs)
-    const { http, network, gateway } = this.#starting
+    const { http, ftp, network, gateway } = this.#starting
     await Promise.allSettled([
       http?.then((client) => client.close()),
+      ftp?.then((client) => client.close()),
       network?.then((started) => started.stop()),
       gateway?.then((started) => started.close()),
     ])

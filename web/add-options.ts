@@ -15,7 +15,7 @@ function fieldFor({ key, kind }: OptionRow): Field {
   return Object.assign(
     h('input'),
     shared,
-    key === 'httpPasswd' && { type: 'password', autocomplete: 'new-password' },
+    (key === 'httpPasswd' || key === 'ftpPasswd') && { type: 'password', autocomplete: 'new-password' },
   )
 }
 

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import { createReadStream } from 'node:fs'
 import { basename } from 'node:path'
-import { httpUrl } from '../util/url.js'
+import { mirrorUrl } from '../util/url.js'
 import { urlOfFile } from '../link/draft.js'
 import { formatMagnet } from '../link/magnet.js'
 import { safeRelativePath } from '../link/names.js'
@@ -60,8 +60,8 @@ async function plainHashes(path: string, size: number, signal: AbortSignal | und
 export async function publish(path: string, options: PublishOptions = {}): Promise<Published> {
   const name = basename(path)
   const mirrors = (options.mirrors ?? []).map((mirror) => {
-    const url = httpUrl(mirror.trim())?.href
-    if (!url) throw new UsageError(`the mirror ${quoted(redactUrl(mirror))} is not an http or https URL`)
+    const url = mirrorUrl(mirror.trim())?.href
+    if (!url) throw new UsageError(`the mirror ${quoted(redactUrl(mirror))} is not an http or https URL, or an FTP one`)
     return urlOfFile(url, name)
   })
   if (options.metalink && safeRelativePath(name) === undefined) {

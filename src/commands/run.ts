@@ -59,7 +59,7 @@ function withoutBooleanValues(command: Command, args: readonly string[]): string
 }
 
 function usageError(error: CommanderError, command: Command, args: readonly string[]): UsageError {
-  if (!command.parent && args.some((arg) => /^(https?|magnet|urn):/i.test(arg))) {
+  if (!command.parent && args.some((arg) => /^(https?|ftp(e?s)?|magnet|urn):/i.test(arg))) {
     return new UsageError('the command comes first. To download: rootget get [options] TARGET...')
   }
   const path: string[] = []

@@ -22,7 +22,8 @@ export type ServedFile = Pick<Holding, 'urn' | 'size' | 'name' | 'path' | 'state
 /** The addresses as they were given count too: one may be a Metalink's, behind a login. */
 function needsCredentials({ uris, options }: JobRecord, targets: readonly Target[]): boolean {
   const mirrors = [...uris.map((url) => ({ url })), ...targets.flatMap((target) => target.mirrors)]
-  return carriesCredentials({ mirrors }, headersOf(settingsOf(options)))
+  const settings = settingsOf(options)
+  return carriesCredentials({ mirrors }, headersOf(settings), settings.ftpUser)
 }
 
 /** Unless the user has chosen, marks a download that has credentials as not to be seeded, even if they go later. */

@@ -1,5 +1,6 @@
 // One download from start to end: its name, what is there already, the fetching, the last checks and the naming.
 import { basename } from 'node:path'
+import { nameOfCopy } from '../link/copy.js'
 import { carriesCredentials } from '../link/credentials.js'
 import type { Target } from '../link/target.js'
 import { useFinalName } from '../store/output/names-in-use.js'
@@ -24,6 +25,7 @@ import { buildTree, hashFile, hashStream } from '../verify/hashing/files.js'
 import { sidecarSuffix } from '../verify/roots.js'
 import type { VerifiedTree } from '../verify/types.js'
 import { Destination } from './destination.js'
+import { freshCopy, setRemoteTime } from './freshness.js'
 import {
   examineExisting,
   isNameClash,
@@ -91,7 +93,8 @@ export class Steps {
     const { target, options, signal } = this
     this.#validate(false)
     if (this.#isForOneRequest) this.contacts.pool.useOneAtATime(true)
-    const path = await pathFor(options.output ?? target.name ?? (await this.#nameFromSources()), options)
+    const name = options.output ?? target.name ?? nameOfCopy(target.mirrors[0]?.url, options)
+    const path = await pathFor(name ?? (await this.#nameFromSources()), options)
     for (let number = 0; ; number++) {
       try {
         return await this.#saveAs(numbered(path, number))
@@ -107,6 +110,8 @@ export class Steps {
     events.learn({ path })
     const freeName = await useFinalName(path, signal)
     try {
+      const fresh = options.conditionalGet && (await freshCopy(path, target, options, this.contacts, signal))
+      if (fresh && freeName) return { ...(await this.#adopt(fresh, 'none')), existed: true }
       events.change({ type: 'examining' })
       const existing = await examineExisting(path, target, options, signal)
       if (existing?.matches) return await this.#adopt(existing)
@@ -246,6 +251,7 @@ export class Steps {
     events.change({ type: 'fetched' })
     if (!target.root && !target.pieces) events.learn({ urn: (await hashStream([bytes])).root.urn })
     await saveSmallFile(path, bytes, existing?.stats)
+    if (options.remoteTime) await setRemoteTime(path, this.contacts.pool)
     const tree = options.seed ? await buildTree(path) : undefined
     if (tree) events.learn({ urn: tree.root.urn })
     return { existed: false, seeding: await this.#seed(path, tree) }
@@ -265,6 +271,7 @@ export class Steps {
         return await this.#adopt(existing, 'none')
       }
       const tree = await this.#commit(part, destination, acquisition, proof)
+      if (options.remoteTime) await setRemoteTime(path, this.contacts.pool)
       return { existed: false, seeding: await this.#seed(path, tree) }
     } catch (error) {
       await destination.save().catch(swallow)
@@ -286,7 +293,8 @@ export class Steps {
     const { root } = target
     const seeds = options.seed === true
     if (!root || options.range || !(this.#withPeers || host.hasGateway)) return undefined
-    if (!seeds && (options.unshared || carriesCredentials(target, options.headers))) return undefined
+    if (!seeds && (options.unshared || carriesCredentials(target, options.headers, options.ftpUser)))
+      return undefined
     const onUrgent = (): void => this.contacts.pool.changed.notify()
     const sharing = new Sharing(host.servedFiles, {
       root,

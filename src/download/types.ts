@@ -23,12 +23,19 @@ export interface DownloadOptions {
   rename?: boolean
   /** @internal Sees each path before anything is done there. It refuses one by throwing. */
   onPath?: (path: string) => Promise<void>
+  /** Leave an existing file as it is, unless the server's is newer. Replacing it still takes `overwrite`. */
+  conditionalGet?: boolean
+  /** Give the file the server's time of last change. */
+  remoteTime?: boolean
   /** Serve the file while it arrives, and after that until `DownloadResult.seeding` is stopped. */
   seed?: boolean
   /** @internal Offer nothing to the peers that it downloads from. */
   unshared?: boolean
   /** Sent only to the origins of typed mirrors. */
   headers?: readonly (readonly [name: string, value: string])[]
+  /** The login for typed FTP URLs that hold none. Default: anonymous. */
+  ftpUser?: string
+  ftpPassword?: string
   /** The most connections to one mirror. Default: 4. */
   connectionsPerMirror?: number
   /** Bytes a second, beside the client's limit. */
@@ -122,7 +129,7 @@ export interface DownloadResult {
   /** The trusted root. Without one, the root of what arrived; none for a range or a stream. */
   readonly urn?: string
   readonly verified: Verified
-  /** The file was there already, and matched. */
+  /** The file was there already, and matched its hash or, with `conditionalGet`, was up to date. */
   readonly existed: boolean
   readonly receivedBytes: number
   readonly seconds: number

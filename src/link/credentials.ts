@@ -1,4 +1,5 @@
 // Tells whether a download is made with credentials. What needed them is not served unless the user asks.
+import { isFtp } from '../util/url.js'
 import type { Target } from './target.js'
 
 /** Headers that say who is asking or in what form, and let nobody in. */
@@ -21,7 +22,9 @@ function urlHoldsCredentials(address: string): boolean {
 export function carriesCredentials(
   { mirrors }: Pick<Target, 'mirrors'>,
   headers: readonly (readonly [name: string, value: string])[] = [],
+  ftpUser?: string,
 ): boolean {
+  if (ftpUser && !/^(anonymous|ftp)$/i.test(ftpUser) && mirrors.some(({ url }) => isFtp(url))) return true
   return (
     headers.some(([name]) => !PLAIN_HEADER.test(name)) || mirrors.some(({ url }) => urlHoldsCredentials(url))
   )

@@ -14,7 +14,7 @@ export interface Draft {
   trees?: Mirror[]
   maxConnections?: number
   notes?: string[]
-  /** The kind of each address that rootget cannot use: `ftp`, `torrent`. */
+  /** The kind of each address that rootget cannot use: `rsync`, `torrent`. */
   skipped?: string[]
 }
 
@@ -26,10 +26,10 @@ export function withoutCredentials(address: string): string {
   return url.href
 }
 
-/** Names, for the note about skipped addresses, one that `httpUrl` refused. */
+/** Names, for the note about skipped addresses, one that cannot be used. */
 export function kindOf(address: string): string {
   const scheme = /^([a-z][a-z\d+.-]{0,15}):/i.exec(address)?.[1]?.toLowerCase() ?? 'relative'
-  return scheme === 'http' || scheme === 'https' ? 'malformed' : scheme
+  return /^(https?|ftp(e?s)?)$/.test(scheme) ? 'malformed' : scheme
 }
 
 /** A URL that ends in `/` is a folder, which holds the file under its name. */

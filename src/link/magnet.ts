@@ -4,7 +4,7 @@ import { quoted } from '../util/text.js'
 import { KiB } from '../util/units.js'
 import { parseUrn } from '../verify/roots.js'
 import type { ChecksumAlgorithm } from '../verify/types.js'
-import { httpUrl } from '../util/url.js'
+import { httpUrl, mirrorUrl } from '../util/url.js'
 import { kindOf, mergeDrafts, urlOfFile, withoutCredentials, type Draft } from './draft.js'
 import { percentDecode, safeFileName } from './names.js'
 import { parseDecimal } from './text.js'
@@ -115,7 +115,7 @@ function readField({ key, value }: Field, name: string | undefined): Draft {
     case 'ws':
     case 'as':
     case 'xs': {
-      const url = httpUrl(value)?.href
+      const url = mirrorUrl(value)?.href
       return url ? { mirrors: [{ url: urlOfFile(url, name) }] } : { skipped: [kindOf(value)] }
     }
     case 'x.tree': {

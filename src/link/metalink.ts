@@ -3,7 +3,7 @@ import { ExitCode, FormatError } from '../util/errors.js'
 import { quoted } from '../util/text.js'
 import type { PieceHashes } from '../verify/types.js'
 import { algorithmNamed, checksumOf, DIGEST_BYTES, isKnownHash, readHash } from './checksums.js'
-import { httpUrl } from '../util/url.js'
+import { mirrorUrl } from '../util/url.js'
 import { kindOf, mergeDrafts, toTarget, withoutCredentials, type Draft } from './draft.js'
 import { safeRelativePath } from './names.js'
 import type { Mirror, Target } from './target.js'
@@ -52,7 +52,7 @@ function readUrl({ name, text, attributes }: XmlElement, options: MetalinkOption
   const type = attributes.get(name === 'url' ? 'type' : 'mediatype')?.toLowerCase()
   if (type === 'bittorrent' || type === 'torrent') return { skipped: ['torrent'] }
   if (name !== 'url') return { skipped: ['metaurl'] }
-  const url = httpUrl(text, options.url && withoutCredentials(options.url))?.href
+  const url = mirrorUrl(text, options.url && withoutCredentials(options.url))?.href
   if (!url) return { skipped: [kindOf(text)] }
   // Version 3's preference runs the other way, up to 100.
   const preference = parseDecimal(attributes.get('preference'))

@@ -1,8 +1,9 @@
 // What a URL says about a download: a Metalink in its body, or Metalink/HTTP (RFC 6249) in its headers.
+import type { FtpClient } from '../net/ftp/client.js'
 import type { Document, DocumentHead, Headers, HttpClient, Look } from '../net/http/client.js'
 import { ExitCode, messageOf, NetworkError, throwIfInterrupted } from '../util/errors.js'
 import { redactUrl } from '../util/text.js'
-import { httpUrl } from '../util/url.js'
+import { isFtp, mirrorUrl } from '../util/url.js'
 import type { Checksum } from '../verify/types.js'
 import { algorithmNamed, checksumOf } from './checksums.js'
 import { kindOf, mergeDrafts, withoutCredentials, type Draft } from './draft.js'
@@ -11,6 +12,8 @@ import { MAX_DOCUMENT_BYTES } from './text.js'
 
 export interface Remote {
   http: HttpClient
+  ftp?: () => Promise<FtpClient>
+  ftpLogin?: { user?: string; password?: string }
   headers?: Headers
   signal?: AbortSignal
 }
@@ -40,8 +43,15 @@ async function inTime(
   }
 }
 
-export const fetchDocument = (location: Mirror, { http, headers, signal }: Remote): Promise<Document> =>
-  inTime(location.url, signal, (limits) => http.document(location, { ...limits, headers }))
+export function fetchDocument(location: Mirror, remote: Remote): Promise<Document> {
+  const { http, ftp, ftpLogin: login, headers, signal } = remote
+  const { url } = location
+  return inTime(url, signal, async (limits) => {
+    if (!ftp || !isFtp(url)) return http.document(location, { ...limits, headers })
+    const { body, isPublic } = await (await ftp()).document(location, { ...limits, login })
+    return { url, headers: {}, body, isPublic: () => Promise.resolve(isPublic) }
+  })
+}
 
 async function filesOf(document: Document): Promise<Draft[]> {
   const { body, url } = document
@@ -93,7 +103,7 @@ async function readHeaders(look: Look, remote: Remote): Promise<Draft> {
     import('./metalink.js'),
   ])
   const locate = (uri: string): Mirror | undefined => {
-    const url = httpUrl(uri, withoutCredentials(origin.url))?.href
+    const url = mirrorUrl(uri, withoutCredentials(origin.url))?.href
     return url === undefined ? undefined : { url, publicOnly }
   }
   try {

@@ -1,10 +1,12 @@
 import { existsSync } from 'node:fs'
 import { resolve as absolutePath } from 'node:path'
+import type { FtpClient } from '../net/ftp/client.js'
 import type { Headers, HttpClient } from '../net/http/client.js'
 import { ExitCode, FormatError, InterruptedError, UsageError } from '../util/errors.js'
 import { quoted, redactUrl } from '../util/text.js'
-import { httpUrl } from '../util/url.js'
+import { isFtp, mirrorUrl } from '../util/url.js'
 import { findInList, parseChecksumList, parseChecksumOption, type ChecksumList } from './checksums.js'
+import { nameOfCopy } from './copy.js'
 import { kindOf, mergeDrafts, toTarget, urlOfFile, type Draft } from './draft.js'
 import { parseHashUrn, parseMagnet } from './magnet.js'
 import { percentDecode } from './names.js'
@@ -15,6 +17,8 @@ import { cleanPasted, decodeText, describePath, linesOf, readDocument, requireDe
 export interface ResolveOptions {
   /** @internal Without it, nothing is fetched. */
   http?: () => Promise<HttpClient>
+  /** @internal */
+  ftp?: () => Promise<FtpClient>
   /** @internal The checksum lists that have been read, for files that share them. */
   checksumLists?: Map<string, Promise<ChecksumList>>
   /** URLs or paths of tree files. */
@@ -27,6 +31,12 @@ export interface ResolveOptions {
   peers?: readonly string[]
   /** Sent only to the origins of the URLs given here. */
   headers?: Headers
+  /** The login for a Metalink or a checksum list at an FTP URL. */
+  ftpUser?: string
+  ftpPassword?: string
+  /** As for the download. A URL of which `dir` holds a copy is not asked what it is, since that would fetch it. */
+  conditionalGet?: boolean
+  dir?: string
   /** The name that the file will be saved under. A checksum list is searched for it too. */
   output?: string
   /** `false` takes every URL for the file itself, even a Metalink's. */
@@ -46,8 +56,8 @@ const shown = (input: string): string =>
   quoted(input.includes('//') ? redactUrl(input) : input.replace(/^.*@/s, ''))
 
 function typedUrl(text: string): Mirror | undefined {
-  if (!/^https?:/i.test(text)) return undefined
-  const url = httpUrl(text)?.href
+  if (!/^https?:/i.test(text) && !isFtp(text)) return undefined
+  const url = mirrorUrl(text)?.href
   if (!url) throw new UsageError(`${shown(text)} is not a valid URL`)
   return { url, typed: true }
 }
@@ -58,9 +68,10 @@ function localPath(input: string, { localFiles = true }: ResolveOptions): string
   return input === '-' || existsSync(input) ? input : cleanPasted(input)
 }
 
-async function remoteFor(url: string, { http, headers, signal }: ResolveOptions): Promise<Remote> {
+async function remoteFor(url: string, options: ResolveOptions): Promise<Remote> {
+  const { http, ftp, ftpUser: user, ftpPassword: password, headers, signal } = options
   if (!http) throw new UsageError(`${redactUrl(url)} is not fetched here: download it, and give its path`)
-  return { http: await http(), headers, signal }
+  return { http: await http(), ftp, ftpLogin: { user, password }, headers, signal }
 }
 
 function readLink(text: string): Draft[] | undefined {
@@ -156,6 +167,8 @@ async function readChecksum(option: string, options: ResolveOptions): Promise<Dr
 function readTree(input: string, options: ResolveOptions): Mirror {
   const text = cleanPasted(input)
   const location = typedUrl(text)
+  if (location && isFtp(location.url))
+    throw new UsageError('a tree is read over FTP only from beside its file: download it, and give its path')
   if (location) return location
   const path = localPath(input, options)
   if (!existsSync(path))
@@ -235,7 +248,8 @@ export async function resolveTargets(
   const [mirror, ...otherMirrors] = file.mirrors ?? []
   const isLoneUrl =
     files.length === 1 && !file.root && !file.name && otherMirrors.length === 0 && mirror?.typed
-  if (isLoneUrl && options.http && options.followMetalink !== false) {
+  const mayAsk = options.http && options.followMetalink !== false
+  if (isLoneUrl && mayAsk && !isFtp(mirror.url) && !nameOfCopy(mirror.url, options)) {
     const trusting = hashes.length === 0 && !file.checksums?.length
     ;({ files, finalUrl } = await probeMirror(file, mirror, options, trusting))
   }

@@ -1,7 +1,7 @@
 import type { Checksum, PieceHashes, Root } from '../verify/types.js'
 
 export interface Mirror {
-  /** `http:` or `https:`. It may hold a user name and password. */
+  /** `http:`, `https:`, `ftp:`, `ftps:` or `ftpes:`. It may hold a user name and password. */
   readonly url: string
   /** Low is best. */
   readonly priority?: number

@@ -100,7 +100,7 @@ export interface FetchRequest {
   readonly signal: AbortSignal
 }
 
-export type Transport = 'http' | 'https' | 'direct' | 'relayed'
+export type Transport = 'http' | 'https' | 'ftp' | 'ftps' | 'direct' | 'relayed'
 
 /** What a source can do at the moment. */
 export interface SourceState {
@@ -139,6 +139,8 @@ export interface Description {
   readonly validators?: Validators
   /** It looks like words for a person: a web page, or a short text. That may be the file, or stand in its place. */
   readonly isMessage?: boolean
+  /** It is no newer than the time given to `askIfNewerThan`. Nothing else is said then. */
+  readonly isUnmodified?: boolean
 }
 
 /** A place to get a tree file from. */
@@ -160,6 +162,8 @@ export interface Source extends TreeSource {
   readonly state: SourceState
   /** Calls `listener` after each change of `state`. Returns the function that unsubscribes. */
   subscribe(listener: () => void): () => void
+  /** For one whose first request would bring the file: it does so only if the file is newer than `time`. */
+  askIfNewerThan?(time: number): void
   /** `onWait` is called often while it waits its turn behind other requests of ours. */
   describe(signal: AbortSignal, onWait?: () => void): Promise<Description>
   /**

@@ -14,6 +14,10 @@ export const resolveOptions = (settings: Settings): ResolveOptions => ({
   headers: headersOf(settings),
   output: settings.out === '-' ? undefined : settings.out,
   followMetalink: settings.followMetalink,
+  ftpUser: settings.ftpUser,
+  ftpPassword: settings.ftpPasswd,
+  conditionalGet: settings.conditionalGet,
+  dir: settings.dir,
 })
 
 export const downloadOptions = (settings: Settings): DownloadOptions => ({
@@ -24,7 +28,11 @@ export const downloadOptions = (settings: Settings): DownloadOptions => ({
   repair: settings.repair,
   continue: settings.continue,
   overwrite: settings.allowOverwrite,
+  conditionalGet: settings.conditionalGet,
+  remoteTime: settings.remoteTime,
   seed: settings.seed,
+  ftpUser: settings.ftpUser,
+  ftpPassword: settings.ftpPasswd,
   headers: headersOf(settings),
   connectionsPerMirror: settings.maxConnectionPerServer,
   downloadLimit: settings.maxDownloadLimit,

@@ -30,8 +30,31 @@ export function headersOf(settings: Settings): [string, string][] {
   return headers
 }
 
+/** The proxy for FTP, if an option names one or a login for one. */
+function ftpProxyOf({ ftpProxy, proxy, ftpProxyUser, ftpProxyPasswd }: Settings): string | undefined {
+  if (!ftpProxyUser) return ftpProxy
+  const given = ftpProxy ?? proxy
+  const url = given ? URL.parse(given.includes('://') ? given : `http://${given}`) : null
+  if (!url) throw new UsageError('--ftp-proxy-user needs the URL of a proxy in --ftp-proxy')
+  url.username = encodeURIComponent(ftpProxyUser)
+  url.password = encodeURIComponent(ftpProxyPasswd ?? '')
+  return url.href
+}
+
 export function clientOptions(settings: Settings): ClientOptions {
   const { listen, bootstrap, lan, http, downloadLimit, uploadLimit, state, proxy, caFile, userAgent } =
     settings
-  return { listen, bootstrap, lan, http, downloadLimit, uploadLimit, state, proxy, caFile, userAgent }
+  return {
+    listen,
+    bootstrap,
+    lan,
+    http,
+    downloadLimit,
+    uploadLimit,
+    state,
+    proxy,
+    caFile,
+    userAgent,
+    ftpProxy: ftpProxyOf(settings),
+  }
 }

@@ -4,7 +4,9 @@ import { LOG_LEVELS } from '../util/debug-log.js'
 import { client, download, file, type Declaration } from './declare.js'
 import * as kinds from './kinds.js'
 import { count, filled, path, rate, repeated, text, toggle } from './kinds.js'
+import { CALLERS } from './topics/callers.js'
 import { EXISTING } from './topics/existing.js'
+import { FTP } from './topics/ftp.js'
 import { PATIENCE } from './topics/patience.js'
 import { HTTP, REQUESTS } from './topics/web.js'
 
@@ -129,8 +131,10 @@ const GROUPS = {
   'Sent to the origins of typed URLs': REQUESTS,
   'If the file exists, and is something else': EXISTING,
   'Several files': SEVERAL,
+  'For programs that start it': CALLERS,
   'Patience and pace': PATIENCE,
   HTTP,
+  FTP,
   Network: NETWORK,
   Seeding: SEEDING,
   'RPC and the page': RPC,
@@ -144,8 +148,10 @@ type Table = typeof OUTPUT &
   typeof REQUESTS &
   typeof EXISTING &
   typeof SEVERAL &
+  typeof CALLERS &
   typeof PATIENCE &
   typeof HTTP &
+  typeof FTP &
   typeof NETWORK &
   typeof SEEDING &
   typeof RPC &

@@ -18,7 +18,7 @@ export function listenToLog(level: LogLevel, listener: LogListener): () => void 
 
 const URL_IN_TEXT = /\b[a-z][a-z\d+.-]{1,15}:\/\/\S+/gi
 /** A mirror in a link. */
-const ENCODED_URL = /\b(https?%3A%2F%2F)([^\s&]+)/gi
+const ENCODED_URL = /\b((?:https?|ftpe?s?)%3A%2F%2F)([^\s&]+)/gi
 const SECRET_HEADER = /\b((?:proxy-)?authorization|(?:set-)?cookie|x-[\w-]*(?:key|token|secret)): .*/gi
 
 /** Hides the user name, password, query and fragment of every URL in the text, since each can be a credential. */

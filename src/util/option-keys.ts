@@ -30,6 +30,11 @@ const KEYS = Object.entries({
   overwrite: /^(allowoverwrite|force|replace)$/,
   repair: /^checkintegrity$/,
   continue: /^resume$/,
+  remoteTime: /^(timestamping|preservemtime)$/,
+  conditionalGet: /^(ifmodifiedsince|ifnewer)$/,
+  ftpUser: /^ftp(username|login)$/,
+  ftpPassword: /^ftppass(wd)?$/,
+  ftpProxy: /^ftpproxy(user|passwd)$/,
   requireTree: /^verify$/,
   followMetalink: /^nofollowmetalink$/,
   localFiles: /^allowlocalfiles$/,
@@ -40,7 +45,7 @@ const KEYS = Object.entries({
 
 /** What the library cannot do as an option. */
 const NOT_OFFERED =
-  /^(dryrun|selectfile|showfiles|hashcheckonly|(expected)?size|remotetime|conditionalget|removecontrolfile|autofilerenaming|parameterizeduri|pause(metadata)?|metalink(os|language|version|baseuri|file)|(input|torrent)file|indexout|insecure|cert(ificate)?|privatekey|mintlsversion|savecookies|savesession|netrcpath|(multiple)?interface|asyncdnsserver|httpnocache|include|exclude)$/
+  /^(dryrun|selectfile|showfiles|hashcheckonly|(expected)?size|removecontrolfile|autofilerenaming|parameterizeduri|pause(metadata)?|metalink(os|language|version|baseuri|file)|(input|torrent)file|indexout|insecure|cert(ificate)?|privatekey|mintlsversion|savecookies|savesession|netrcpath|(multiple)?interface|asyncdnsserver|httpnocache|include|exclude)$/
 /** These ask for nothing new when they are true, as the others do when they are false. */
 const ON_BY_DEFAULT = /^(checkcertificate|rejectunauthorized|strictssl)$/
 

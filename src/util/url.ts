@@ -7,3 +7,19 @@ export function httpUrl(text: string, base?: string): URL | undefined {
   if (url.href.includes('#')) url.hash = ''
   return url
 }
+
+export const isFtp = (url: string): boolean => /^ftp(e?s)?:/i.test(url)
+
+/** A URL that a file can be fetched from: HTTP's, or an `ftp:`, `ftps:` or `ftpes:` one. */
+export function mirrorUrl(text: string, base?: string): URL | undefined {
+  const web = httpUrl(text, base)
+  if (web || text.length > MAX_URL_LENGTH) return web
+  const url = URL.parse(text, base)
+  if (!url || !isFtp(url.protocol)) return undefined
+  // Only for the schemes that it knows does the parser check a host, and bring it into its usual form.
+  const hostname = URL.parse(`ftp://${url.host}`)?.hostname
+  if (!hostname) return undefined
+  url.hostname = hostname
+  url.hash = ''
+  return url
+}

@@ -144,7 +144,7 @@ test('27: a Metalink fills subfolders, and nothing outside the folder', async ()
   const data = randomData(1000)
   const [mirror, top] = [await mirrorOf({ files: { f: data } }), tempFolder()]
   const files = ['../x', 'a\\b.rpm', '..', '/abs', 'sub/ok', 'link/y'].map(
-    (name) => `<file name="${name}"><url>${mirror.url}f</url><url>ftp://h/f</url></file>`,
+    (name) => `<file name="${name}"><url>${mirror.url}f</url><url>sftp://h/f</url></file>`,
   )
   writeFileSync(
     join(top, 'm.meta4'),
@@ -158,7 +158,7 @@ test('27: a Metalink fills subfolders, and nothing outside the folder', async ()
     ['m.meta4', 'out'],
     ['link', 'sub'],
   ])
-  expect(stderr).toContain('skipped 1 unsupported address (1 ftp)')
+  expect(stderr).toContain('skipped 1 unsupported address (1 sftp)')
   expectFile(join(top, 'out/sub/ok'), data)
 })
 

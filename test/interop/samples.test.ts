@@ -44,8 +44,8 @@ const METALINKS = {
       size: 786_430,
       pieces: { algorithm: 'sha-256', length: 262_144, count: 3 },
       checksums: expect.not.arrayContaining([expect.objectContaining({ algorithm: 'md5' })]),
-      mirrors: count(1),
-      notes: skipped('1 ftp, 1 torrent'),
+      mirrors: count(2),
+      notes: skipped('1 torrent'),
     },
   ],
   'aria2/test.metalink': [
@@ -77,9 +77,9 @@ const METALINKS = {
       size: 717_533_184,
       verified: 'whole',
       checksums: [{ algorithm: 'md5' }],
-      mirrors: count(211),
+      mirrors: count(221),
       maxConnections: 1,
-      notes: skipped('1 torrent, 10 ftp'),
+      notes: skipped('1 torrent'),
     },
   ],
   'libmetalink/test1.metalink': [{}, { size: 4_294_967_296 }, {}, {}],
@@ -90,9 +90,9 @@ const METALINKS = {
       size: 4309,
       checksums: sha256('0076c44a'),
       verified: 'whole',
-      mirrors: count(49),
+      mirrors: count(83),
       maxConnections: 1,
-      notes: skipped('34 ftp, 23 rsync'),
+      notes: skipped('23 rsync'),
     },
   ],
   'librepo/metalink_good_02.metalink': [0, 1, 2].map(() => ({
@@ -101,7 +101,7 @@ const METALINKS = {
   })),
   'librepo/metalink_good_03.metalink': [{ mirrors: [], verified: 'none' }],
   'librepo/metalink_with_alternates.metalink': [
-    { size: 4761, checksums: sha256('d4f9ad66'), mirrors: count(76), notes: skipped('66 ftp, 42 rsync') },
+    { size: 4761, checksums: sha256('d4f9ad66'), mirrors: count(142), notes: skipped('42 rsync') },
   ],
   'librepo/metalink_bad_01.metalink': [
     {

@@ -42,13 +42,13 @@ test('a link gives back what it was made of, whatever the name', async () => {
 
 test('numbered fields are several files, and what cannot be used gets one note', async () => {
   const targets = await resolveTargets([
-    `magnet:?xt.1=${URN}&dn.1=a&xt.2=urn:blake3:${HEX}&dn.2=b&xs=ftp://h/a&as=rsync://h/a`,
+    `magnet:?xt.1=${URN}&dn.1=a&xt.2=urn:blake3:${HEX}&dn.2=b&xs=sftp://h/a&as=rsync://h/a`,
   ])
   expect(targets.map(({ name, root }) => [name, root.scheme])).toEqual([
     ['a', 'tiger'],
     ['b', 'blake3'],
   ])
-  expect(targets[0].notes).toEqual(['skipped 2 unsupported addresses (1 ftp, 1 rsync)'])
+  expect(targets[0].notes).toEqual(['skipped 2 unsupported addresses (1 sftp, 1 rsync)'])
 })
 
 test.each([

@@ -6,6 +6,7 @@ import { sinkOf, SourceFault, type FetchRequest, type Source } from '../../src/n
 import { deferred, sharedAbort } from '../../src/util/async.js'
 import { listenToLog } from '../../src/util/debug-log.js'
 import { sha256 } from '../support/data.js'
+import { ftpServer } from '../support/ftp.js'
 import { beforePeer } from '../support/peers.js'
 import { until } from '../support/process.js'
 import { KiB, MiB, newClient, published } from '../support/world.js'
@@ -28,6 +29,17 @@ const webServer = (behaviour) => async (file) => {
   }
 }
 
+const ftp = (behaviour) => async (file) => {
+  const server = await ftpServer({
+    files: { [file.name]: file.data, [file.treeName]: file.tree },
+    ...behaviour,
+  })
+  return {
+    sourceFor: async ({ name }) => (await newClient().ftpClient()).mirror({ url: server.urlOf(name) }),
+    stop: server.close,
+  }
+}
+
 const node = (options, sourceAt) => async (file) => {
   const client = newClient(options)
   await client.seed(file.path)
@@ -42,6 +54,8 @@ const KINDS = {
     transport: 'http',
     sequential: true,
   },
+  'an FTP server': { serve: ftp({}), transport: 'ftp' },
+  'an FTP server without restarts': { serve: ftp({ unknown: ['REST'] }), transport: 'ftp', sequential: true },
   'a gateway': {
     serve: node({ http: '127.0.0.1:0' }, ({ gatewayUrl }, { urn, name }) =>
       mirrorAt(`${gatewayUrl}${urn}/${name}`),

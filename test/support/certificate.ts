@@ -6,12 +6,12 @@ function der(tag: number, ...parts: Buffer[]) {
 }
 
 /** A new key, and the least certificate that it can sign for itself. */
-export function selfSigned() {
+export function selfSigned(commonName = 'test') {
   const { publicKey, privateKey } = generateKeyPairSync('ed25519')
   const algorithm = der(0x30, der(6, Buffer.from('2b6570', 'hex')))
   const name = der(
     0x30,
-    der(0x31, der(0x30, der(6, Buffer.from('550403', 'hex')), der(12, Buffer.from('test')))),
+    der(0x31, der(0x30, der(6, Buffer.from('550403', 'hex')), der(12, Buffer.from(commonName)))),
   )
   const validity = der(0x30, der(0x17, Buffer.from('200101000000Z')), der(0x17, Buffer.from('491231000000Z')))
   const key = publicKey.export({ type: 'spki', format: 'der' })

@@ -1,4 +1,5 @@
 import { dirname } from 'node:path'
+import { pipe } from 'it-pipe'
 import { log } from '../../util/debug-log.js'
 import { DiskError, messageOf, throwIfInterrupted } from '../../util/errors.js'
 import { countText } from '../../util/format.js'
@@ -7,7 +8,7 @@ import type { SchemeName } from '../../verify/types.js'
 import { nameIn } from '../holdings/files.js'
 import { FILE_BATCH, type Holdings } from '../holdings/holdings.js'
 import type { Holding } from '../holdings/journal.js'
-import { batchesOf } from '../turns.js'
+import { taking, untilAborted, working } from '../stages.js'
 import type { Absences, Obstacle } from './absences.js'
 import type { FolderCatalog } from './folder-catalog.js'
 import type { FolderChanges } from './watch.js'
@@ -82,19 +83,16 @@ export class FolderFiles {
     const { absences, signal, onNote } = this.#options
     for (const path of present) this.#missing.delete(path)
     await absences.remember(present).catch((error: unknown) => onNote(messageOf(error)))
-    for (const paths of batchesOf(present, FILE_BATCH)) {
-      // All start now, and are reported in order.
-      const outcomes = paths.map((path) => ({ path, outcome: this.#serve(path).catch(messageOf) }))
-      for (const { path, outcome } of outcomes) {
-        const file = await outcome
-        if (typeof file !== 'string') this.#take(file)
-        else {
-          this.#unread.add(path)
-          if (!signal.aborted) onNote(file)
-        }
-      }
-      throwIfInterrupted(signal)
-    }
+    await pipe(
+      untilAborted(present, signal),
+      working(FILE_BATCH, async (path: string) => ({ path, file: await this.#serve(path).catch(messageOf) })),
+      taking(({ path, file }: { path: string; file: Holding | string }) => {
+        if (typeof file !== 'string') return this.#take(file)
+        this.#unread.add(path)
+        if (!signal.aborted) onNote(file)
+      }),
+    )
+    throwIfInterrupted(signal)
   }
 
   async #serve(path: string): Promise<Holding> {

@@ -1,4 +1,5 @@
 // Checks a state folder's index against its signed roots, and builds it again from the files.
+import { pipe } from 'it-pipe'
 import { MerkleRadixTree } from '../../store/holdings/agent.js'
 import { leafCipher } from '../../store/holdings/cipher.js'
 import { leavesOf, storedTree } from '../../store/holdings/walk.js'
@@ -9,12 +10,16 @@ import { throwIfInterrupted, VerificationError } from '../../util/errors.js'
 import { countText } from '../../util/format.js'
 import { hashFile } from '../../verify/hashing/files.js'
 import { parseUrn } from '../../verify/roots.js'
+import { taking, untilAborted, working } from '../stages.js'
 import { Contents } from './entries.js'
 import { readStamp } from './files.js'
 import { readHead, writeHead } from './heads.js'
-import { Journal } from './journal.js'
+import { Journal, type Holding } from './journal.js'
 import { holdingsIdentity, mismatches, OwnTree } from './own-tree.js'
 import { IndexState } from './state.js'
+
+/** One file is read while the one before it is hashed. */
+const REHASHED_AT_ONCE = 4
 
 export interface CheckReport {
   readonly holdings: number
@@ -56,18 +61,22 @@ async function checkTree(
   }
 }
 
+async function hashedAgain(holding: Holding, signal: AbortSignal): Promise<Holding> {
+  const stamp = await readStamp(holding.path).catch(swallow)
+  const hashed = stamp && (await hashFile(holding.path, { ...parseUrn(holding.urn), signal }).catch(swallow))
+  throwIfInterrupted(signal)
+  return hashed
+    ? { ...holding, urn: hashed.root.urn, size: hashed.size, stamp, state: 'held' }
+    : { ...holding, state: 'missing' }
+}
+
 async function rebuild(state: IndexState, journal: Journal, signal: AbortSignal): Promise<void> {
-  for (const holding of [...journal.holdings.values()]) {
-    const stamp = await readStamp(holding.path).catch(swallow)
-    const hashed =
-      stamp && (await hashFile(holding.path, { ...parseUrn(holding.urn), signal }).catch(swallow))
-    throwIfInterrupted(signal)
-    journal.write(
-      hashed
-        ? { ...holding, urn: hashed.root.urn, size: hashed.size, stamp, state: 'held' }
-        : { ...holding, state: 'missing' },
-    )
-  }
+  await pipe(
+    untilAborted([...journal.holdings.values()], signal),
+    working(REHASHED_AT_ONCE, (holding: Holding) => hashedAgain(holding, signal)),
+    taking((holding: Holding) => void journal.write(holding)),
+  )
+  throwIfInterrupted(signal)
   await journal.commit()
   // A sound head stays, for its number. Catalogues are built or fetched again when they are next used.
   for (const name of await state.slotNames()) {

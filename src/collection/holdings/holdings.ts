@@ -1,4 +1,6 @@
 import { basename, resolve } from 'node:path'
+import drain from 'it-drain'
+import { pipe } from 'it-pipe'
 import pLimit from 'p-limit'
 import type { Client } from '../../client.js'
 import type { Seeding } from '../../download/types.js'
@@ -20,7 +22,7 @@ import { type Holding, Journal, type Origin } from './journal.js'
 import { holdingsIdentity, OwnTree } from './own-tree.js'
 import type { IndexService } from '../catalogue/service.js'
 import { IndexState } from './state.js'
-import { batchesOf } from '../turns.js'
+import { untilAborted, working } from '../stages.js'
 
 const FILES_HASHED_AT_ONCE = 4
 /** So many are worked on together, and share their commits. */
@@ -181,15 +183,16 @@ export class Holdings {
         if (state !== holding.state) await this.#set(path, { ...holding, state })
       } else if (!this.#seedings.has(path)) await this.#serve(path, { known: holding })
     }
-    for (const paths of batchesOf([...this.#journal.holdings.keys()], FILE_BATCH)) {
-      await Promise.all(paths.map((path) => this.#inTurn(path, look).catch(report)))
-    }
+    const forEach = (paths: string[], work: (path: string) => Promise<unknown>): Promise<void> =>
+      pipe(
+        untilAborted(paths, this.#closing.signal),
+        working(FILE_BATCH, (path: string) => work(path).catch(report)),
+        (outcomes) => drain(outcomes),
+      )
+    await forEach([...this.#journal.holdings.keys()], (path) => this.#inTurn(path, look))
     this.#commit().catch(report)
     const rehash = async (): Promise<void> => {
-      for (const paths of batchesOf(changed, FILE_BATCH)) {
-        const stillHeld = paths.filter((path) => this.get(path))
-        await Promise.all(stillHeld.map((path) => this.serve(path).catch(report)))
-      }
+      await forEach(changed, async (path) => this.get(path) && this.serve(path))
       if (!this.#closing.signal.aborted)
         this.#timer = setTimeout(() => void this.#review(), REVIEW_MS).unref()
     }

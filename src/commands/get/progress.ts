@@ -60,7 +60,7 @@ export function resultLines({
   receivedBytes,
   sources,
 }: DownloadResult): string[] {
-  if (existed) return [`${path} is here already, and matches`]
+  if (existed) return [`${path} is here already, and ${verified === 'none' ? 'up to date' : 'matches'}`]
   const pace = `${sizeText(size)} in ${seconds.toFixed(1)} s (${speedText(receivedBytes / seconds)})`
   return [`${path}: ${pace}, ${VERIFIED[verified]}`, ...sourceLines(sources)]
 }

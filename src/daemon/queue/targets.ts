@@ -14,7 +14,7 @@ type Asked = Pick<JobRecord, 'uris' | 'options' | 'target'>
 /** All that the addresses list. Without `online`, what would have to be fetched is left for later. */
 async function listedBy(
   { uris, options, target: stored }: Asked,
-  online?: Pick<ResolveOptions, 'http' | 'signal' | 'checksumLists'>,
+  online?: Pick<ResolveOptions, 'http' | 'ftp' | 'signal' | 'checksumLists'>,
 ): Promise<Target[]> {
   const settings = resolveOptions(settingsOf(options))
   const isAtHand = (input: string): boolean => online !== undefined || !isWebUrl(input)
@@ -52,7 +52,7 @@ function joined(stored: Target, typed: Target): Target {
 /** The files to fetch: one, unless an address leads to a Metalink or a link lists several. */
 export const targetsOf = async (
   asked: Asked,
-  online: Pick<ResolveOptions, 'http' | 'signal' | 'checksumLists'>,
+  online: Pick<ResolveOptions, 'http' | 'ftp' | 'signal' | 'checksumLists'>,
 ): Promise<Target[]> => chooseTargets(await listedBy(asked, online), settingsOf(asked.options))
 
 /** Throws for what can be seen to be wrong without the network. Returns what is known of the (first) file. */

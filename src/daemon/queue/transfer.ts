@@ -40,6 +40,7 @@ export class Transfer implements JobSteps {
     const { job, signal, parts } = this
     const targets = await targetsOf(job.record, {
       http: () => parts.client.httpClient(),
+      ftp: () => parts.client.ftpClient(),
       checksumLists,
       signal,
     })

@@ -2,7 +2,7 @@
 import { percentDecode } from '../../link/names.js'
 import type { Target } from '../../link/target.js'
 
-export const isWebUrl = (uri: string): boolean => /^https?:\/\//i.test(uri)
+export const isWebUrl = (uri: string): boolean => /^(https?|ftp(e?s)?):\/\//i.test(uri)
 
 const withoutLogin = (url: string): string => url.replace(/^(\s*[a-z]+:\/\/)[^/?#]*@/i, '$1')
 

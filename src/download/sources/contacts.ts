@@ -1,11 +1,13 @@
 // Turns a target's addresses into sources, and into places to look for its tree.
 import { existsSync } from 'node:fs'
 import type { Mirror, Target } from '../../link/target.js'
+import type { FtpClient } from '../../net/ftp/client.js'
 import type { HttpClient } from '../../net/http/client.js'
 import type { PeerNetwork } from '../../net/peer/network.js'
 import type { TreeSource } from '../../net/source.js'
 import { ignore } from '../../util/async.js'
 import { printable } from '../../util/text.js'
+import { isFtp } from '../../util/url.js'
 import { localTreeFile, needsNoTree } from '../../verify/trees/tree-files.js'
 import { TreeFinder } from '../trust/tree-finder.js'
 import type { DownloadOptions } from '../types.js'
@@ -18,9 +20,18 @@ export interface Reach {
   /** A DHT or the LAN is on. */
   readonly discovers: boolean
   httpClient(): Promise<HttpClient>
+  ftpClient(): Promise<FtpClient>
   network(): Promise<PeerNetwork>
   /** Lets go of a reply that was kept when the mirror's URL was resolved. */
   forgetReply(mirror: Mirror, headers: DownloadOptions['headers']): void
+}
+
+interface Start {
+  readonly withPeers: boolean
+  /** A mirror's first request may ask for the whole file. */
+  readonly fromStart?: boolean
+  /** That request brings the file only if it is newer than this time. */
+  readonly ifNewerThan?: number
 }
 
 const localTree = (path: string): TreeSource => ({
@@ -57,16 +68,13 @@ export class Contacts {
     signal.addEventListener('abort', () => this.#close(), { once: true })
   }
 
-  /**
-   * Mirrors never wait for libp2p to load. Peers join after them, so the sources have one order in every run.
-   * `fromStart`: a mirror's first request may ask for the whole file.
-   */
-  start({ withPeers, fromStart = false }: { withPeers: boolean; fromStart?: boolean }): void {
+  /** Mirrors never wait for libp2p to load. Peers join after them, so the sources have one order in every run. */
+  start(how: Start): void {
     if (this.#started) return
     this.#started = true
-    const mirrors = this.#addMirrors(fromStart)
+    const mirrors = this.#addMirrors(how)
     this.#await(mirrors)
-    if (withPeers) this.#await(this.#addPeers(mirrors))
+    if (how.withPeers) this.#await(this.#addPeers(mirrors))
   }
 
   /** Starts to look for the tree, in those of `paths` that exist too. Nothing for a file that has no root, or needs no tree. */
@@ -91,14 +99,19 @@ export class Contacts {
     finder.search(http.treeAt(tree, { headers: this.options.headers }), { named: true })
   }
 
-  async #addMirrors(fromStart: boolean): Promise<void> {
+  async #addMirrors({ fromStart = false, ifNewerThan }: Start): Promise<void> {
     const { mirrors } = this.target
-    if (mirrors.length === 0) return
-    const { headers, connectionsPerMirror: connections } = this.options
-    const http = await this.reach.httpClient()
+    const { headers, ftpUser: user, ftpPassword: password, connectionsPerMirror: connections } = this.options
+    const http = mirrors.some(({ url }) => !isFtp(url)) ? await this.reach.httpClient() : undefined
+    const ftp = mirrors.some(({ url }) => isFtp(url)) ? await this.reach.ftpClient() : undefined
     this.#hasMirrors = true
-    for (const [index, mirror] of mirrors.entries())
-      this.pool.add(http.mirror(mirror, { headers, connections, fromStart: fromStart && index === 0 }))
+    for (const [index, mirror] of mirrors.entries()) {
+      const source = isFtp(mirror.url)
+        ? ftp?.mirror(mirror, { login: { user, password }, connections })
+        : http?.mirror(mirror, { headers, connections, fromStart: fromStart && index === 0 })
+      if (ifNewerThan !== undefined) source?.askIfNewerThan?.(ifNewerThan)
+      if (source) this.pool.add(source)
+    }
   }
 
   async #addPeers(after: Promise<void>): Promise<void> {

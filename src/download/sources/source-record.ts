@@ -19,6 +19,8 @@ const OUTAGE_BACKOFF_MS = 10_000
 export const LONGEST_REST_MS = 600_000
 /** A server that says when to come back gets this many times the usual tries. */
 const PATIENCE_WITH_BUSY = 4
+/** The try that an outage cuts short may bring bytes too, so one or two say nothing. */
+const FUTILE_TRIES = 3
 /** How far back a speed looks, in the time that the source was at work. */
 const SPEED_MEMORY_MS = 1000
 
@@ -57,6 +59,9 @@ export class SourceRecord {
   #hasAnswered = false
   /** The tries and rests since its last progress. Time that the machine slept is not among them. */
   #waitedMs = 0
+  /** Tries since then that brought bytes, and yet no progress. They show that the network is not the trouble. */
+  #futileTries = 0
+  #receivedBeforeTry = 0
   #failedAt = -Infinity
   #recentBytes = 0
   #recentMs = 0
@@ -155,7 +160,7 @@ export class SourceRecord {
     this.keptBytes += lengthOf(range)
     if (!isProgress) return
     this.#hasAnswered = true
-    this.badInARow = this.failures = this.#waitedMs = 0
+    this.badInARow = this.failures = this.#waitedMs = this.#futileTries = 0
     this.givenUp &&= this.fault?.kind === 'refused' || this.fault?.retryAfterMs !== undefined
   }
 
@@ -194,6 +199,8 @@ export class SourceRecord {
     if (isAnother) {
       this.failures += retryAfterMs > 0 ? 1 / PATIENCE_WITH_BUSY : 1
       this.#failedAt = now
+      if (this.receivedBytes > this.#receivedBeforeTry) this.#futileTries++
+      this.#receivedBeforeTry = this.receivedBytes
       this.#waitedMs += Math.min(now - startedAt, this.allowanceMs)
       if (fault.exitCode === ExitCode.timeout) this.paused(this.allowanceMs)
     }
@@ -210,6 +217,7 @@ export class SourceRecord {
 
   #isWorthAwaiting(fault: SourceFault, { maxTries, stallMs, limitsPeers, hasBegun }: Patience): boolean {
     if (maxTries !== undefined || stallMs !== undefined || (limitsPeers && this.state().live)) return false
+    if (this.#futileTries >= FUTILE_TRIES) return false
     return (this.#hasAnswered || hasBegun === true) && this.standing === 'good' && isOutage(fault)
   }
 

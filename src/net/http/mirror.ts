@@ -15,11 +15,12 @@ import {
   type Source,
   type SourceState,
 } from '../source.js'
+import { descriptionOf, hintOf } from './description.js'
 import { Extent } from './extent.js'
-import { badReply, notHeld, PATIENCE_MS, RANGE_REFUSALS, statusFault } from './faults.js'
+import { badReply, notHeld, PATIENCE_MS, statusFault } from './faults.js'
 import { FirstReply } from './first-reply.js'
-import { codingOf, dispositionName, parseContentRange, validatorsOf } from './headers.js'
-import { isMessage, lastSegment, namesFile } from './pages.js'
+import type { Headers } from './head.js'
+import { codingOf, parseContentRange } from './headers.js'
 import { ParkedStream } from './parked.js'
 import { RangeHabits, WHOLE_REPLIES, type Ask } from './range-habits.js'
 import type { Answer, Resource } from './resource.js'
@@ -50,6 +51,7 @@ export class MirrorSource implements Source {
   /** Resolves after the first answer, with the tree that it points to. */
   readonly #treeHint = deferred<Resource | undefined>()
   #opening: Opening
+  #condition: Headers | undefined
   readonly #asksOnce: boolean
   /** The first reply, while it is the only one known to be had: the link may be good for one request. */
   #ridden: Extent | undefined
@@ -88,6 +90,10 @@ export class MirrorSource implements Source {
 
   subscribe(listener: () => void): () => void {
     return this.#changed.subscribe(listener)
+  }
+
+  askIfNewerThan(time: number): void {
+    this.#condition = [['If-Modified-Since', new Date(time).toUTCString()]]
   }
 
   async describe(signal: AbortSignal, onWait?: () => void): Promise<Description> {
@@ -162,12 +168,16 @@ export class MirrorSource implements Source {
   /** Nothing if the server has to be asked in another way. */
   async #describeWhole(opening: FirstReply | 'whole', ask: Ask): Promise<Description | undefined> {
     const habits = this.#habits
-    const sent = opening === 'whole' ? habits.send(ALL, ask) : opening.take(ask.signal, ask.onWait)
+    const sent =
+      opening === 'whole'
+        ? habits.send(ALL, { ...ask, headers: this.#condition })
+        : opening.take(ask.signal, ask.onWait)
     const answer = habits.accept(await sent)
     const { reply } = answer
     if (reply.status >= 300 || habits.holds) {
       reply.finish()
-      if (habits.holds || RANGE_REFUSALS.includes(reply.status)) return undefined
+      if (reply.status === 304 && this.#condition) return { isUnmodified: true }
+      if (habits.holds || habits.limit.doubtsOpenRange(reply.status)) return undefined
       throw statusFault(reply.status)
     }
     await reply.measure().catch((error: unknown) => {
@@ -202,27 +212,23 @@ export class MirrorSource implements Source {
       }
     }
     const extent = await habits.extentOf(reply, PROBE)
+    const isSecondLook = this.#coding !== undefined && !rangedOnly && !extent.whole
     const description = await this.#descriptionOf(extent, answer)
     if (!rangedOnly) this.#dismount()
-    this.#putAway(extent, rangedOnly)
+    // A farm may tie each connection to one node, and the next look should be able to reach another.
+    if (isSecondLook && !habits.holds) reply.close()
+    else this.#putAway(extent, rangedOnly)
     return description
   }
 
   /** With `answer`, it is what later replies must agree with. */
-  async #descriptionOf({ reply, position, total }: Extent, answer?: Answer): Promise<Description> {
-    // A redirect often leads from a script to the file, and as often from the file to a store's random key.
-    const led = !namesFile(this.#resource.url) && namesFile(reply.url) ? lastSegment(reply.url) : undefined
+  async #descriptionOf(extent: Extent, answer?: Answer): Promise<Description> {
     try {
       if (answer) this.#treeHint.resolve(await hintOf(answer))
-      if (answer) this.#coding = codingOf(reply)
-      return {
-        size: total,
-        name: dispositionName(reply.headers['content-disposition']) ?? led,
-        validators: validatorsOf(reply.headers),
-        isMessage: position === 0 && (await isMessage(reply, total)),
-      }
+      if (answer) this.#coding = codingOf(extent.reply)
+      return await descriptionOf(extent, this.#resource.url)
     } catch (error) {
-      reply.close()
+      extent.reply.close()
       throw error
     }
   }
@@ -300,7 +306,7 @@ export class MirrorSource implements Source {
       const { reply } = await habits.get(undefined, ask)
       if (reply.status < 300) return Extent.of(reply, undefined, size)
       reply.finish()
-      throw statusFault(reply.status)
+      if (size === undefined || !habits.limit.doubtsOpenRange(reply.status)) throw statusFault(reply.status)
     }
     for (let surprises = 0; ; surprises++) {
       const extent = await habits.open(range, ask)
@@ -334,13 +340,4 @@ export class MirrorSource implements Source {
     this.#parked.close()
     this.#changed.notify()
   }
-}
-
-/** `X-Thex-URI` is followed only on the mirror's own origin, and the root in it is never believed. */
-async function hintOf(answer: Answer): Promise<Resource | undefined> {
-  const reference = answer.reply.headers['x-thex-uri']?.split(';')[0]?.trim()
-  const { url } = answer.reply
-  return reference && URL.parse(reference, url.href)?.origin === url.origin
-    ? answer.refer(reference)
-    : undefined
 }

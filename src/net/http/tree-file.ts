@@ -1,5 +1,5 @@
 import { unlessAborted } from '../../util/async.js'
-import type { ByteRange } from '../../util/ranges.js'
+import { lengthOf, type ByteRange } from '../../util/ranges.js'
 import { NodeStore } from '../../verify/trees/node-store.js'
 import type { TreeFile } from '../../verify/types.js'
 import { isFault, sinkOf, SourceFault } from '../source.js'
@@ -7,6 +7,7 @@ import { Extent } from './extent.js'
 import { badReply, notHeld, PATIENCE_MS, RANGE_REFUSALS, statusFault } from './faults.js'
 import { parseContentRange } from './headers.js'
 import { isHtml } from './pages.js'
+import { RangeLimit } from './range-limit.js'
 import type { Resource } from './resource.js'
 
 type Part = Awaited<ReturnType<TreeFile['read']>>
@@ -16,6 +17,8 @@ export class HttpTreeFile implements TreeFile {
   readonly #resource: Resource
   readonly #maxBytes: number
   readonly #lifetime: AbortSignal
+  readonly #limit = new RangeLimit()
+  #hasServed = false
   #whole: Promise<{ store: NodeStore; total: number }> | undefined
 
   constructor(resource: Resource, maxBytes: number, lifetime: AbortSignal) {
@@ -34,7 +37,7 @@ export class HttpTreeFile implements TreeFile {
     for (let total = Infinity; !this.#whole;) {
       const start = position
       if (start >= Math.min(range.end, total)) return { bytes: Buffer.concat(chunks), total }
-      let extent = await this.#open({ start, end: range.end }, signal)
+      let extent = await this.#open({ start, end: Math.min(range.end, start + this.#limit.longest) }, signal)
       // Without its length, a tree's layout cannot be told.
       if (typeof extent !== 'number' && extent.total === undefined && !extent.whole) {
         extent.reply.finish()
@@ -64,11 +67,16 @@ export class HttpTreeFile implements TreeFile {
   async #open(range: ByteRange | undefined, signal: AbortSignal): Promise<Extent | number> {
     const ask = { range, signal, urgent: true, patienceMs: PATIENCE_MS, isPage: isHtml }
     const { reply, isPage } = await this.#resource.get(ask)
+    this.#hasServed ||= reply.status === 206
     if (reply.status < 300 && !isPage) return Extent.of(reply, range)
     reply.finish()
     if ('x-available-ranges' in reply.headers) throw notHeld()
     const { total } = parseContentRange(reply.headers['content-range'])
     if (reply.status === 416 && total !== undefined) return total
+    if (range && this.#hasServed && this.#limit.mayBeTooLong(lengthOf(range), reply.status)) {
+      this.#limit.tooLong(lengthOf(range))
+      return this.#open({ start: range.start, end: range.start + this.#limit.longest }, signal)
+    }
     if (range && RANGE_REFUSALS.includes(reply.status)) return this.#open(undefined, signal)
     throw isPage ? new SourceFault('not-found', 'a web page came back') : statusFault(reply.status)
   }

@@ -18,7 +18,8 @@ const keyOf = (text: string): string => hash('sha256', text).slice(0, 16)
 
 /** By its address; and by its host, since a link that is renewed may have another path. */
 function keysOf({ source: { label } }: Member): string[] {
-  return [label, URL.parse(label)?.origin ?? label].map(keyOf)
+  const url = URL.parse(label)
+  return [label, url ? `${url.protocol}//${url.host}` : label].map(keyOf)
 }
 
 export class Versions {

@@ -1,0 +1,160 @@
+// Opens the connections of FTP sessions: direct or through a proxy, and never to an address that is ruled out.
+import { lookup as systemLookup, type LookupAddress } from 'node:dns'
+import { once } from 'node:events'
+import { readFileSync } from 'node:fs'
+import { request, type IncomingMessage } from 'node:http'
+import { connect, isIP, type LookupFunction, type Socket } from 'node:net'
+import { unescape } from 'node:querystring'
+import * as tls from 'node:tls'
+import { isPrivateHost } from '../../util/address.js'
+import { ignore, unlessAborted } from '../../util/async.js'
+import { ExitCode, fileError, messageOf, throwIfInterrupted, UsageError } from '../../util/errors.js'
+import { printable } from '../../util/text.js'
+import { networkFault, statusFault } from '../http/faults.js'
+import { basicAuth, endpointOf, proxyChooser } from '../http/proxy.js'
+import { SourceFault } from '../source.js'
+import type { Server } from './address.js'
+
+const CONNECT_MS = 10_000
+
+export interface FtpOptions {
+  /** A proxy URL; empty for none. Default: `ftp_proxy` or `all_proxy`. */
+  proxy?: string
+  /** A PEM file of certificates to trust beside the usual ones. */
+  caFile?: string
+  connectTimeoutMs?: number
+  /** For tests: the resolver, and which addresses count as private. */
+  lookup?: LookupFunction
+  isPrivate?: (host: string) => boolean
+}
+
+/** How a server is reached. Its data connections go the same way, to the same address, whatever it says. */
+export interface Route {
+  readonly address: string
+  readonly proxy?: URL
+}
+
+const bracketed = (host: string): string => (isIP(host) === 6 ? `[${host}]` : host)
+
+const privateFault = (host: string): SourceFault =>
+  new SourceFault('refused', `a public source referred to ${host}, which is a private address`)
+
+function trusted(caFile: string | undefined): tls.SecureContext {
+  try {
+    return tls.createSecureContext({ ca: caFile && [...tls.rootCertificates, readFileSync(caFile)] })
+  } catch (cause) {
+    throw new UsageError(fileError(cause, `read the CA file ${printable(caFile ?? '')}`).message, { cause })
+  }
+}
+
+async function httpTunnel(socket: Socket, proxy: URL, authority: string): Promise<void> {
+  const authorization = basicAuth(proxy)
+  const headers = { Host: authority, ...(authorization && { 'Proxy-Authorization': authorization }) }
+  const asked = request({ method: 'CONNECT', path: authority, headers, createConnection: () => socket }).end()
+  const [{ statusCode = 0 }, , early] = (await once(asked, 'connect')) as [IncomingMessage, Socket, Buffer]
+  if (statusCode >= 300) throw statusFault(statusCode)
+  socket.unshift(early)
+}
+
+async function socksTunnel(socket: Socket, proxy: URL, host: string, port: number): Promise<void> {
+  const { SocksClient } = await import('socks')
+  const type = proxy.protocol.startsWith('socks4') ? 4 : 5
+  const [userId, password] = [proxy.username, proxy.password].map((text) => unescape(text))
+  await SocksClient.createConnection({
+    command: 'connect',
+    existing_socket: socket,
+    destination: { host, port },
+    proxy: { ...endpointOf(proxy), type, userId, password },
+  }).catch((error: unknown) => {
+    // The library's error carries its options, password and all, so only the message goes on.
+    const message = printable(messageOf(error))
+    throw /authentication/i.test(message)
+      ? new SourceFault('refused', message, { exitCode: ExitCode.unauthorized })
+      : new SourceFault('network', message)
+  })
+}
+
+export class FtpDialer {
+  readonly #options: FtpOptions
+  readonly #proxyFor: (url: URL) => URL | undefined
+  #context: tls.SecureContext | undefined
+
+  /** Throws a UsageError for a bad proxy. */
+  constructor(options: FtpOptions, env = process.env) {
+    this.#options = options
+    // The rules are those of plain HTTP, with FTP's variable in the place of HTTP's.
+    const variables = { ...env, http_proxy: env.ftp_proxy, HTTP_PROXY: env.FTP_PROXY }
+    this.#proxyFor = proxyChooser(options.proxy, variables)
+  }
+
+  isPrivate(host: string): boolean {
+    return (this.#options.isPrivate ?? isPrivateHost)(host)
+  }
+
+  /** Opens a control connection. */
+  async reach({ host, port, publicOnly }: Server, signal: AbortSignal): Promise<[Socket, Route]> {
+    if (publicOnly && this.isPrivate(host)) throw privateFault(host)
+    const proxy = this.#proxyFor(new URL(`http://${bracketed(host)}:${port}`))
+    const resolvesHere = proxy !== undefined && /^socks\d:/.test(proxy.protocol) && !isIP(host)
+    const found = resolvesHere ? await unlessAborted(this.#resolve(host, publicOnly), signal) : []
+    // Many SOCKS proxies have no IPv6.
+    const address = (found.find(({ family }) => family === 4) ?? found[0])?.address ?? host
+    const socket = await this.open({ address, proxy }, port, signal, publicOnly)
+    return [socket, { address: proxy ? address : (socket.remoteAddress ?? host), proxy }]
+  }
+
+  async open(route: Route, port: number, signal: AbortSignal, publicOnly = false): Promise<Socket> {
+    throwIfInterrupted(signal)
+    const { address, proxy } = route
+    const { connectTimeoutMs = CONNECT_MS } = this.#options
+    const lookup: LookupFunction = (host, _options, callback) =>
+      void this.#resolve(host, publicOnly && !proxy).then(
+        (addresses) => callback(null, addresses),
+        (error: Error) => callback(error, []),
+      )
+    const first = proxy ? endpointOf(proxy) : { host: address, port }
+    const plain = connect({ ...first, lookup, autoSelectFamily: true, noDelay: true }).on('error', ignore)
+    const late = new SourceFault('network', 'the connection timed out', { exitCode: ExitCode.timeout })
+    const timer = setTimeout(() => plain.destroy(late), connectTimeoutMs)
+    try {
+      await unlessAborted(once(plain, 'connect'), signal)
+      clearTimeout(timer)
+      return proxy ? await unlessAborted(this.#tunnel(plain, proxy, address, port), signal) : plain
+    } catch (error) {
+      clearTimeout(timer)
+      plain.destroy()
+      const fault = networkFault(error)
+      if (!proxy || !(fault instanceof SourceFault)) throw fault
+      throw new SourceFault(fault.kind, `proxy ${proxy.host}: ${fault.message}`, { exitCode: fault.exitCode })
+    }
+  }
+
+  /** Starts TLS on a connection to `host`. Most servers want a data connection to resume the control's `session`. */
+  secure(socket: Socket, host: string, session?: Buffer): tls.TLSSocket {
+    this.#context ??= trusted(this.#options.caFile)
+    const servername = isIP(host) ? undefined : host
+    return tls
+      .connect({ socket, host, servername, session, secureContext: this.#context, rejectUnauthorized: true })
+      .on('error', ignore)
+  }
+
+  async #tunnel(plain: Socket, proxy: URL, host: string, port: number): Promise<Socket> {
+    const socket = proxy.protocol === 'https:' ? this.secure(plain, endpointOf(proxy).host) : plain
+    if (proxy.protocol.startsWith('socks')) await socksTunnel(socket, proxy, host, port)
+    else await httpTunnel(socket, proxy, `${bracketed(host)}:${port}`)
+    return socket
+  }
+
+  /** The socket connects to the very addresses that were checked, so a second answer cannot differ. */
+  async #resolve(host: string, publicOnly: boolean): Promise<LookupAddress[]> {
+    const found = await new Promise<LookupAddress[]>((resolve, reject) => {
+      const lookup = this.#options.lookup ?? systemLookup
+      lookup(host, { all: true }, (error, addresses) =>
+        error ? reject(error) : resolve(addresses as LookupAddress[]),
+      )
+    })
+    const allowed = found.filter(({ address }) => !publicOnly || !this.isPrivate(address))
+    if (allowed.length === 0) throw privateFault(host)
+    return allowed
+  }
+}
