@@ -1,6 +1,7 @@
 import { basename, join, resolve } from 'node:path'
 import type { Readable } from 'node:stream'
 import { RunningDownload } from './download/download.js'
+import { AnsweredHosts } from './download/sources/answered-hosts.js'
 import type { Host } from './download/steps.js'
 import { Pipe } from './store/output/pipe.js'
 import type { Download, DownloadOptions, Seeding } from './download/types.js'
@@ -102,6 +103,7 @@ export class Client {
       upload: flowOf(this.#limits.upload, this.#uploaded),
       discovers: Boolean(options.lan || options.bootstrap?.length),
       hasGateway: options.http !== undefined,
+      answeredHosts: new AnsweredHosts(),
       httpClient: () => this.httpClient(),
       ftpClient: () => this.ftpClient(),
       network: () => this.network(),

@@ -34,7 +34,7 @@ const sha256 = (start) =>
   expect.arrayContaining([{ algorithm: 'sha-256', hex: expect.stringMatching(`^${start}`) }])
 const skipped = (kinds) => expect.arrayContaining([expect.stringContaining(`(${kinds})`)])
 const count = (length) => expect.objectContaining({ length })
-const curl = { size: 3_494_481, checksums: sha256('b7d726cd'), pieces: { count: 14 }, mirrors: count(6) }
+const curl = { size: 3_494_481, checksums: sha256('b7d726cd'), pieces: { count: 14 }, mirrors: count(7) }
 
 /** From samples/metalink/SOURCES.md. A string is the error. */
 const METALINKS = {
@@ -96,7 +96,7 @@ const METALINKS = {
     },
   ],
   'librepo/metalink_good_02.metalink': [0, 1, 2].map(() => ({
-    mirrors: [{ priority: 3 }, { priority: 4 }],
+    mirrors: [{ priority: 3 }, { priority: 3 }, { priority: 4 }],
     verified: 'none',
   })),
   'librepo/metalink_good_03.metalink': [{ mirrors: [], verified: 'none' }],
@@ -106,17 +106,17 @@ const METALINKS = {
   'librepo/metalink_bad_01.metalink': [
     {
       checksums: count(3),
-      mirrors: count(1),
+      mirrors: count(2),
       notes: expect.arrayContaining([expect.stringContaining('ignored the size')]),
     },
   ],
   'librepo/metalink_bad_02.metalink': [{ checksums: [{ algorithm: 'md5' }], mirrors: [] }],
   'librepo/metalink_really_bad_02.metalink': 'not well-formed',
   'librepo/metalink_really_bad_03.metalink': 'lists no files',
-  'pymetalink/1_empty_size.meta4': [{ pieces: { algorithm: 'sha-1', count: 14 }, mirrors: count(6) }],
+  'pymetalink/1_empty_size.meta4': [{ pieces: { algorithm: 'sha-1', count: 14 }, mirrors: count(7) }],
   'pymetalink/1_metalink_three_files.meta4': [curl, curl, curl],
   'pymetalink/1_create_subdir.meta4': [
-    { ...curl, name: 'subdir/curl-7.46.0.tar.bz2', mirrors: [{ priority: 10 }, {}, {}, {}, {}, {}] },
+    { ...curl, name: 'subdir/curl-7.46.0.tar.bz2', mirrors: [{ priority: 10 }, {}, {}, {}, {}, {}, {}] },
   ],
 }
 

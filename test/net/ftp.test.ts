@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import { statSync, writeFileSync } from 'node:fs'
 import { createServer } from 'node:http'
-import { connect, type AddressInfo } from 'node:net'
+import { connect, createServer as createTcpServer, type AddressInfo } from 'node:net'
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
 import { FtpClient } from '../../src/net/ftp/client.js'
@@ -123,12 +123,11 @@ test('a public source cannot lead to a private address, by name or by a PASV rep
     await expect(source.describe(signal)).rejects.toThrow('private address')
   }
   expect(server.counts.sessions).toBe(0)
-  // Nothing listens at the address in the reply, so bytes can only come from the server's own.
   let count = 0
   await ftpClient({ isPrivate: (host) => host === '127.0.0.2' })
     .mirror({ url: server.urlOf('f.bin'), publicOnly: true })
     .fetch({ range: { start: 0, end: KiB }, signal, sink: sinkOf((chunk) => (count += chunk.length)) })
-  expect(count).toBe(KiB)
+  expect([count, server.counts.decoyed]).toEqual([KiB, 0])
 })
 
 test('a proxy carries every connection, and one that refuses is not bypassed', async () => {
@@ -208,6 +207,16 @@ test('MDTM gives the time for -R and --conditional-get', async () => {
     existed: true,
     receivedBytes: 0,
   })
+})
+
+test('a reply that never ends is cut off', async () => {
+  const server = createTcpServer((socket) =>
+    socket.on('error', () => {}).write('220-more\r\n'.repeat(20_000)),
+  )
+  await once(server.listen(0, '127.0.0.1'), 'listening')
+  onTestFinished(() => void server.close())
+  const source = ftpClient().mirror({ url: `ftp://127.0.0.1:${(server.address() as AddressInfo).port}/f` })
+  await expect(source.describe(signal)).rejects.toThrow('longer than 64 KiB')
 })
 
 test('values in replies are read strictly', () => {

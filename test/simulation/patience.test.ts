@@ -2,6 +2,7 @@
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest'
 import { Scheduler } from '../../src/download/schedule/scheduler.js'
 import { readStream } from '../../src/download/schedule/stream.js'
+import { AnsweredHosts } from '../../src/download/sources/answered-hosts.js'
 import { SourcePool } from '../../src/download/sources/source-pool.js'
 import { SourceRecord } from '../../src/download/sources/source-record.js'
 import { SourceFault } from '../../src/net/source.js'
@@ -182,6 +183,21 @@ describe('requests outside the scheduler', () => {
       false,
       ['waiting for it: connection refused'],
     ])
+  })
+
+  test('the next file of a list waits for a server that has answered, until that has been away too long', async () => {
+    const shared = { answeredHosts: new AnsweredHosts() }
+    const refusing = (label) =>
+      poolOf([{ label, describe: () => Promise.reject(down()) }], shared).member.record
+    poolOf([{ kind: 'mirror', label: 'http://a.test/1' }], shared)
+    await vi.advanceTimersByTimeAsync(SECOND)
+    const [next, other] = [refusing('http://a.test/2'), refusing('http://b.test/2')]
+    await vi.advanceTimersByTimeAsync(5 * MINUTE)
+    expect([next.givenUp, other.givenUp]).toEqual([false, true])
+    await vi.advanceTimersByTimeAsync(6 * MINUTE)
+    const last = refusing('http://a.test/3')
+    await vi.advanceTimersByTimeAsync(5 * SECOND)
+    expect([next.givenUp, last.givenUp]).toEqual([true, true])
   })
 
   async function streamed(pauseMs: number, patience = {}) {

@@ -15,7 +15,7 @@ export interface FtpBehaviour {
   /** Commands that it does not know. */
   unknown?: string[]
   maxSessions?: number
-  /** The address that its PASV replies give. */
+  /** The loopback address that its PASV replies give. A decoy listens there, and counts its callers. */
   passiveAddress?: string
   /** `explicit` also refuses a login without TLS. */
   tls?: { mode: 'explicit' | 'implicit'; key: string | Buffer; cert: string | Buffer }
@@ -36,7 +36,7 @@ export async function ftpServer(options: FtpBehaviour) {
   const commands: string[] = []
   const sockets = new Set<Socket>()
   const listeners = new Set<Server>()
-  const counts = { sessions: 0, open: 0, peak: 0, transfers: 0, peakTransfers: 0 }
+  const counts = { sessions: 0, open: 0, peak: 0, decoyed: 0 }
   const track = <T extends Socket>(socket: T) => {
     sockets.add(socket.on('error', () => {}).on('close', () => sockets.delete(socket)))
     return socket
@@ -59,10 +59,8 @@ export async function ftpServer(options: FtpBehaviour) {
       const sent = part.subarray(0, options.cutAfter)
       offset = 0
       say('150 sending')
-      counts.peakTransfers = Math.max(counts.peakTransfers, ++counts.transfers)
       const data = await passive
       if (!data.destroyed) await new Promise((done) => data.on('close', done).resume().end(sent))
-      counts.transfers--
       say(sent.length < part.length ? (options.cutReply ?? '426 cut') : '226 sent')
     }
 
@@ -105,6 +103,11 @@ export async function ftpServer(options: FtpBehaviour) {
             return isProtected ? secured(track(socket)) : track(socket)
           })
           const port = await portOf(server)
+          if (options.passiveAddress) {
+            const decoy = createServer((socket) => (counts.decoyed++, socket.destroy()))
+            listeners.add(decoy)
+            await once(decoy.listen(port, options.passiveAddress), 'listening')
+          }
           const address = (options.passiveAddress ?? '127.0.0.1').replaceAll('.', ',')
           return say(verb === 'EPSV' ? `229 (|||${port}|)` : `227 (${address},${port >> 8},${port & 255})`)
         }

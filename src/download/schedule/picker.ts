@@ -1,7 +1,6 @@
 // Chooses which bytes to ask a source for, and how many. Pure.
 import { lengthOf, RangeSet, type ByteRange } from '../../util/ranges.js'
 import { KiB, MiB } from '../../util/units.js'
-import { QUIET_MS } from '../sources/patience.js'
 import type { SourceRecord } from '../sources/source-record.js'
 
 const FIRST_REQUEST = 256 * KiB
@@ -35,15 +34,14 @@ export const isFull = ({ active, quietRequests, state }: SourceRecord, slots: nu
 /** `msLeft` is how long all sources together need for what is not yet asked for. */
 export function requestSize(source: SourceRecord, slots: number, msLeft: number, shared: boolean): number {
   const { speed, latencyMs = 0 } = source
-  // A server that pauses in each reply is slow by the request, and not by the byte.
-  if (source.allowanceMs > QUIET_MS && source.failures === 0 && !shared && !source.state().live)
-    return LARGEST_REQUEST
   if (speed === undefined) return shared ? SMALLEST_REQUEST : FIRST_REQUEST
   // A connection idles for one round trip in each request.
   const ranged = Math.max(Math.min(LEAD_MS, msLeft / 2), 4 * latencyMs + 20)
   const lead = source.state().sequential ? STREAM_LEAD_MS : ranged
   // A first burst says little, so requests grow with what has arrived.
   const proven = FIRST_REQUEST + 2 * source.receivedBytes
+  // A server that pauses in each reply is slow by the request, and not by the byte.
+  if (source.longPauses > slots && !shared) return Math.min(LARGEST_REQUEST, proven)
   return Math.max(SMALLEST_REQUEST, Math.min(LARGEST_REQUEST, proven, Math.ceil((speed * lead) / slots)))
 }
 

@@ -24,7 +24,10 @@ export class Watchdog {
   ) {}
 
   heard(request: Request, now: number): void {
-    if (request.quiet) request.source.paused(now - request.heardAt)
+    if (request.quiet) {
+      request.source.paused(now - request.heardAt)
+      request.source.longPauses++
+    }
     this.#setQuiet(request, false)
     request.heardAt = now
   }

@@ -11,6 +11,7 @@ import { isFtp } from '../../util/url.js'
 import { localTreeFile, needsNoTree } from '../../verify/trees/tree-files.js'
 import { TreeFinder } from '../trust/tree-finder.js'
 import type { DownloadOptions } from '../types.js'
+import type { AnsweredHosts } from './answered-hosts.js'
 import { SourcePool } from './source-pool.js'
 
 const PEER_TIMEOUT_MS = 30_000
@@ -19,6 +20,7 @@ const PEER_TIMEOUT_MS = 30_000
 export interface Reach {
   /** A DHT or the LAN is on. */
   readonly discovers: boolean
+  readonly answeredHosts: AnsweredHosts
   httpClient(): Promise<HttpClient>
   ftpClient(): Promise<FtpClient>
   network(): Promise<PeerNetwork>
@@ -63,6 +65,7 @@ export class Contacts {
       limitsPeers: peerTimeoutMs !== undefined,
       peerTimeoutMs: peerTimeoutMs ?? PEER_TIMEOUT_MS,
       discovers: reach.discovers && target.root !== undefined,
+      answeredHosts: reach.answeredHosts,
       onNote: options.onNote ?? ignore,
     })
     signal.addEventListener('abort', () => this.#close(), { once: true })

@@ -4,6 +4,7 @@ import { log, swallow } from '../../util/debug-log.js'
 import { ExitCode, type RootgetError } from '../../util/errors.js'
 import { SpeedMeter } from '../../util/rate.js'
 import { printable } from '../../util/text.js'
+import type { AnsweredHosts } from './answered-hosts.js'
 import { failureOf, reasonOf, type Member } from './member.js'
 import { longestSilence, QUIET_MS, type Patience } from './patience.js'
 import { SecondAsking } from './second-asking.js'
@@ -25,6 +26,7 @@ export interface SourcePoolOptions extends Patience {
   readonly peerTimeoutMs: number
   /** A DHT or the LAN may bring peers at any time. */
   readonly discovers: boolean
+  readonly answeredHosts?: AnsweredHosts
   readonly onNote: (text: string) => void
 }
 
@@ -228,6 +230,9 @@ export class SourcePool {
   async restAfter(member: Member, fault: SourceFault, startedAt: number, signal: AbortSignal): Promise<void> {
     const { source, record } = member
     log('warn', 'source', () => `${source.label} failed: ${fault.message}`)
+    const isKnown =
+      fault.kind === 'network' && this.options.answeredHosts?.has(source.label, performance.now())
+    if (isKnown) record.hasAnswered = true
     record.failed(fault, startedAt, performance.now(), this.options, this.#isLast(member))
     this.review()
     if (!record.givenUp) await pause(signal, record.restUntil - performance.now())
@@ -239,7 +244,14 @@ export class SourcePool {
   }
 
   close(): void {
-    for (const { source } of this.members) source.close()
+    for (const member of this.members) {
+      if (member.record.isSound) this.#noteAnswer(member)
+      member.source.close()
+    }
+  }
+
+  #noteAnswer({ source }: Member): void {
+    if (source.kind === 'mirror') this.options.answeredHosts?.add(source.label, performance.now())
   }
 
   /** No other source has the whole file and answers. */
@@ -294,6 +306,7 @@ export class SourcePool {
         if (objection) throw objection
         member.description = description
         record.described()
+        this.#noteAnswer(member)
         this.review()
       } catch (error) {
         if (!signal.aborted) await this.restAfter(member, asFault(error), startedAt, signal).catch(swallow)

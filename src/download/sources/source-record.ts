@@ -54,9 +54,12 @@ export class SourceRecord {
   latencyMs: number | undefined
   /** Its requests that have been silent for long, and are still waited for. */
   quietRequests = 0
+  /** How often such a request has gone on after all. */
+  longPauses = 0
   /** The silence that ends a request which can be made again. It grows for a source that is given to pauses. */
   allowanceMs = QUIET_MS
-  #hasAnswered = false
+  /** It has, or its server has for another file. */
+  hasAnswered = false
   /** The tries and rests since its last progress. Time that the machine slept is not among them. */
   #waitedMs = 0
   /** Tries since then that brought bytes, and yet no progress. They show that the network is not the trouble. */
@@ -88,7 +91,7 @@ export class SourceRecord {
 
   /** It has said what its file is. */
   described(): void {
-    this.ready = this.#hasAnswered = true
+    this.ready = this.hasAnswered = true
     this.failures = this.#waitedMs = 0
   }
 
@@ -159,7 +162,7 @@ export class SourceRecord {
     this.supplied.add(range)
     this.keptBytes += lengthOf(range)
     if (!isProgress) return
-    this.#hasAnswered = true
+    this.hasAnswered = true
     this.badInARow = this.failures = this.#waitedMs = this.#futileTries = 0
     this.givenUp &&= this.fault?.kind === 'refused' || this.fault?.retryAfterMs !== undefined
   }
@@ -199,7 +202,8 @@ export class SourceRecord {
     if (isAnother) {
       this.failures += retryAfterMs > 0 ? 1 / PATIENCE_WITH_BUSY : 1
       this.#failedAt = now
-      if (this.receivedBytes > this.#receivedBeforeTry) this.#futileTries++
+      const mayNeedLonger = fault.exitCode === ExitCode.timeout && this.allowanceMs < LONGEST_ALLOWANCE_MS
+      if (this.receivedBytes > this.#receivedBeforeTry && !mayNeedLonger) this.#futileTries++
       this.#receivedBeforeTry = this.receivedBytes
       this.#waitedMs += Math.min(now - startedAt, this.allowanceMs)
       if (fault.exitCode === ExitCode.timeout) this.paused(this.allowanceMs)
@@ -218,7 +222,7 @@ export class SourceRecord {
   #isWorthAwaiting(fault: SourceFault, { maxTries, stallMs, limitsPeers, hasBegun }: Patience): boolean {
     if (maxTries !== undefined || stallMs !== undefined || (limitsPeers && this.state().live)) return false
     if (this.#futileTries >= FUTILE_TRIES) return false
-    return (this.#hasAnswered || hasBegun === true) && this.standing === 'good' && isOutage(fault)
+    return (this.hasAnswered || hasBegun === true) && this.standing === 'good' && isOutage(fault)
   }
 
   #isSpent({ kind, retryAfterMs = 0 }: SourceFault, patience: Patience, isAwaited: boolean): boolean {

@@ -16,6 +16,8 @@ import { SourceFault } from '../source.js'
 import type { Server } from './address.js'
 
 const CONNECT_MS = 10_000
+/** A connection that a router has forgotten is found out after this silence. */
+const KEEP_ALIVE_MS = 60_000
 
 export interface FtpOptions {
   /** A proxy URL; empty for none. Default: `ftp_proxy` or `all_proxy`. */
@@ -113,7 +115,14 @@ export class FtpDialer {
         (error: Error) => callback(error, []),
       )
     const first = proxy ? endpointOf(proxy) : { host: address, port }
-    const plain = connect({ ...first, lookup, autoSelectFamily: true, noDelay: true }).on('error', ignore)
+    const plain = connect({
+      ...first,
+      lookup,
+      autoSelectFamily: true,
+      noDelay: true,
+      keepAlive: true,
+      keepAliveInitialDelay: KEEP_ALIVE_MS,
+    }).on('error', ignore)
     const late = new SourceFault('network', 'the connection timed out', { exitCode: ExitCode.timeout })
     const timer = setTimeout(() => plain.destroy(late), connectTimeoutMs)
     try {

@@ -1,6 +1,6 @@
 // Words each failure. A server's own words are never shown: they could repeat a credential.
 import { FTPError } from 'basic-ftp'
-import { codeOf, ExitCode, RootgetError } from '../../util/errors.js'
+import { codeOf, ExitCode, messageOf, RootgetError } from '../../util/errors.js'
 import { networkFault } from '../http/faults.js'
 import { SourceFault, type FaultKind } from '../source.js'
 
@@ -26,6 +26,7 @@ export function replyFault(code: number): SourceFault {
 export function ftpFault(error: unknown): RootgetError {
   if (error instanceof RootgetError) return error
   if (error instanceof FTPError) return replyFault(error.code)
+  if (/exceeded maximum/.test(messageOf(error))) return badReply('a reply of its is longer than 64 KiB')
   // The library gives a connection that has ended no code, or this one.
   const hasEnded = (codeOf(error) ?? '0') === '0'
   return hasEnded

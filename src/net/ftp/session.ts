@@ -20,6 +20,19 @@ function required(reply: FTPResponse): FTPResponse {
   return reply
 }
 
+/** The user was refused on a plain connection, which may be for that reason. Some servers then hang up. */
+class RefusedInPlain extends Error {
+  constructor(readonly fault: SourceFault) {
+    super(fault.message)
+  }
+}
+
+class NoTls extends SourceFault {
+  constructor() {
+    super('refused', 'it does not offer TLS', { exitCode: ExitCode.badReply })
+  }
+}
+
 export class Session {
   readonly #context = new FTPContext(0, 'latin1')
   #isSecure = false
@@ -27,7 +40,8 @@ export class Session {
   #passiveCommand = 'EPSV'
 
   private constructor(
-    private readonly server: Server,
+    /** With the security that turned out to work. */
+    readonly server: Server,
     private readonly dialer: FtpDialer,
     readonly route: Route,
   ) {}
@@ -44,7 +58,10 @@ export class Session {
       // It greets in plain text, so `ftps` is meant in its other sense.
       if (server.security === 'implicit' && codeOf(error) === 'ERR_SSL_WRONG_VERSION_NUMBER')
         return Session.open({ ...server, security: 'explicit' }, dialer, signal)
-      throw ftpFault(error)
+      if (!(error instanceof RefusedInPlain)) throw ftpFault(error)
+      return Session.open({ ...server, security: 'explicit' }, dialer, signal).catch((again: unknown) => {
+        throw again instanceof NoTls ? error.fault : again
+      })
     }
   }
 
@@ -97,21 +114,16 @@ export class Session {
     if (security === 'implicit') await this.#secure(socket, signal)
     else this.#context.socket = socket
     required(await this.#ask(undefined, signal))
-    if (security === 'explicit' && !(await this.#upgrade(signal)))
-      throw new SourceFault('refused', 'it does not offer TLS', { exitCode: ExitCode.badReply })
+    if (security === 'explicit') {
+      if ((await this.#ask('AUTH TLS', signal)).code !== 234) throw new NoTls()
+      await this.#secure(socket, signal)
+    }
     let reply = await this.#ask(`USER ${login.user}`, signal)
-    if (isRefusal(reply) && !this.#isSecure && (await this.#upgrade(signal).catch(unlessEnded)))
-      reply = await this.#ask(`USER ${login.user}`, signal)
+    if (isRefusal(reply) && !this.#isSecure) throw new RefusedInPlain(replyFault(530))
     if (required(reply).code >= 300) reply = required(await this.#ask(`PASS ${login.password}`, signal))
     if (reply.code >= 300) throw replyFault(530)
     for (const command of [...(this.#isSecure ? ['PBSZ 0', 'PROT P'] : []), 'TYPE I'])
       required(await this.#ask(command, signal))
-  }
-
-  async #upgrade(signal: AbortSignal): Promise<boolean> {
-    if ((await this.#ask('AUTH TLS', signal)).code !== 234) return false
-    await this.#secure(this.#context.socket, signal)
-    return true
   }
 
   async #secure(socket: Socket, signal: AbortSignal): Promise<void> {
@@ -165,10 +177,4 @@ export class Session {
     })
     return outcome
   }
-}
-
-/** A server that has refused a user may hang up, and the refusal then says more. */
-function unlessEnded(error: unknown): false {
-  if (error instanceof SourceFault && error.kind === 'network') return false
-  throw error
 }

@@ -29,7 +29,7 @@ export class Sessions {
   #isClosed = false
 
   constructor(
-    private readonly server: Server,
+    private server: Server,
     private readonly dialer: FtpDialer,
   ) {}
 
@@ -112,6 +112,7 @@ export class Sessions {
     try {
       const session = await Session.open(this.server, this.dialer, signal)
       this.#hasLoggedIn = true
+      this.server = session.server
       this.#busy.add(session)
       return session
     } catch (error) {

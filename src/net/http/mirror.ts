@@ -32,6 +32,7 @@ const ALL: ByteRange = { start: 0, end: Infinity }
 /** Skipping this much of a stream costs less than a new request. */
 const SKIP_BYTES = 64 * KiB
 const REFRESH_MS = 1000
+const RETRIAL_MS = 10_000
 /** A download is split over several connections if it is this long, or its first reply lasts this long. */
 const WORTH_SPLITTING_BYTES = 32 * MiB
 const WORTH_SPLITTING_MS = 250
@@ -284,18 +285,22 @@ export class MirrorSource implements Source {
       )
     }
     const settle = (works: boolean, why = 'it has no ranges'): boolean => {
-      log(
-        'debug',
-        'mirror',
-        () => `${this.label}: ${works ? 'splitting' : `keeping to its first reply: ${why}`}`,
-      )
+      const choice = works ? 'splitting' : `keeping to its first reply: ${why}`
+      log('debug', 'mirror', () => `${this.label}: ${choice}`)
       if (works && this.#ridden === ridden) {
         this.#ridden = undefined
         this.#changed.notify()
       }
       return works
     }
-    this.#trial ??= attempt().then(settle, (error: unknown) => settle(false, messageOf(error)))
+    const failed = (error: unknown): boolean => {
+      // An outage says nothing of the link, and the first reply may not live through it.
+      const again = (): Promise<boolean> => (this.#trial = attempt().then(settle, failed))
+      const isUnanswered = !(error instanceof SourceFault) || error.kind === 'network'
+      if (isUnanswered && this.#ridden === ridden) this.#later(RETRIAL_MS, again)
+      return settle(false, messageOf(error))
+    }
+    this.#trial ??= attempt().then(settle, failed)
     return this.#trial
   }
 

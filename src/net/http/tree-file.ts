@@ -4,11 +4,14 @@ import { NodeStore } from '../../verify/trees/node-store.js'
 import type { TreeFile } from '../../verify/types.js'
 import { isFault, sinkOf, SourceFault } from '../source.js'
 import { Extent } from './extent.js'
-import { badReply, notHeld, PATIENCE_MS, RANGE_REFUSALS, statusFault } from './faults.js'
+import { badReply, notHeld, RANGE_REFUSALS, statusFault } from './faults.js'
 import { parseContentRange } from './headers.js'
 import { isHtml } from './pages.js'
 import { RangeLimit } from './range-limit.js'
 import type { Resource } from './resource.js'
+
+/** It outlasts a scanner's minute. Meanwhile the tree is asked of other sources too. */
+const PATIENCE_MS = 90_000
 
 type Part = Awaited<ReturnType<TreeFile['read']>>
 
