@@ -12,8 +12,8 @@ import { selfSigned } from '../support/certificate.js'
 import { randomData, sha256 } from '../support/data.js'
 import { tempFolder } from '../support/fixtures.js'
 import { ftpServer } from '../support/ftp.js'
-import { CLI, launch } from '../support/process.js'
-import { expectFile, fetched, KiB, MiB, newClient, published, refused } from '../support/world.js'
+import { CLI, launch, until } from '../support/process.js'
+import { begin, expectFile, fetched, KiB, MiB, newClient, published, refused } from '../support/world.js'
 
 const DATA = randomData(3 * MiB + 17)
 const serve = (behaviour = {}) => ftpServer({ files: { 'f.bin': DATA }, ...behaviour })
@@ -159,6 +159,41 @@ test('a proxy carries every connection, and one that refuses is not bypassed', a
   expect(tunnels.length).toBe(
     server.counts.sessions + server.commands.filter((line) => line === 'EPSV').length,
   )
+})
+
+test('a SOCKS proxy carries every connection, and is given the name to look up', async () => {
+  const server = await serve()
+  const names = []
+  const proxy = createTcpServer(async (socket) => {
+    socket.on('error', () => {})
+    await once(socket, 'data')
+    socket.write(Buffer.of(5, 0))
+    const [request] = await once(socket, 'data')
+    names.push(request.subarray(5, -2).toString())
+    const onward = connect(request.readUInt16BE(request.length - 2), '127.0.0.1')
+    onward.on('error', () => socket.destroy())
+    socket.on('close', () => onward.destroy()).write(Buffer.of(5, 0, 0, 1, 0, 0, 0, 0, 0, 0))
+    socket.pipe(onward).pipe(socket)
+  })
+  await once(proxy.listen(0, '127.0.0.1'), 'listening')
+  onTestFinished(() => void proxy.close())
+  const client = newClient({ proxy: `socks5h://127.0.0.1:${(proxy.address() as AddressInfo).port}` })
+  await fetched(DATA, [`ftp://localhost:${server.port}/f.bin`], { client })
+  expect(new Set(names)).toEqual(new Set(['localhost']))
+  expect(names.length).toBeGreaterThan(server.counts.sessions)
+  expect(() => ftpClient({ proxy: 'gopher://127.0.0.1' })).toThrow(
+    'the proxy for FTP has the unsupported scheme',
+  )
+})
+
+test('an interrupted download goes on from its part file', async () => {
+  const stop = new AbortController()
+  const url = (await serve()).urlOf('f.bin')
+  const { download, dir } = await begin([url], { signal: stop.signal, downloadLimit: 2 * MiB })
+  await until(() => download.status().completedBytes > 0)
+  stop.abort()
+  await expect(download.done).rejects.toThrow('interrupted')
+  expect((await fetched(DATA, [url], { dir })).suppliedBytes).toBeLessThan(DATA.length)
 })
 
 test.each([

@@ -86,7 +86,11 @@ export class FtpDialer {
     this.#options = options
     // The rules are those of plain HTTP, with FTP's variable in the place of HTTP's.
     const variables = { ...env, http_proxy: env.ftp_proxy, HTTP_PROXY: env.FTP_PROXY }
-    this.#proxyFor = proxyChooser(options.proxy, variables)
+    try {
+      this.#proxyFor = proxyChooser(options.proxy, { ...variables, https_proxy: '', HTTPS_PROXY: '' })
+    } catch (cause) {
+      throw new UsageError(messageOf(cause).replace(/^\S+/, 'the proxy for FTP'), { cause })
+    }
   }
 
   isPrivate(host: string): boolean {

@@ -169,12 +169,11 @@ export class Session {
   async #exchange(command: string | undefined, onBegun?: () => void): Promise<FTPResponse> {
     const { host } = this.server
     if (command) log('info', 'request', () => `FTP ${host}: ${command.replace(/^(USER|PASS) .*/, '$1 ***')}`)
-    const outcome: Promise<FTPResponse> = this.#context.handle(command, (reply, task) => {
+    return this.#context.handle(command, (reply, task) => {
       if (reply instanceof Error && !(reply instanceof FTPError)) return task.reject(ftpFault(reply))
       log('info', 'reply', () => `FTP ${host}: ${reply.code}`)
       if (reply.code < 200) onBegun?.()
       else task.resolve({ code: reply.code, message: reply.message })
-    })
-    return outcome
+    }) as Promise<FTPResponse>
   }
 }
