@@ -22,6 +22,30 @@ const keepDependenciesOutside = {
     }),
 }
 
+// What undici's client asks for and rootget has no use of, or not at once. Each would add to the start of every `get`.
+const UNDICI_STUBS = {
+  // Only for a request that has a body.
+  '../web/fetch/body.js': '',
+  'node:http': '',
+  'node:assert':
+    "module.exports = (holds, message = 'undici: assertion failed') => { if (!holds) throw new Error(message) }",
+  // One of the parser's two builds is enough: the one that runs everywhere.
+  '../llhttp/llhttp_simd-wasm.js': "module.exports = require('undici/lib/llhttp/llhttp-wasm.js')",
+  './client-h2.js': "module.exports = (...args) => require('undici/lib/dispatcher/client-h2.js')(...args)",
+}
+const trimUndici = {
+  name: 'undici',
+  setup({ onResolve, onLoad }) {
+    onResolve({ filter: /^(\.|node:)/ }, ({ path, importer }) =>
+      path in UNDICI_STUBS && /node_modules.undici/.test(importer) ? { path, namespace: 'stub' } : undefined,
+    )
+    onLoad({ filter: /./, namespace: 'stub' }, ({ path }) => ({
+      contents: UNDICI_STUBS[path],
+      resolveDir: '.',
+    }))
+  },
+}
+
 const common = {
   outdir: 'dist',
   bundle: true,
@@ -37,7 +61,7 @@ const { metafile } = await build({
   chunkNames: 'chunks/[name]-[hash]',
   splitting: true,
   metafile: true,
-  plugins: [keepDependenciesOutside],
+  plugins: [keepDependenciesOutside, trimUndici],
   // Some of the bundled packages are CommonJS, and ask for Node's own modules by `require`.
   banner: { js: 'const require = (name) => process.getBuiltinModule(name);' },
 })

@@ -1,4 +1,5 @@
 // What a URL says about a download: a Metalink in its body, or Metalink/HTTP (RFC 6249) in its headers.
+import type { Access } from '../net/access.js'
 import type { FtpClient } from '../net/ftp/client.js'
 import type { Document, DocumentHead, Headers, HttpClient, Look } from '../net/http/client.js'
 import { ExitCode, messageOf, NetworkError, throwIfInterrupted } from '../util/errors.js'
@@ -15,6 +16,7 @@ export interface Remote {
   ftp?: () => Promise<FtpClient>
   ftpLogin?: { user?: string; password?: string }
   headers?: Headers
+  access?: Access
   signal?: AbortSignal
 }
 
@@ -44,11 +46,11 @@ async function inTime(
 }
 
 export function fetchDocument(location: Mirror, remote: Remote): Promise<Document> {
-  const { http, ftp, ftpLogin: login, headers, signal } = remote
+  const { http, ftp, ftpLogin: login, headers, access, signal } = remote
   const { url } = location
   return inTime(url, signal, async (limits) => {
-    if (!ftp || !isFtp(url)) return http.document(location, { ...limits, headers })
-    const { body, isPublic } = await (await ftp()).document(location, { ...limits, login })
+    if (!ftp || !isFtp(url)) return http.document(location, { ...limits, headers, access })
+    const { body, isPublic } = await (await ftp()).document(location, { ...limits, login, access })
     return { url, headers: {}, body, isPublic: () => Promise.resolve(isPublic) }
   })
 }
@@ -144,8 +146,8 @@ export async function probe(
   location: Mirror,
   remote: Remote,
 ): Promise<{ metalink?: Draft[]; hints?: Draft; finalUrl?: string }> {
-  const { http, headers, signal } = remote
-  const look = await http.look(location, { headers, signal, patienceMs: PROBE_TIMEOUT_MS })
+  const { http, headers, access, signal } = remote
+  const look = await http.look(location, { headers, access, signal, patienceMs: PROBE_TIMEOUT_MS })
   if (!look) return {}
   if (!METALINK_TYPE.test(header(look, 'content-type')))
     return { hints: await readHeaders(look, remote), finalUrl: look.url }

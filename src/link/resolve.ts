@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs'
 import { resolve as absolutePath } from 'node:path'
+import type { Access } from '../net/access.js'
 import type { FtpClient } from '../net/ftp/client.js'
 import type { Headers, HttpClient } from '../net/http/client.js'
 import { ExitCode, FormatError, InterruptedError, UsageError } from '../util/errors.js'
@@ -13,6 +14,7 @@ import { percentDecode } from './names.js'
 import { fetchDocument, fetchMetalink, probe, type Remote } from './remote.js'
 import type { Mirror, Target } from './target.js'
 import { cleanPasted, decodeText, describePath, linesOf, readDocument, requireDecoded } from './text.js'
+import { holdsHash, isFetched, UNCHECKED_WARNING } from './unchecked.js'
 
 export interface ResolveOptions {
   /** @internal Without it, nothing is fetched. */
@@ -31,6 +33,7 @@ export interface ResolveOptions {
   peers?: readonly string[]
   /** Sent only to the origins of the URLs given here. */
   headers?: Headers
+  access?: Access
   /** The login for a Metalink or a checksum list at an FTP URL. */
   ftpUser?: string
   ftpPassword?: string
@@ -69,9 +72,9 @@ function localPath(input: string, { localFiles = true }: ResolveOptions): string
 }
 
 async function remoteFor(url: string, options: ResolveOptions): Promise<Remote> {
-  const { http, ftp, ftpUser: user, ftpPassword: password, headers, signal } = options
+  const { http, ftp, ftpUser: user, ftpPassword: password, headers, access, signal } = options
   if (!http) throw new UsageError(`${redactUrl(url)} is not fetched here: download it, and give its path`)
-  return { http: await http(), ftp, ftpLogin: { user, password }, headers, signal }
+  return { http: await http(), ftp, ftpLogin: { user, password }, headers, access, signal }
 }
 
 function readLink(text: string): Draft[] | undefined {
@@ -148,7 +151,7 @@ async function readChecksum(option: string, options: ResolveOptions): Promise<Dr
   const parsed = parseChecksumOption(option)
   if ('hash' in parsed) return parsed.hash
   const { checksumLists, localFiles, headers } = options
-  const key = JSON.stringify([option, localFiles, headers])
+  const key = JSON.stringify([option, localFiles, headers, options.access])
   const shared = checksumLists?.get(key)
   const reading = shared ?? readChecksumList(parsed.list, parsed.algorithm, options)
   checksumLists?.set(key, reading)
@@ -242,6 +245,10 @@ export async function resolveTargets(
     ...given.map((hash) => [hash]),
     [{ trees, peers: options.peers?.map(cleanPasted) }],
   ])
+  const isVouchedFor =
+    options.checksums?.some((option) => !isFetched(option)) ||
+    inputs.some((input, index) => !isFetched(input) && described[index]?.every(holdsHash))
+  const notes = options.access?.checkCertificate === false && !isVouchedFor ? [UNCHECKED_WARNING] : []
   let finalUrl: string | undefined
 
   const [file = {}] = files
@@ -257,7 +264,7 @@ export async function resolveTargets(
   return files.map((file) => {
     const urls = (): string[] => [...(file.mirrors ?? []).map(({ url }) => url), finalUrl ?? []].flat()
     const paths = (): string[] => [file.name ?? [], urls().map(pathOf), options.output ?? []].flat()
-    const target = toTarget(file, ...lookups.map((lookUp) => lookUp(paths())))
+    const target = toTarget(file, ...lookups.map((lookUp) => lookUp(paths())), { notes })
     if (target.trees.length > 0 && !target.root) {
       throw new UsageError('a tree proves nothing without its root: give the link or URN too')
     }

@@ -12,7 +12,7 @@ const get = (cwd: string, args: string[]) => launch(process.execPath, [CLI, 'get
 
 const YT_DLP = `-c --no-conf --console-log-level=warn --summary-interval=0 --download-result=hide --http-accept-gzip=true
   --file-allocation=none -x16 -j16 -s16 --header Accept:*/* --max-overall-download-limit 5000000
-  --check-certificate=true --remote-time=true --show-console-readout=false --dir ./ --auto-file-renaming=false`
+  --load-cookies=cookies --check-certificate=true --remote-time=true --show-console-readout=false --dir ./ --auto-file-renaming=false`
 
 /** Each saves `out.bin`. URL, DIR and PID stand for their values, and `list` names the URL. */
 const LINES = {
@@ -42,6 +42,7 @@ const LINES = {
 test.each(Object.entries(LINES))('%s', async (_, line) => {
   const [url, cwd] = [(await mirrorOf({ files: { f: DATA } })).urlOf('f'), tempFolder()]
   writeFileSync(join(cwd, 'list'), `${url}\n\tout=./out.bin\n checksum=sha-256=${sha256(DATA)}\n`)
+  writeFileSync(join(cwd, 'cookies'), '# Netscape HTTP Cookie File\n')
   const values = { URL: url, DIR: cwd, PID: String(process.pid) }
   const args = line.split(/\s+/).map((word) => word.replace(/URL|DIR|PID/, (name) => values[name]))
   const { code, stderr } = await get(cwd, args).exited

@@ -103,6 +103,22 @@ test('a login comes from the URL or the options, goes only to typed URLs, and is
   expect(carriesCredentials({ mirrors: [{ url }] }, [], 'ann')).toBe(true)
 })
 
+test('.netrc gives the login, unless it is turned off', async () => {
+  const url = (await serve({ login: 'ann:plum' })).urlOf('f.bin')
+  const netrcFile = join(tempFolder(), 'netrc')
+  writeFileSync(netrcFile, 'machine 127.0.0.1 login ann password plum\n')
+  const client = newClient({ netrcFile })
+  await fetched(DATA, [url], { client })
+  expect((await refused([url], { client, access: { netrc: false } })).error.exitCode).toBe(24)
+})
+
+test('a certificate is not checked if the user says so, with a warning', async () => {
+  const url = (await serve({ tls: { mode: 'implicit', ...selfSigned() } })).urlOf('f.bin', 'ftps')
+  const cwd = tempFolder()
+  const run = await launch(process.execPath, [CLI, 'get', url, '--check-certificate=false'], { cwd }).exited
+  expect([run.code, run.stderr]).toEqual([0, expect.stringContaining('certificates are not checked')])
+})
+
 test('a line break in a path or a login sends nothing', async () => {
   const server = await serve()
   const url = server.urlOf('f.bin')

@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs'
 import type { Mirror, Target } from '../../link/target.js'
 import type { FtpClient } from '../../net/ftp/client.js'
-import type { HttpClient } from '../../net/http/client.js'
+import type { Asking, HttpClient } from '../../net/http/client.js'
 import type { PeerNetwork } from '../../net/peer/network.js'
 import type { TreeSource } from '../../net/source.js'
 import { ignore } from '../../util/async.js'
@@ -25,7 +25,7 @@ export interface Reach {
   ftpClient(): Promise<FtpClient>
   network(): Promise<PeerNetwork>
   /** Lets go of a reply that was kept when the mirror's URL was resolved. */
-  forgetReply(mirror: Mirror, headers: DownloadOptions['headers']): void
+  forgetReply(mirror: Mirror, asking: Asking): void
 }
 
 interface Start {
@@ -44,6 +44,10 @@ const localTree = (path: string): TreeSource => ({
 /** The sources of one download, from when it first needs them until `signal` aborts. */
 export class Contacts {
   readonly pool: SourcePool
+  /** A request has gone out with a login that the node keeps. */
+  usedLogin = false
+  /** Called before that request. */
+  onLogin: () => void = ignore
   #started = false
   #hasMirrors = false
 
@@ -93,25 +97,35 @@ export class Contacts {
     return finder
   }
 
+  get #asking(): Asking {
+    const { headers, access } = this.options
+    const onLogin = (): void => {
+      this.usedLogin = true
+      this.onLogin()
+      access?.onLogin?.()
+    }
+    return { headers, access: { ...access, onLogin } }
+  }
+
   #await(setUp: Promise<void>): void {
     this.pool.awaitSetUp(setUp.catch(this.onFailure))
   }
 
   async #searchAt(finder: TreeFinder, tree: Mirror): Promise<void> {
     const http = await this.reach.httpClient()
-    finder.search(http.treeAt(tree, { headers: this.options.headers }), { named: true })
+    finder.search(http.treeAt(tree, this.#asking), { named: true })
   }
 
   async #addMirrors({ fromStart = false, ifNewerThan }: Start): Promise<void> {
     const { mirrors } = this.target
-    const { headers, ftpUser: user, ftpPassword: password, connectionsPerMirror: connections } = this.options
+    const { ftpUser: user, ftpPassword: password, connectionsPerMirror: connections } = this.options
     const http = mirrors.some(({ url }) => !isFtp(url)) ? await this.reach.httpClient() : undefined
     const ftp = mirrors.some(({ url }) => isFtp(url)) ? await this.reach.ftpClient() : undefined
     this.#hasMirrors = true
     for (const [index, mirror] of mirrors.entries()) {
       const source = isFtp(mirror.url)
-        ? ftp?.mirror(mirror, { login: { user, password }, connections })
-        : http?.mirror(mirror, { headers, connections, fromStart: fromStart && index === 0 })
+        ? ftp?.mirror(mirror, { ...this.#asking, login: { user, password }, connections })
+        : http?.mirror(mirror, { ...this.#asking, connections, fromStart: fromStart && index === 0 })
       if (ifNewerThan !== undefined) source?.askIfNewerThan?.(ifNewerThan)
       if (source) this.pool.add(source)
     }
@@ -128,6 +142,6 @@ export class Contacts {
   #close(): void {
     this.pool.close()
     if (!this.#hasMirrors)
-      for (const mirror of this.target.mirrors) this.reach.forgetReply(mirror, this.options.headers)
+      for (const mirror of this.target.mirrors) this.reach.forgetReply(mirror, this.#asking)
   }
 }

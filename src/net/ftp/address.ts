@@ -1,20 +1,17 @@
 // What an FTP URL says: the server, how it is secured, the login and the file.
 import { ExitCode } from '../../util/errors.js'
+import type { Access } from '../access.js'
+import type { Login } from '../netrc.js'
 import { SourceFault } from '../source.js'
 
 const FTP_PORT = 21
 const IMPLICIT_TLS_PORT = 990
 
-export interface Login {
-  readonly user: string
-  readonly password: string
-}
-
 /** `if-asked`: plain, unless the server insists on TLS. `explicit`: after AUTH TLS. `implicit`: from the first byte. */
 export type Security = 'if-asked' | 'explicit' | 'implicit'
 
 /** Texts are Latin-1 here, one character for each byte that is sent. */
-export interface Server {
+export interface Server extends Pick<Access, 'checkCertificate' | 'connectTimeoutMs'> {
   /** An IPv6 address has no brackets. */
   readonly host: string
   readonly port: number
@@ -25,6 +22,8 @@ export interface Server {
 }
 
 const ANONYMOUS: Login = { user: 'anonymous', password: 'rootget@' }
+
+export const isAnonymous = ({ user }: Login): boolean => /^(anonymous|ftp)$/i.test(user)
 
 const unescaped = (text: string): string =>
   text.replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)))

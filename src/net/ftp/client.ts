@@ -1,8 +1,11 @@
 // All of a node's FTP, so that each server has one budget of sessions across downloads.
+import { unescape } from 'node:querystring'
 import { ExitCode, NetworkError, NotFoundError, RootgetError } from '../../util/errors.js'
 import { redactUrl } from '../../util/text.js'
+import { accessOver, type Access } from '../access.js'
+import { netrcLogin, type Login } from '../netrc.js'
 import { SourceFault, type Source } from '../source.js'
-import { pathOf, serverOf, type Login } from './address.js'
+import { isAnonymous, pathOf, serverOf } from './address.js'
 import { FtpDialer, type FtpOptions } from './dialer.js'
 import { FtpFile } from './file.js'
 import { Sessions } from './sessions.js'
@@ -20,34 +23,40 @@ interface Location {
   readonly publicOnly?: boolean
 }
 
+/** What the user has said about a download's requests. */
+interface Asking {
+  readonly login?: Partial<Login>
+  readonly access?: Access
+}
+
 export class FtpClient {
   readonly #dialer: FtpDialer
   readonly #servers = new Map<string, Sessions>()
 
-  /** Throws a UsageError for a bad proxy. */
-  constructor(options: FtpOptions = {}) {
+  /** Throws a UsageError for a proxy or a certificate that cannot be used. */
+  constructor(private readonly options: FtpOptions & { access?: Access; netrcFile?: string } = {}) {
     this.#dialer = new FtpDialer(options)
   }
 
-  mirror(location: Location, options: { login?: Partial<Login>; connections?: number } = {}): Source {
+  mirror(location: Location, options: Asking & { connections?: number } = {}): Source {
     const connections = Math.min(
       options.connections ?? DEFAULT_CONNECTIONS,
       location.maxConnections ?? Infinity,
     )
     return new FtpSource(new URL(location.url), connections, (suffix) =>
-      this.#file(location, options.login, suffix),
+      this.#file(location, options, suffix),
     )
   }
 
   /** A Metalink or a checksum list. `isPublic`: it came from the public internet. */
   async document(
     location: Location,
-    { login, maxBytes, signal }: { login?: Partial<Login>; maxBytes: number; signal?: AbortSignal },
+    { maxBytes, signal, ...asking }: Asking & { maxBytes: number; signal?: AbortSignal },
   ): Promise<{ body: Uint8Array; isPublic: boolean }> {
     const shown = redactUrl(location.url)
     let file: FtpFile | undefined
     try {
-      file = this.#file(location, login, '')
+      file = await this.#file(location, asking, '')
       const { bytes } = await readRange(file, { start: 0, end: maxBytes + 1 }, signal)
       if (bytes.length > maxBytes)
         throw new RootgetError(`${shown} is larger than ${maxBytes} bytes`, ExitCode.badReply)
@@ -67,14 +76,36 @@ export class FtpClient {
     for (const sessions of this.#servers.values()) sessions.close()
   }
 
-  #file(
-    { url, typed, publicOnly = false }: Location,
-    login: Partial<Login> | undefined,
+  /** Without a password from the URL or the user, `.netrc` is asked. */
+  async #loginFor(
+    url: URL,
+    typed: boolean,
+    given: Partial<Login>,
+    { netrc }: Access,
+  ): Promise<Partial<Login>> {
+    if (url.password || given.password !== undefined) return given
+    const user = unescape(url.username) || given.user
+    const wanted = { netrc, netrcPath: this.options.netrcFile, user, namedOnly: !typed }
+    const found = await netrcLogin(url.hostname, wanted).catch((error: unknown) => {
+      throw error instanceof RootgetError
+        ? new SourceFault('refused', error.message, { exitCode: error.exitCode })
+        : error
+    })
+    return found ?? given
+  }
+
+  async #file(
+    { url, typed = false, publicOnly = false }: Location,
+    asking: Asking,
     suffix: string,
-  ): FtpFile {
+  ): Promise<FtpFile> {
     const parsed = new URL(url)
     const path = pathOf(parsed) + suffix
-    const server = serverOf(parsed, publicOnly, typed ? login : undefined)
+    const access = accessOver(this.options.access, asking.access)
+    const { checkCertificate, connectTimeoutMs } = access
+    const login = await this.#loginFor(parsed, typed, (typed && asking.login) || {}, access)
+    const server = { ...serverOf(parsed, publicOnly, login), checkCertificate, connectTimeoutMs }
+    if (!isAnonymous(server.login) || this.#dialer.tls.hasIdentity) access.onLogin?.()
     const key = JSON.stringify(server)
     if (this.#servers.size >= MAX_KNOWN_SERVERS) {
       for (const [other, sessions] of this.#servers) if (sessions.isUnused) this.#servers.delete(other)

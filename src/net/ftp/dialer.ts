@@ -1,30 +1,31 @@
 // Opens the connections of FTP sessions: direct or through a proxy, and never to an address that is ruled out.
 import { lookup as systemLookup, type LookupAddress } from 'node:dns'
 import { once } from 'node:events'
-import { readFileSync } from 'node:fs'
 import { request, type IncomingMessage } from 'node:http'
 import { connect, isIP, type LookupFunction, type Socket } from 'node:net'
-import { unescape } from 'node:querystring'
-import * as tls from 'node:tls'
+import { connect as connectTls, type TLSSocket } from 'node:tls'
 import { isPrivateHost } from '../../util/address.js'
 import { ignore, unlessAborted } from '../../util/async.js'
-import { ExitCode, fileError, messageOf, throwIfInterrupted, UsageError } from '../../util/errors.js'
-import { printable } from '../../util/text.js'
+import { ExitCode, messageOf, throwIfInterrupted, UsageError } from '../../util/errors.js'
+import { CONNECT_TIMEOUT_MS } from '../access.js'
 import { networkFault, statusFault } from '../http/faults.js'
-import { basicAuth, endpointOf, proxyChooser } from '../http/proxy.js'
+import { basicAuth, endpointOf, proxyChooser, type ProxyOptions } from '../http/proxy.js'
+import { socksTunnel } from '../http/tunnel.js'
 import { SourceFault } from '../source.js'
+import { TlsSettings, type TlsOptions } from '../tls.js'
 import type { Server } from './address.js'
 
-const CONNECT_MS = 10_000
 /** A connection that a router has forgotten is found out after this silence. */
 const KEEP_ALIVE_MS = 60_000
 
-export interface FtpOptions {
-  /** A proxy URL; empty for none. Default: `ftp_proxy` or `all_proxy`. */
-  proxy?: string
-  /** A PEM file of certificates to trust beside the usual ones. */
-  caFile?: string
-  connectTimeoutMs?: number
+/** As for HTTP. These come before `proxy`, and both before `ftp_proxy` and `all_proxy`. */
+export interface FtpProxyOptions {
+  ftpProxy?: string
+  ftpProxyUser?: string
+  ftpProxyPassword?: string
+}
+
+export interface FtpOptions extends FtpProxyOptions, ProxyOptions, TlsOptions {
   /** For tests: the resolver, and which addresses count as private. */
   lookup?: LookupFunction
   isPrivate?: (host: string) => boolean
@@ -34,6 +35,7 @@ export interface FtpOptions {
 export interface Route {
   readonly address: string
   readonly proxy?: URL
+  readonly connectTimeoutMs?: number
 }
 
 const bracketed = (host: string): string => (isIP(host) === 6 ? `[${host}]` : host)
@@ -41,14 +43,7 @@ const bracketed = (host: string): string => (isIP(host) === 6 ? `[${host}]` : ho
 const privateFault = (host: string): SourceFault =>
   new SourceFault('refused', `a public source referred to ${host}, which is a private address`)
 
-function trusted(caFile: string | undefined): tls.SecureContext {
-  try {
-    return tls.createSecureContext({ ca: caFile && [...tls.rootCertificates, readFileSync(caFile)] })
-  } catch (cause) {
-    throw new UsageError(fileError(cause, `read the CA file ${printable(caFile ?? '')}`).message, { cause })
-  }
-}
-
+/** Unlike HTTP's, it keeps what comes right behind the proxy's answer: an FTP server speaks first. */
 async function httpTunnel(socket: Socket, proxy: URL, authority: string): Promise<void> {
   const authorization = basicAuth(proxy)
   const headers = { Host: authority, ...(authorization && { 'Proxy-Authorization': authorization }) }
@@ -58,36 +53,23 @@ async function httpTunnel(socket: Socket, proxy: URL, authority: string): Promis
   socket.unshift(early)
 }
 
-async function socksTunnel(socket: Socket, proxy: URL, host: string, port: number): Promise<void> {
-  const { SocksClient } = await import('socks')
-  const type = proxy.protocol.startsWith('socks4') ? 4 : 5
-  const [userId, password] = [proxy.username, proxy.password].map((text) => unescape(text))
-  await SocksClient.createConnection({
-    command: 'connect',
-    existing_socket: socket,
-    destination: { host, port },
-    proxy: { ...endpointOf(proxy), type, userId, password },
-  }).catch((error: unknown) => {
-    // The library's error carries its options, password and all, so only the message goes on.
-    const message = printable(messageOf(error))
-    throw /authentication/i.test(message)
-      ? new SourceFault('refused', message, { exitCode: ExitCode.unauthorized })
-      : new SourceFault('network', message)
-  })
-}
-
 export class FtpDialer {
   readonly #options: FtpOptions
   readonly #proxyFor: (url: URL) => URL | undefined
-  #context: tls.SecureContext | undefined
+  readonly tls: TlsSettings
 
-  /** Throws a UsageError for a bad proxy. */
+  /** Throws a UsageError for a proxy or a certificate that cannot be used. */
   constructor(options: FtpOptions, env = process.env) {
     this.#options = options
-    // The rules are those of plain HTTP, with FTP's variable in the place of HTTP's.
+    this.tls = new TlsSettings(options)
+    // The rules are those of plain HTTP, with FTP's settings in the place of HTTP's.
+    const { ftpProxy: httpProxy, ftpProxyUser: httpProxyUser, ftpProxyPassword: httpProxyPassword } = options
     const variables = { ...env, http_proxy: env.ftp_proxy, HTTP_PROXY: env.FTP_PROXY }
     try {
-      this.#proxyFor = proxyChooser(options.proxy, { ...variables, https_proxy: '', HTTPS_PROXY: '' })
+      this.#proxyFor = proxyChooser(
+        { ...options, httpProxy, httpProxyUser, httpProxyPassword, httpsProxy: '' },
+        variables,
+      )
     } catch (cause) {
       throw new UsageError(messageOf(cause).replace(/^\S+/, 'the proxy for FTP'), { cause })
     }
@@ -98,21 +80,23 @@ export class FtpDialer {
   }
 
   /** Opens a control connection. */
-  async reach({ host, port, publicOnly }: Server, signal: AbortSignal): Promise<[Socket, Route]> {
+  async reach(
+    { host, port, publicOnly, connectTimeoutMs }: Server,
+    signal: AbortSignal,
+  ): Promise<[Socket, Route]> {
     if (publicOnly && this.isPrivate(host)) throw privateFault(host)
     const proxy = this.#proxyFor(new URL(`http://${bracketed(host)}:${port}`))
     const resolvesHere = proxy !== undefined && /^socks\d:/.test(proxy.protocol) && !isIP(host)
     const found = resolvesHere ? await unlessAborted(this.#resolve(host, publicOnly), signal) : []
     // Many SOCKS proxies have no IPv6.
     const address = (found.find(({ family }) => family === 4) ?? found[0])?.address ?? host
-    const socket = await this.open({ address, proxy }, port, signal, publicOnly)
-    return [socket, { address: proxy ? address : (socket.remoteAddress ?? host), proxy }]
+    const socket = await this.open({ address, proxy, connectTimeoutMs }, port, signal, publicOnly)
+    return [socket, { address: proxy ? address : (socket.remoteAddress ?? host), proxy, connectTimeoutMs }]
   }
 
   async open(route: Route, port: number, signal: AbortSignal, publicOnly = false): Promise<Socket> {
     throwIfInterrupted(signal)
-    const { address, proxy } = route
-    const { connectTimeoutMs = CONNECT_MS } = this.#options
+    const { address, proxy, connectTimeoutMs = CONNECT_TIMEOUT_MS } = route
     const lookup: LookupFunction = (host, _options, callback) =>
       void this.#resolve(host, publicOnly && !proxy).then(
         (addresses) => callback(null, addresses),
@@ -143,16 +127,15 @@ export class FtpDialer {
   }
 
   /** Starts TLS on a connection to `host`. Most servers want a data connection to resume the control's `session`. */
-  secure(socket: Socket, host: string, session?: Buffer): tls.TLSSocket {
-    this.#context ??= trusted(this.#options.caFile)
+  secure(socket: Socket, server: Pick<Server, 'host' | 'checkCertificate'>, session?: Buffer): TLSSocket {
+    const { host, checkCertificate } = server
     const servername = isIP(host) ? undefined : host
-    return tls
-      .connect({ socket, host, servername, session, secureContext: this.#context, rejectUnauthorized: true })
-      .on('error', ignore)
+    const trust = { rejectUnauthorized: true, ...this.tls.options(checkCertificate) }
+    return connectTls({ socket, host, servername, session, ...trust }).on('error', ignore)
   }
 
   async #tunnel(plain: Socket, proxy: URL, host: string, port: number): Promise<Socket> {
-    const socket = proxy.protocol === 'https:' ? this.secure(plain, endpointOf(proxy).host) : plain
+    const socket = proxy.protocol === 'https:' ? this.secure(plain, endpointOf(proxy)) : plain
     if (proxy.protocol.startsWith('socks')) await socksTunnel(socket, proxy, host, port)
     else await httpTunnel(socket, proxy, `${bracketed(host)}:${port}`)
     return socket

@@ -93,7 +93,7 @@ export class Session {
   /** Starts to read a file at `start`, or at its first byte if the server cannot restart. */
   async retrieve(path: string, start: number, signal: AbortSignal): Promise<Retrieval> {
     const plain = await this.dialer.open(this.route, await this.#passivePort(signal), signal)
-    const data = this.#isSecure ? this.dialer.secure(plain, this.server.host, this.#ticket) : plain
+    const data = this.#isSecure ? this.dialer.secure(plain, this.server, this.#ticket) : plain
     try {
       // The SOCKS library sets its socket flowing a turn later.
       if (this.route.proxy) await nextTurn()
@@ -127,7 +127,7 @@ export class Session {
   }
 
   async #secure(socket: Socket, signal: AbortSignal): Promise<void> {
-    const secured = this.dialer.secure(socket, this.server.host)
+    const secured = this.dialer.secure(socket, this.server)
     secured.on('session', (ticket) => (this.#ticket = ticket))
     await unlessAborted(once(secured, 'secureConnect'), signal)
     this.#context.socket = secured

@@ -58,7 +58,7 @@ export class FtpSource implements Source {
   constructor(
     private readonly url: URL,
     private readonly connections: number,
-    private readonly open: (suffix: string) => FtpFile,
+    private readonly open: (suffix: string) => Promise<FtpFile>,
   ) {
     this.label = redactUrl(url)
   }
@@ -78,16 +78,16 @@ export class FtpSource implements Source {
   }
 
   describe(signal: AbortSignal, onWait?: () => void): Promise<Description> {
-    return this.#telling(() => this.#file('').describe({ signal, onWait }))
+    return this.#telling(async () => (await this.#file('')).describe({ signal, onWait }))
   }
 
   async fetch(request: FetchRequest): Promise<void> {
-    await this.#telling(() => this.#file('').read(request))
+    await this.#telling(async () => (await this.#file('')).read(request))
   }
 
   trees(root: Root): TreeFile[] {
     const read: TreeFile['read'] = async (range, signal) => {
-      const { bytes, total } = await readRange(this.#file(sidecarSuffix(root)), range, signal)
+      const { bytes, total } = await readRange(await this.#file(sidecarSuffix(root)), range, signal)
       // Without its length, a tree's layout cannot be told.
       if (total === undefined) throw new SourceFault('not-found', 'it does not give the size of its tree')
       return { bytes, total }
@@ -99,8 +99,10 @@ export class FtpSource implements Source {
     for (const file of this.#files.values()) file.close()
   }
 
-  #file(suffix: string): FtpFile {
-    const file = this.#files.get(suffix) ?? this.open(suffix)
+  async #file(suffix: string): Promise<FtpFile> {
+    const opened = this.#files.get(suffix) ?? (await this.open(suffix))
+    // Another request may have opened it meanwhile.
+    const file = this.#files.get(suffix) ?? opened
     this.#files.set(suffix, file)
     return file
   }
