@@ -22,12 +22,10 @@ import { FirstReply } from './first-reply.js'
 import type { Headers } from './head.js'
 import { codingOf, parseContentRange } from './headers.js'
 import { ParkedStream } from './parked.js'
-import { RangeHabits, WHOLE_REPLIES, type Ask } from './range-habits.js'
+import { PROBE, RangeHabits, WHOLE_REPLIES, type Ask } from './range-habits.js'
 import type { Answer, Resource } from './resource.js'
 import { HttpTreeFile } from './tree-file.js'
 
-/** Some servers take `0-0` for no range at all. */
-const PROBE: ByteRange = { start: 0, end: 2 }
 const ALL: ByteRange = { start: 0, end: Infinity }
 /** Skipping this much of a stream costs less than a new request. */
 const SKIP_BYTES = 64 * KiB
@@ -265,24 +263,28 @@ export class MirrorSource implements Source {
   }
 
   #splitIfWorthIt(ridden: Extent): void {
-    if (ridden.total === undefined || Math.min(this.#connections, this.#resource.hostLimit) < 2) return
-    if (ridden.total > WORTH_SPLITTING_BYTES) void this.#tryRanges(ridden)
+    if (ridden.total === undefined) return
+    if (Math.min(this.#connections, this.#resource.hostLimit) < 2) this.#tryRangesIfStalled(ridden)
+    else if (ridden.total > WORTH_SPLITTING_BYTES) void this.#tryRanges(ridden)
     else if (!this.#timer) this.#later(WORTH_SPLITTING_MS, () => this.#tryRanges(ridden))
+  }
+
+  /** One connection is all that is allowed. But if it has died, only a second can show that the link works again. */
+  #tryRangesIfStalled(ridden: Extent): void {
+    const { position } = ridden
+    this.#later(RETRIAL_MS, async () => {
+      if (ridden.position > position) return this.#tryRangesIfStalled(ridden)
+      this.#resource.limitConnections(Math.max(2, this.#connections))
+      await this.#tryRanges(ridden)
+      this.#resource.limitConnections(this.#connections)
+    })
   }
 
   /** Finds out, beside the first reply, whether others can be had. */
   #tryRanges(ridden: Extent): Promise<boolean> {
-    const attempt = async (): Promise<boolean> => {
+    const attempt = (): Promise<boolean> => {
       const signal = AbortSignal.any([this.#ownSignal, AbortSignal.timeout(PATIENCE_MS)])
-      const { reply } = this.#habits.accept(await this.#habits.send(PROBE, { signal, size: ridden.total }))
-      if (reply.status >= 300) reply.finish()
-      if (reply.status >= 300) throw statusFault(reply.status)
-      const extent = await this.#habits.extentOf(reply, PROBE, ridden.total)
-      reply.finish()
-      extent.requireConsistent()
-      return (
-        !extent.whole && (extent.total ?? ridden.total) === ridden.total && codingOf(reply) === this.#coding
-      )
+      return this.#habits.servesRanges({ signal, size: ridden.total }, this.#coding)
     }
     const settle = (works: boolean, why = 'it has no ranges'): boolean => {
       const choice = works ? 'splitting' : `keeping to its first reply: ${why}`

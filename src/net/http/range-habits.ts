@@ -6,12 +6,14 @@ import { wrongSize } from '../source.js'
 import { Extent } from './extent.js'
 import { badReply, notHeld, RANGE_REFUSALS, statusFault } from './faults.js'
 import type { Headers } from './head.js'
-import { parseAvailableRanges, parseContentRange } from './headers.js'
+import { codingOf, parseAvailableRanges, parseContentRange } from './headers.js'
 import { isPage } from './pages.js'
 import { mayRefuseAllRanges, RangeLimit, SHORTEST_RANGE } from './range-limit.js'
 import type { Reply } from './reply.js'
 import type { Answer, Resource } from './resource.js'
 
+/** Some servers take `0-0` for no range at all. */
+export const PROBE: ByteRange = { start: 0, end: 2 }
 /** After this many whole files in a row, a server that had ranges is taken to have lost them. */
 export const WHOLE_REPLIES = 3
 
@@ -108,6 +110,17 @@ export class RangeHabits {
       () => `${this.#resource.url.href} is asked for at most ${limit.longest} bytes at once`,
     )
     return short ?? this.open(range, ask)
+  }
+
+  /** Whether it serves ranges of a file of the expected size, in this content coding. */
+  async servesRanges(ask: Ask, coding: string | undefined): Promise<boolean> {
+    const { reply } = this.accept(await this.send(PROBE, ask))
+    if (reply.status >= 300) reply.finish()
+    if (reply.status >= 300) throw statusFault(reply.status)
+    const extent = await this.extentOf(reply, PROBE, ask.size)
+    reply.finish()
+    extent.requireConsistent()
+    return !extent.whole && (extent.total ?? ask.size) === ask.size && codingOf(reply) === coding
   }
 
   async extentOf(reply: Reply, asked: ByteRange, size?: number): Promise<Extent> {
