@@ -1,6 +1,7 @@
 import { basename, join, resolve } from 'node:path'
 import type { Readable } from 'node:stream'
 import { RunningDownload } from './download/download.js'
+import { AnsweredHosts } from './download/sources/answered-hosts.js'
 import type { Host } from './download/steps.js'
 import { Pipe } from './store/output/pipe.js'
 import type { Download, DownloadOptions, Seeding } from './download/types.js'
@@ -9,6 +10,8 @@ import { formatMagnet } from './link/magnet.js'
 import { resolveTargets, type ResolveOptions } from './link/resolve.js'
 import type { Target } from './link/target.js'
 import { accessOver, type Access } from './net/access.js'
+import type { FtpClient } from './net/ftp/client.js'
+import type { FtpProxyOptions } from './net/ftp/dialer.js'
 import type { HttpClient } from './net/http/client.js'
 import type { Gateway, GatewayOwner } from './net/http/gateway.js'
 import type { LoginOptions } from './net/http/logins.js'
@@ -28,7 +31,7 @@ import { keepThreadPoolAwake } from './util/thread-pool.js'
 import { buildTree, type HashOptions } from './verify/hashing/files.js'
 import type { Root, VerifiedTree } from './verify/types.js'
 
-export interface ClientOptions extends ProxyOptions, TlsOptions, LoginOptions {
+export interface ClientOptions extends FtpProxyOptions, ProxyOptions, TlsOptions, LoginOptions {
   /** Multiaddrs to take peers' calls at. Default: every IPv4 address, on a free port. */
   listen?: readonly string[]
   /** Multiaddrs of hubs, through which peers are found and relayed. */
@@ -76,6 +79,7 @@ export class Client {
   readonly #jobs = new Set<Promise<unknown>>()
   readonly #starting: {
     http?: Promise<HttpClient>
+    ftp?: Promise<FtpClient>
     network?: Promise<PeerNetwork>
     gateway?: Promise<Gateway>
   } = {}
@@ -100,7 +104,9 @@ export class Client {
       upload: flowOf(this.#limits.upload, this.#uploaded),
       discovers: Boolean(options.lan || options.bootstrap?.length),
       hasGateway: options.http !== undefined,
+      answeredHosts: new AnsweredHosts(),
       httpClient: () => this.httpClient(),
+      ftpClient: () => this.ftpClient(),
       network: () => this.network(),
       listen: async (withPeers) =>
         void (await Promise.all([withPeers && this.network(), this.#startGateway()])),
@@ -133,6 +139,7 @@ export class Client {
       checksums: checksumsIn(options),
       access: accessOver(this.#options.access, options.access),
       http: () => this.httpClient(),
+      ftp: () => this.ftpClient(),
     })
   }
 
@@ -217,6 +224,13 @@ export class Client {
   }
 
   /** @internal */
+  async ftpClient(): Promise<FtpClient> {
+    throwIfInterrupted(this.#stop.signal)
+    this.#starting.ftp ??= import('./net/ftp/client.js').then(({ FtpClient }) => new FtpClient(this.#options))
+    return this.#starting.ftp
+  }
+
+  /** @internal */
   async network(): Promise<PeerNetwork> {
     throwIfInterrupted(this.#stop.signal)
     const { state } = this.#options
@@ -289,9 +303,10 @@ export class Client {
   async #close(): Promise<void> {
     this.#stop.abort()
     await Promise.all(this.#jobs)
-    const { http, network, gateway } = this.#starting
+    const { http, ftp, network, gateway } = this.#starting
     await Promise.allSettled([
       http?.then((client) => client.close()),
+      ftp?.then((client) => client.close()),
       http?.then((client) =>
         client.saveCookies().catch((error: unknown) => this.#options.onNote?.(messageOf(error))),
       ),

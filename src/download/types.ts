@@ -24,6 +24,10 @@ export interface DownloadOptions {
   rename?: boolean
   /** @internal Sees each path before anything is done there. It refuses one by throwing. */
   onPath?: (path: string) => Promise<void>
+  /** Leave an existing file as it is, unless the server's is newer. Replacing it still takes `overwrite`. */
+  conditionalGet?: boolean
+  /** Give the file the server's time of last change. */
+  remoteTime?: boolean
   /** Serve the file while it arrives, and after that until `DownloadResult.seeding` is stopped. */
   seed?: boolean
   /** @internal Offer nothing to the peers that it downloads from. */
@@ -33,15 +37,27 @@ export interface DownloadOptions {
   /** Sent to the origins of typed mirrors. Only User-Agent, Referer, Accept and Accept-Language follow a redirect elsewhere. */
   headers?: readonly (readonly [name: string, value: string])[]
   access?: Access
+  /** The login for typed FTP URLs that hold none. Default: anonymous. */
+  ftpUser?: string
+  ftpPassword?: string
   /** The most connections to one mirror. Default: 4. */
   connectionsPerMirror?: number
   /** Bytes a second, beside the client's limit. */
   downloadLimit?: number
   uploadLimit?: number
-  /** Failures in a row, without progress, before a source is given up. Default: 5. 0 never gives up. */
+  /**
+   * Failures in a row, without progress, before a source is given up. 0 never gives up. Default: 5, but the last
+   * source is waited for through an outage of ten minutes, if it has ever answered.
+   */
   maxTries?: number
-  /** Silence after which a request is dropped. Default: 10,000. */
+  /** Silence after which any request is dropped. Without it, silence only makes rootget ask elsewhere too. */
   stallTimeoutMs?: number
+  /** The wait between two tries of a source. Default: it grows from 200. */
+  retryWaitMs?: number
+  /** Bytes a second. A source that sends no more than this for ten seconds is given up. */
+  lowestSpeed?: number
+  /** @internal An earlier run has reached the sources, so one that does not answer is waited for. */
+  hasBegun?: boolean
   /** How long to wait for peers to turn up, or to get what is missing. Default: 30,000. */
   peerTimeoutMs?: number
   /** Stops the download with an InterruptedError. Progress is kept. */
@@ -117,7 +133,7 @@ export interface DownloadResult {
   /** The trusted root. Without one, the root of what arrived; none for a range or a stream. */
   readonly urn?: string
   readonly verified: Verified
-  /** The file was there already, and matched. */
+  /** The file was there already, and matched its hash or, with `conditionalGet`, was up to date. */
   readonly existed: boolean
   readonly receivedBytes: number
   readonly seconds: number

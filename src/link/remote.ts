@@ -1,9 +1,10 @@
 // What a URL says about a download: a Metalink in its body, or Metalink/HTTP (RFC 6249) in its headers.
 import type { Access } from '../net/access.js'
+import type { FtpClient } from '../net/ftp/client.js'
 import type { Document, DocumentHead, Headers, HttpClient, Look } from '../net/http/client.js'
 import { ExitCode, messageOf, NetworkError, throwIfInterrupted } from '../util/errors.js'
 import { redactUrl } from '../util/text.js'
-import { httpUrl } from '../util/url.js'
+import { isFtp, mirrorUrl } from '../util/url.js'
 import type { Checksum } from '../verify/types.js'
 import { algorithmNamed, checksumOf } from './checksums.js'
 import { kindOf, mergeDrafts, withoutCredentials, type Draft } from './draft.js'
@@ -12,6 +13,8 @@ import { MAX_DOCUMENT_BYTES } from './text.js'
 
 export interface Remote {
   http: HttpClient
+  ftp?: () => Promise<FtpClient>
+  ftpLogin?: { user?: string; password?: string }
   headers?: Headers
   access?: Access
   signal?: AbortSignal
@@ -42,11 +45,15 @@ async function inTime(
   }
 }
 
-export const fetchDocument = (
-  location: Mirror,
-  { http, headers, access, signal }: Remote,
-): Promise<Document> =>
-  inTime(location.url, signal, (limits) => http.document(location, { ...limits, headers, access }))
+export function fetchDocument(location: Mirror, remote: Remote): Promise<Document> {
+  const { http, ftp, ftpLogin: login, headers, access, signal } = remote
+  const { url } = location
+  return inTime(url, signal, async (limits) => {
+    if (!ftp || !isFtp(url)) return http.document(location, { ...limits, headers, access })
+    const { body, isPublic } = await (await ftp()).document(location, { ...limits, login, access })
+    return { url, headers: {}, body, isPublic: () => Promise.resolve(isPublic) }
+  })
+}
 
 async function filesOf(document: Document): Promise<Draft[]> {
   const { body, url } = document
@@ -98,7 +105,7 @@ async function readHeaders(look: Look, remote: Remote): Promise<Draft> {
     import('./metalink.js'),
   ])
   const locate = (uri: string): Mirror | undefined => {
-    const url = httpUrl(uri, withoutCredentials(origin.url))?.href
+    const url = mirrorUrl(uri, withoutCredentials(origin.url))?.href
     return url === undefined ? undefined : { url, publicOnly }
   }
   try {

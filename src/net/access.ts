@@ -1,8 +1,11 @@
+/** Silence is waited out, so without this a host that drops every packet would take minutes to fail. */
+export const CONNECT_TIMEOUT_MS = 10_000
+
 /** How servers are reached. A client's applies to each download, unless that has its own. */
 export interface Access {
   /** `false` takes any TLS certificate for the server's. */
   checkCertificate?: boolean
-  /** The longest wait for a connection. Default: as for any silence. */
+  /** The longest wait for a connection. Default: 10,000. */
   connectTimeoutMs?: number
   /** `false` takes no login from `.netrc`. */
   netrc?: boolean

@@ -15,6 +15,10 @@ export const resolveOptions = (settings: Settings): ResolveOptions => ({
   access: accessOf(settings),
   output: settings.out === '-' ? undefined : settings.out,
   followMetalink: settings.followMetalink,
+  ftpUser: settings.ftpUser,
+  ftpPassword: settings.ftpPasswd,
+  conditionalGet: settings.conditionalGet,
+  dir: settings.dir,
 })
 
 export const downloadOptions = (settings: Settings): DownloadOptions => ({
@@ -25,7 +29,11 @@ export const downloadOptions = (settings: Settings): DownloadOptions => ({
   repair: settings.repair,
   continue: settings.continue,
   overwrite: settings.allowOverwrite,
+  conditionalGet: settings.conditionalGet,
+  remoteTime: settings.remoteTime,
   seed: settings.seed,
+  ftpUser: settings.ftpUser,
+  ftpPassword: settings.ftpPasswd,
   headers: headersOf(settings),
   access: accessOf(settings),
   connectionsPerMirror: settings.maxConnectionPerServer,
@@ -33,6 +41,8 @@ export const downloadOptions = (settings: Settings): DownloadOptions => ({
   uploadLimit: settings.maxUploadLimit,
   maxTries: settings.maxTries,
   stallTimeoutMs: settings.timeout,
+  retryWaitMs: settings.retryWait,
+  lowestSpeed: settings.lowestSpeedLimit,
   peerTimeoutMs: settings.peerTimeout,
 })
 

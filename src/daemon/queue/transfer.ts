@@ -6,7 +6,6 @@ import type { ChecksumLists, Entry } from '../../download/file-set.js'
 import type { Download, DownloadResult, DownloadStatus } from '../../download/types.js'
 import type { Target } from '../../link/target.js'
 import { downloadOptions } from '../../options/engine.js'
-import { DEFAULTS } from '../../options/table.js'
 import { settingsOf } from '../../options/texts.js'
 import { swallow } from '../../util/debug-log.js'
 import { ExitCode, messageOf, RootgetError } from '../../util/errors.js'
@@ -41,6 +40,7 @@ export class Transfer implements JobSteps {
     const { job, signal, parts } = this
     const targets = await targetsOf(job.record, {
       http: () => parts.client.httpClient(),
+      ftp: () => parts.client.ftpClient(),
       onLogin: () => this.#onLogin(),
       checksumLists,
       signal,
@@ -74,7 +74,8 @@ export class Transfer implements JobSteps {
       ...(progress.path && {
         output: relative(job.dir, progress.path),
         // After a reboot, the network may come up later than the daemon.
-        maxTries: (settings.maxTries ?? DEFAULTS.maxTries) * RESUMED_PATIENCE,
+        hasBegun: true,
+        maxTries: settings.maxTries && settings.maxTries * RESUMED_PATIENCE,
       }),
       dir: job.dir,
       rename: options['auto-file-renaming'] === 'true',

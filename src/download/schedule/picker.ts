@@ -27,6 +27,10 @@ export function slotsFor(source: SourceRecord, shared: boolean): number {
     : slots
 }
 
+/** A request that has gone quiet leaves room for one more, if the source allows it. */
+export const isFull = ({ active, quietRequests, state }: SourceRecord, slots: number): boolean =>
+  active >= (quietRequests > 0 ? Math.min(slots + 1, state().slots) : slots)
+
 /** `msLeft` is how long all sources together need for what is not yet asked for. */
 export function requestSize(source: SourceRecord, slots: number, msLeft: number, shared: boolean): number {
   const { speed, latencyMs = 0 } = source
@@ -36,6 +40,8 @@ export function requestSize(source: SourceRecord, slots: number, msLeft: number,
   const lead = source.state().sequential ? STREAM_LEAD_MS : ranged
   // A first burst says little, so requests grow with what has arrived.
   const proven = FIRST_REQUEST + 2 * source.receivedBytes
+  // A server that pauses in each reply is slow by the request, and not by the byte.
+  if (source.longPauses > slots && !shared) return Math.min(LARGEST_REQUEST, proven)
   return Math.max(SMALLEST_REQUEST, Math.min(LARGEST_REQUEST, proven, Math.ceil((speed * lead) / slots)))
 }
 

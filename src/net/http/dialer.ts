@@ -5,7 +5,8 @@ import buildConnector from 'undici/lib/core/connect.js'
 import { deferred, ignore, unlessAborted } from '../../util/async.js'
 import { codeOf, ExitCode, messageOf, throwIfInterrupted } from '../../util/errors.js'
 import { first } from '../../util/lists.js'
-import { silenceFault, SourceFault } from '../source.js'
+import { CONNECT_TIMEOUT_MS } from '../access.js'
+import { SourceFault } from '../source.js'
 import { TlsSettings, type TlsOptions } from '../tls.js'
 import type { Connection, Watch } from './connection.js'
 import { isDistrust, networkFault } from './faults.js'
@@ -84,13 +85,12 @@ export class Dialer {
   }
 
   async dial(call: Call, offersHttp2: boolean): Promise<Connection> {
-    const { signal, patienceMs, connectTimeoutMs, onWait } = call
+    const { signal, connectTimeoutMs, onWait } = call
     const stop = new AbortController()
     const sockets: Socket[] = []
     const outcome = deferred<Connection>()
-    const limitMs = connectTimeoutMs ?? patienceMs
-    const fault = connectTimeoutMs ? connectFault : silenceFault
-    const timer = limitMs && setTimeout(() => outcome.reject(fault(limitMs)), limitMs)
+    const limitMs = connectTimeoutMs ?? CONNECT_TIMEOUT_MS
+    const timer = limitMs && setTimeout(() => outcome.reject(connectFault(limitMs)), limitMs)
     const ticker = connectTimeoutMs && onWait && setInterval(onWait, WAITING_TICK_MS)
     this.#attempts.add(stop)
     this.#dialTrusting({ ...call, offersHttp2, sockets, signal: stop.signal }).then(
