@@ -24,7 +24,7 @@ Without that name, \`aria2c URL URL\` becomes \`rootget get URL URL\`. The exit 
 
 | | \`aria2c\` | \`rootget get\` |
 | - | - | - |
-| \`-x\`, \`-t\` | 1, and 60 seconds | [its own defaults](options.md) |
+| \`-x\`, \`-t\`, \`-m\` | 1, 60 seconds and 5 | 4, and [no limits](sources.md#patience) |
 | The name is taken | saves under a numbered name | exits with 13 |
 | A Metalink or a link beside URLs | a download of its own | one file with those mirrors |
 | A config file | \`~/.aria2/aria2.conf\`, else \`aria2/aria2.conf\` in \`$XDG_CONFIG_HOME\` or \`~/.config\` | none |

@@ -1,11 +1,13 @@
 import { existsSync } from 'node:fs'
 import { resolve as absolutePath } from 'node:path'
 import type { Access } from '../net/access.js'
+import type { FtpClient } from '../net/ftp/client.js'
 import type { Headers, HttpClient } from '../net/http/client.js'
 import { ExitCode, FormatError, InterruptedError, UsageError } from '../util/errors.js'
 import { quoted, redactUrl } from '../util/text.js'
-import { httpUrl, MAX_URL_LENGTH } from '../util/url.js'
+import { isFtp, MAX_URL_LENGTH, mirrorUrl } from '../util/url.js'
 import type { ChecksumList } from './checksums/reader.js'
+import { nameOfCopy } from './copy.js'
 import { kindOf, mergeDrafts, toTarget, urlOfFile, type Draft } from './draft.js'
 import { parseHashUrn, parseMagnet } from './magnet.js'
 import { percentDecode } from './names.js'
@@ -17,6 +19,8 @@ import { holdsHash, isFetched, UNCHECKED_WARNING } from './unchecked.js'
 export interface ResolveOptions {
   /** @internal Without it, nothing is fetched. */
   http?: () => Promise<HttpClient>
+  /** @internal */
+  ftp?: () => Promise<FtpClient>
   /** @internal The checksum lists that have been read, for files that share them. */
   checksumLists?: Map<string, Promise<ChecksumList>>
   /** URLs or paths of tree files. */
@@ -30,6 +34,12 @@ export interface ResolveOptions {
   /** Sent only to the origins of the URLs given here. */
   headers?: Headers
   access?: Access
+  /** The login for a Metalink or a checksum list at an FTP URL. */
+  ftpUser?: string
+  ftpPassword?: string
+  /** As for the download. A URL of which `dir` holds a copy is not asked what it is, since that would fetch it. */
+  conditionalGet?: boolean
+  dir?: string
   /** The name that the file will be saved under. A checksum list is searched for it too. */
   output?: string
   /** `false` takes every URL for the file itself, even a Metalink's. */
@@ -49,8 +59,8 @@ const shown = (input: string): string =>
   quoted(input.includes('//') ? redactUrl(input) : input.replace(/^.*@/s, ''))
 
 function typedUrl(text: string): Mirror | undefined {
-  if (!/^https?:/i.test(text)) return undefined
-  const url = httpUrl(text)?.href
+  if (!/^https?:/i.test(text) && !isFtp(text)) return undefined
+  const url = mirrorUrl(text)?.href
   const why = text.length > MAX_URL_LENGTH ? `: it is longer than ${MAX_URL_LENGTH} characters` : ''
   if (!url) throw new UsageError(`${shown(text)} is not a valid URL${why}`)
   return { url, typed: true }
@@ -62,9 +72,10 @@ function localPath(input: string, { localFiles = true }: ResolveOptions): string
   return input === '-' || existsSync(input) ? input : cleanPasted(input)
 }
 
-async function remoteFor(url: string, { http, headers, access, signal }: ResolveOptions): Promise<Remote> {
+async function remoteFor(url: string, options: ResolveOptions): Promise<Remote> {
+  const { http, ftp, ftpUser: user, ftpPassword: password, headers, access, signal } = options
   if (!http) throw new UsageError(`${redactUrl(url)} is not fetched here: download it, and give its path`)
-  return { http: await http(), headers, access, signal }
+  return { http: await http(), ftp, ftpLogin: { user, password }, headers, access, signal }
 }
 
 function readLink(text: string): Draft[] | undefined {
@@ -168,6 +179,8 @@ async function readChecksum(option: string, options: ResolveOptions): Promise<Dr
 function readTree(input: string, options: ResolveOptions): Mirror {
   const text = cleanPasted(input)
   const location = typedUrl(text)
+  if (location && isFtp(location.url))
+    throw new UsageError('a tree is read over FTP only from beside its file: download it, and give its path')
   if (location) return location
   const path = localPath(input, options)
   if (!existsSync(path))
@@ -251,7 +264,8 @@ export async function resolveTargets(
   const [mirror, ...otherMirrors] = file.mirrors ?? []
   const isLoneUrl =
     files.length === 1 && !file.root && !file.name && otherMirrors.length === 0 && mirror?.typed
-  if (isLoneUrl && options.http && options.followMetalink !== false) {
+  const mayAsk = options.http && options.followMetalink !== false
+  if (isLoneUrl && mayAsk && !isFtp(mirror.url) && !nameOfCopy(mirror.url, options)) {
     const trusting = hashes.length === 0 && !file.checksums?.length
     ;({ files, finalUrl } = await probeMirror(file, mirror, options, trusting))
   }

@@ -33,9 +33,15 @@ export function headersOf(settings: Settings): [string, string][] {
   return headers
 }
 
-export const accessOf = ({ checkCertificate, connectTimeout, noNetrc, http2 }: Settings): Access => ({
+export const accessOf = ({
   checkCertificate,
-  connectTimeoutMs: connectTimeout,
+  connectTimeout,
+  timeout,
+  noNetrc,
+  http2,
+}: Settings): Access => ({
+  checkCertificate,
+  connectTimeoutMs: connectTimeout ?? timeout,
   netrc: noNetrc === undefined ? undefined : !noNetrc,
   http2,
 })
@@ -54,6 +60,9 @@ export function clientOptions(settings: Settings): ClientOptions {
     proxyPassword: settings.allProxyPasswd,
     httpProxyPassword: settings.httpProxyPasswd,
     httpsProxyPassword: settings.httpsProxyPasswd,
+    ftpProxy: settings.ftpProxy,
+    ftpProxyUser: settings.ftpProxyUser,
+    ftpProxyPassword: settings.ftpProxyPasswd,
     caFile: absolute(settings.caFile),
     certificateFile: absolute(settings.certificate),
     privateKeyFile: absolute(settings.privateKey),

@@ -2,7 +2,7 @@ import type { Settings } from '../../options/table.js'
 import type { Requests } from '../get/requests.js'
 import type { Outcomes } from './outcomes.js'
 import type { Screen } from './screen.js'
-import type { Session, Unfinished } from './session.js'
+import type { Session, Unfinished } from '../get/session.js'
 
 /** What a run of aria2c is given, with RPC or without. */
 export interface Context {

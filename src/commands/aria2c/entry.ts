@@ -32,8 +32,6 @@ export interface Asked {
   /** What was typed or listed, or one of the files that this turned out to list. */
   readonly given: string[] | Target
   readonly flags: Settings
-  /** Called once it is complete, with all the files that it lists. */
-  onComplete(): void
 }
 
 /** Asks for the file, and stops at its first bytes. Those cannot be checked, and go nowhere. */
@@ -98,11 +96,8 @@ export class Aria2Entry implements Entry {
     const { flags } = this.asked
     if (flags.out !== undefined)
       throw new UsageError(`-o is for one file, and the target lists ${targets.length}`)
-    let left = targets.length
-    const onComplete = (): void => void (--left === 0 && this.asked.onComplete())
     return targets.map(
-      (given) =>
-        new Aria2Entry({ gid: randomBytes(8).toString('hex'), given, flags, onComplete }, this.batch),
+      (given) => new Aria2Entry({ gid: randomBytes(8).toString('hex'), given, flags }, this.batch),
     )
   }
 
@@ -133,8 +128,6 @@ export class Aria2Entry implements Entry {
     if (!this.asked.flags.dryRun) await this.#outlet?.flushed()
     if (seeding) this.batch.seedings.push(seeding)
     if (seeding) this.batch.screen.say('notice', `Seeding ${seeding.link()}`)
-    // A dry run leaves the download to be done.
-    if (!this.asked.flags.dryRun) this.asked.onComplete()
     this.batch.outcomes.completed({ ...this.item(), speed: receivedBytes / seconds })
   }
 

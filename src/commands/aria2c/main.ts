@@ -1,35 +1,25 @@
 // The command `aria2c`: aria2's arguments, files and console, on rootget's file set and daemon.
 import type { Settings } from '../../options/table.js'
-import { codeOf, ExitCode, RootgetError } from '../../util/errors.js'
+import { ExitCode, RootgetError } from '../../util/errors.js'
 import { interrupt, interruptSignal, print } from '../common.js'
 import { detach, isDetached, runDetached } from '../detach.js'
 import { startLog } from '../flags.js'
 import { requestsOf, type Requests } from '../get/requests.js'
+import { Session } from '../get/session.js'
+import { stopWithProcess } from '../get/stop-with-process.js'
 import { helpText, versionText } from './about.js'
 import { parseArguments } from './arguments.js'
 import type { Context } from './context.js'
 import { Outcomes } from './outcomes.js'
 import { Screen } from './screen.js'
-import { Session } from './session.js'
 import { settingsOf, type Aria2Settings } from './settings.js'
 
 const STOP_POLL_MS = 200
 const NO_REQUESTS: Requests = Object.assign([], { count: 0 })
 
-function isRunning(pid: number): boolean {
-  try {
-    return process.kill(pid, 0)
-  } catch (error) {
-    return codeOf(error) === 'EPERM'
-  }
-}
-
-function stopWhenAsked({ stop, stopWithProcess }: Settings): void {
-  if (!stop && !stopWithProcess) return
-  const deadline = stop ? performance.now() + stop * 1000 : Infinity
-  const isOver = (): boolean =>
-    performance.now() >= deadline || (stopWithProcess !== undefined && !isRunning(stopWithProcess))
-  setInterval(() => isOver() && interrupt(), STOP_POLL_MS).unref()
+function stopAfter(seconds: number): void {
+  const deadline = performance.now() + seconds * 1000
+  setInterval(() => performance.now() >= deadline && interrupt(), STOP_POLL_MS).unref()
 }
 
 const hasInput = (targets: string[], { inputFile, metalinkFile }: Settings): boolean =>
@@ -53,7 +43,8 @@ async function run(
   }
   for (const warning of warnings) screen.say('warn', warning)
   interruptSignal()
-  stopWhenAsked(flags)
+  if (flags.stop) stopAfter(flags.stop)
+  if (flags.stopWithProcess) stopWithProcess(flags.stopWithProcess, (text) => screen.say('notice', text))
   const context = { flags, requests, screen, outcomes, keepSession, onReady }
   try {
     if (flags.enableRpc) await (await import('./service.js')).runService(context)

@@ -23,7 +23,7 @@ import type { Request } from '../get/requests.js'
 import type { Context } from './context.js'
 import { shownAddress, type Item } from './formats.js'
 import type { Screen } from './screen.js'
-import type { Session, Unfinished } from './session.js'
+import type { Session, Unfinished } from '../get/session.js'
 import { usualConfigs } from './settings.js'
 
 const WIDENING = ['rpcListenAll', 'rpcHost', 'rpcAllowHost', 'rpcAllowOriginAll', 'rpcAllowOrigin'] as const
@@ -48,7 +48,16 @@ function ownFiles(flags: Settings): string[] {
     flags.onDownloadComplete,
     flags.onDownloadError,
   ]
-  const paths = [...usualConfigs(), flags.confPath, flags.inputFile, flags.saveSession, flags.loadCookies, flags.netrcPath, flags.caFile, ...hooks]
+  const paths = [
+    ...usualConfigs(),
+    flags.confPath,
+    flags.inputFile,
+    flags.saveSession,
+    flags.loadCookies,
+    flags.netrcPath,
+    flags.caFile,
+    ...hooks,
+  ]
   return paths.flatMap((path) => (path ? resolve(withHome(path)) : []))
 }
 

@@ -1,11 +1,12 @@
 import { Client } from '../../client.js'
 import { FileSet, type Entry } from '../../download/file-set.js'
 import type { Seeding } from '../../download/types.js'
-import { clientOptions, interruptSignal, untilSeeded, type Flags } from '../common.js'
+import { clientOptions, interruptSignal, note, untilSeeded, type Flags } from '../common.js'
 import { GetEntry, type Run } from './entry.js'
 import { openTypedDevice } from './outlet.js'
 import { Progress } from './progress.js'
-import { requestsOf, type Request } from './requests.js'
+import type { Remaining } from './remaining.js'
+import { requestsOf, type Requests } from './requests.js'
 
 /** Runs entries through one file set, until they end or a signal comes. */
 export function fetchAll(entries: Iterator<Entry, void>, width: number | undefined): Promise<void> {
@@ -22,20 +23,35 @@ export async function seedAll(seedings: readonly Seeding[], client: Client, flag
   await untilSeeded(flags, () => ({ size, uploadedBytes: client.totals().uploadedBytes }), interruptSignal())
 }
 
-function* entriesOf(requests: Iterable<Request>, run: Run): Generator<Entry, void> {
-  for (const { inputs, flags } of requests) yield new GetEntry(inputs, flags, run)
+function* entriesOf(requests: Requests, run: Run, remaining?: Remaining): Generator<Entry, void> {
+  let index = 0
+  for (const { inputs, flags } of requests) {
+    const entry = new GetEntry(inputs, flags, run)
+    yield remaining?.watch(entry, index++) ?? entry
+  }
+}
+
+async function fetchRequests(requests: Requests, run: Run, flags: Flags): Promise<void> {
+  const { saveSession, maxConcurrentDownloads } = flags
+  if (!saveSession) return fetchAll(entriesOf(requests, run), maxConcurrentDownloads)
+  const [{ Remaining }, { Session }] = await Promise.all([import('./remaining.js'), import('./session.js')])
+  const remaining = new Remaining(requests, 'list')
+  await fetchAll(entriesOf(requests, run, remaining), maxConcurrentDownloads)
+  await new Session(saveSession, {}, () => remaining.list()).save()
 }
 
 export async function get(targets: string[], given: Flags): Promise<void> {
   const seed = given.seed ?? (Boolean(given.seedTime) || given.seedRatio !== undefined)
   const flags = { ...given, seed }
+  if (flags.stopWithProcess)
+    (await import('./stop-with-process.js')).stopWithProcess(flags.stopWithProcess, note)
   const requests = await requestsOf(targets, flags)
   const device = await openTypedDevice(flags)
   const progress = new Progress(flags.quiet ?? false)
   const client = new Client({ ...clientOptions(flags), onNote: (text) => progress.say([text]) })
   const run: Run = { client, progress, device, seedings: [], unshared: given.seed === false, saved: 0 }
   try {
-    await fetchAll(entriesOf(requests, run), flags.maxConcurrentDownloads)
+    await fetchRequests(requests, run, flags)
     progress.stop()
     if (run.seedings.length > 0) progress.say(['seeding: Ctrl-C stops'])
     await seedAll(run.seedings, client, flags)

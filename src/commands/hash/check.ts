@@ -18,7 +18,7 @@ import { describePath, readDocument } from '../../link/text.js'
 import { swallow } from '../../util/debug-log.js'
 import { codeOf, InterruptedError, messageOf, UsageError, VerificationError } from '../../util/errors.js'
 import { printable, quoted, redactUrl } from '../../util/text.js'
-import { httpUrl } from '../../util/url.js'
+import { mirrorUrl } from '../../util/url.js'
 import { interruptSignal, print, printJson } from '../common.js'
 
 export interface CheckFlags {
@@ -43,7 +43,7 @@ async function readGiven(given: string, flags: CheckFlags): Promise<{ list: Chec
     const entries = 'hash' in option ? [{ hash: option.hash, name: '', line: 1 }] : []
     return { list: option.pasted ?? { source: 'the given hash', entries, unread: [], signed: false } }
   }
-  const url = httpUrl(option.list)
+  const url = mirrorUrl(option.list)
   const bytes = url
     ? await (await import('./fetch-list.js')).fetchList(url.href)
     : await readDocument(option.list)

@@ -1,24 +1,39 @@
 // Turns a target's addresses into sources, and into places to look for its tree.
 import { existsSync } from 'node:fs'
 import type { Mirror, Target } from '../../link/target.js'
+import type { FtpClient } from '../../net/ftp/client.js'
 import type { Asking, HttpClient } from '../../net/http/client.js'
 import type { PeerNetwork } from '../../net/peer/network.js'
 import type { TreeSource } from '../../net/source.js'
 import { ignore } from '../../util/async.js'
 import { printable } from '../../util/text.js'
+import { isFtp } from '../../util/url.js'
 import { localTreeFile, needsNoTree } from '../../verify/trees/tree-files.js'
 import { TreeFinder } from '../trust/tree-finder.js'
 import type { DownloadOptions } from '../types.js'
+import type { AnsweredHosts } from './answered-hosts.js'
 import { SourcePool } from './source-pool.js'
+
+const PEER_TIMEOUT_MS = 30_000
 
 /** What a download needs of its node to reach sources. */
 export interface Reach {
   /** A DHT or the LAN is on. */
   readonly discovers: boolean
+  readonly answeredHosts: AnsweredHosts
   httpClient(): Promise<HttpClient>
+  ftpClient(): Promise<FtpClient>
   network(): Promise<PeerNetwork>
   /** Lets go of a reply that was kept when the mirror's URL was resolved. */
   forgetReply(mirror: Mirror, asking: Asking): void
+}
+
+interface Start {
+  readonly withPeers: boolean
+  /** A mirror's first request may ask for the whole file. */
+  readonly fromStart?: boolean
+  /** That request brings the file only if it is newer than this time. */
+  readonly ifNewerThan?: number
 }
 
 const localTree = (path: string): TreeSource => ({
@@ -43,27 +58,30 @@ export class Contacts {
     private readonly signal: AbortSignal,
     private readonly onFailure: (error: unknown) => void,
   ) {
-    const {
-      maxTries = 5,
-      stallTimeoutMs: stallMs = 10_000,
-      peerTimeoutMs = 30_000,
-      onNote = ignore,
-    } = options
-    const discovers = reach.discovers && target.root !== undefined
-    this.pool = new SourcePool({ signal, maxTries, stallMs, peerTimeoutMs, discovers, onNote })
+    const { maxTries, stallTimeoutMs, retryWaitMs, lowestSpeed, hasBegun, peerTimeoutMs } = options
+    this.pool = new SourcePool({
+      signal,
+      maxTries,
+      stallMs: stallTimeoutMs,
+      retryWaitMs,
+      lowestSpeed,
+      hasBegun,
+      limitsPeers: peerTimeoutMs !== undefined,
+      peerTimeoutMs: peerTimeoutMs ?? PEER_TIMEOUT_MS,
+      discovers: reach.discovers && target.root !== undefined,
+      answeredHosts: reach.answeredHosts,
+      onNote: options.onNote ?? ignore,
+    })
     signal.addEventListener('abort', () => this.#close(), { once: true })
   }
 
-  /**
-   * Mirrors never wait for libp2p to load. Peers join after them, so the sources have one order in every run.
-   * `fromStart`: a mirror's first request may ask for the whole file.
-   */
-  start({ withPeers, fromStart = false }: { withPeers: boolean; fromStart?: boolean }): void {
+  /** Mirrors never wait for libp2p to load. Peers join after them, so the sources have one order in every run. */
+  start(how: Start): void {
     if (this.#started) return
     this.#started = true
-    const mirrors = this.#addMirrors(fromStart)
+    const mirrors = this.#addMirrors(how)
     this.#await(mirrors)
-    if (withPeers) this.#await(this.#addPeers(mirrors))
+    if (how.withPeers) this.#await(this.#addPeers(mirrors))
   }
 
   /** Starts to look for the tree, in those of `paths` that exist too. Nothing for a file that has no root, or needs no tree. */
@@ -98,16 +116,19 @@ export class Contacts {
     finder.search(http.treeAt(tree, this.#asking), { named: true })
   }
 
-  async #addMirrors(fromStart: boolean): Promise<void> {
+  async #addMirrors({ fromStart = false, ifNewerThan }: Start): Promise<void> {
     const { mirrors } = this.target
-    if (mirrors.length === 0) return
-    const { connectionsPerMirror: connections } = this.options
-    const http = await this.reach.httpClient()
+    const { ftpUser: user, ftpPassword: password, connectionsPerMirror: connections } = this.options
+    const http = mirrors.some(({ url }) => !isFtp(url)) ? await this.reach.httpClient() : undefined
+    const ftp = mirrors.some(({ url }) => isFtp(url)) ? await this.reach.ftpClient() : undefined
     this.#hasMirrors = true
-    for (const [index, mirror] of mirrors.entries())
-      this.pool.add(
-        http.mirror(mirror, { ...this.#asking, connections, fromStart: fromStart && index === 0 }),
-      )
+    for (const [index, mirror] of mirrors.entries()) {
+      const source = isFtp(mirror.url)
+        ? ftp?.mirror(mirror, { ...this.#asking, login: { user, password }, connections })
+        : http?.mirror(mirror, { ...this.#asking, connections, fromStart: fromStart && index === 0 })
+      if (ifNewerThan !== undefined) source?.askIfNewerThan?.(ifNewerThan)
+      if (source) this.pool.add(source)
+    }
   }
 
   async #addPeers(after: Promise<void>): Promise<void> {

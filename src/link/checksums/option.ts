@@ -19,7 +19,7 @@ const PASTED = 'the pasted text'
 
 function readPasted(text: string, algorithm?: string): ChecksumOption | undefined {
   // Most paths and URLs are told apart here, since a list of files asks once for each.
-  if (/^https?:\/\/\S*$/i.test(text) || !/[\s=]|^(sha|md5)|^[a-z\d+/]{64}$/i.test(text)) return undefined
+  if (/^[a-z]+:\/\/\S*$/i.test(text) || !/[\s=]|^(sha|md5)|^[a-z\d+/]{64}$/i.test(text)) return undefined
   const pasted = readList(text.replace(/\r\n?/g, '\n'), PASTED, algorithm)
   const names = new Set(pasted.entries.map(({ name }) => name))
   if (names.size === 0) return undefined

@@ -99,7 +99,7 @@ export class Agent {
       lease.connection = undefined
     }
     const received = lease.connection?.received ?? 0
-    const started = Date.now()
+    const started = performance.now()
     const offersHttp2 = request.http2 === true || host.needsHttp2
     const mayUpgrade = url.protocol === 'https:' && !offersHttp2
     try {
@@ -123,7 +123,7 @@ export class Agent {
         return undefined
       }
       const dropped = unanswered && isFault(error, 'network')
-      const slow = Date.now() - started > UNANSWERED_MS
+      const slow = performance.now() - started > UNANSWERED_MS
       const tooMany = received === 0 && unanswered && lease.crowded && (dropped || slow)
       if (tooMany) lease.refused()
       lease.connection?.close()

@@ -55,9 +55,9 @@ export class Host {
 
   /** A refusal may have been chance, so one more is tried after a while, and less often each time that fails. */
   get limit(): number {
-    if (this.#limit < MAX_HOST_CONNECTIONS && Date.now() - this.#changedAt > this.#regrowthMs) {
+    if (this.#limit < MAX_HOST_CONNECTIONS && performance.now() - this.#changedAt > this.#regrowthMs) {
       this.#limit++
-      this.#changedAt = Date.now()
+      this.#changedAt = performance.now()
       this.#regrown = true
     }
     return this.#limit
@@ -65,7 +65,7 @@ export class Host {
 
   /** Nothing is lost by forgetting it. */
   get unused(): boolean {
-    return this.#open === 0 && this.#waiting.length === 0 && this.#rest.until < Date.now()
+    return this.#open === 0 && this.#waiting.length === 0 && this.#rest.until < performance.now()
   }
 
   get #open(): number {
@@ -74,7 +74,7 @@ export class Host {
 
   /** Fails every request, without contact, for that long. */
   rest(status: number, ms: number): void {
-    this.#rest = { status, until: Math.max(this.#rest.until, Date.now() + ms) }
+    this.#rest = { status, until: Math.max(this.#rest.until, performance.now() + ms) }
     this.#dispatch()
   }
 
@@ -105,7 +105,7 @@ export class Host {
   }
 
   #dispatch(): void {
-    const restMs = this.#rest.until - Date.now()
+    const restMs = this.#rest.until - performance.now()
     if (restMs > 0) for (const { fail } of this.#waiting.splice(0)) fail(restFault(this.#rest.status, restMs))
     const { limit } = this
     let excess = this.#open - limit
@@ -167,6 +167,6 @@ export class Host {
     this.#limit = Math.max(1, Math.min(this.#limit, this.#open - 1))
     if (this.#regrown) this.#regrowthMs = Math.min(LAST_REGROWTH_MS, this.#regrowthMs * 2)
     this.#regrown = false
-    this.#changedAt = Date.now()
+    this.#changedAt = performance.now()
   }
 }

@@ -15,22 +15,22 @@ import {
   type Source,
   type SourceState,
 } from '../source.js'
+import { descriptionOf, hintOf } from './description.js'
 import { Extent } from './extent.js'
-import { badReply, notHeld, PATIENCE_MS, RANGE_REFUSALS, statusFault } from './faults.js'
+import { badReply, notHeld, PATIENCE_MS, statusFault } from './faults.js'
 import { FirstReply } from './first-reply.js'
-import { codingOf, dispositionName, parseContentRange, validatorsOf } from './headers.js'
-import { isMessage, lastSegment, namesFile } from './pages.js'
+import type { Headers } from './head.js'
+import { codingOf, parseContentRange } from './headers.js'
 import { ParkedStream } from './parked.js'
-import { RangeHabits, WHOLE_REPLIES, type Ask } from './range-habits.js'
+import { PROBE, RangeHabits, WHOLE_REPLIES, type Ask } from './range-habits.js'
 import type { Answer, Resource } from './resource.js'
 import { HttpTreeFile } from './tree-file.js'
 
-/** Some servers take `0-0` for no range at all. */
-const PROBE: ByteRange = { start: 0, end: 2 }
 const ALL: ByteRange = { start: 0, end: Infinity }
 /** Skipping this much of a stream costs less than a new request. */
 const SKIP_BYTES = 64 * KiB
 const REFRESH_MS = 1000
+const RETRIAL_MS = 10_000
 /** A download is split over several connections if it is this long, or its first reply lasts this long. */
 const WORTH_SPLITTING_BYTES = 32 * MiB
 const WORTH_SPLITTING_MS = 250
@@ -50,6 +50,7 @@ export class MirrorSource implements Source {
   /** Resolves after the first answer, with the tree that it points to. */
   readonly #treeHint = deferred<Resource | undefined>()
   #opening: Opening
+  #condition: Headers | undefined
   readonly #asksOnce: boolean
   /** The first reply, while it is the only one known to be had: the link may be good for one request. */
   #ridden: Extent | undefined
@@ -88,6 +89,10 @@ export class MirrorSource implements Source {
 
   subscribe(listener: () => void): () => void {
     return this.#changed.subscribe(listener)
+  }
+
+  askIfNewerThan(time: number): void {
+    this.#condition = [['If-Modified-Since', new Date(time).toUTCString()]]
   }
 
   async describe(signal: AbortSignal, onWait?: () => void): Promise<Description> {
@@ -162,12 +167,16 @@ export class MirrorSource implements Source {
   /** Nothing if the server has to be asked in another way. */
   async #describeWhole(opening: FirstReply | 'whole', ask: Ask): Promise<Description | undefined> {
     const habits = this.#habits
-    const sent = opening === 'whole' ? habits.send(ALL, ask) : opening.take(ask.signal, ask.onWait)
+    const sent =
+      opening === 'whole'
+        ? habits.send(ALL, { ...ask, headers: this.#condition })
+        : opening.take(ask.signal, ask.onWait)
     const answer = habits.accept(await sent)
     const { reply } = answer
     if (reply.status >= 300 || habits.holds) {
       reply.finish()
-      if (habits.holds || RANGE_REFUSALS.includes(reply.status)) return undefined
+      if (reply.status === 304 && this.#condition) return { isUnmodified: true }
+      if (habits.holds || habits.limit.doubtsOpenRange(reply.status)) return undefined
       throw statusFault(reply.status)
     }
     await reply.measure().catch((error: unknown) => {
@@ -202,27 +211,23 @@ export class MirrorSource implements Source {
       }
     }
     const extent = await habits.extentOf(reply, PROBE)
+    const isSecondLook = this.#coding !== undefined && !rangedOnly && !extent.whole
     const description = await this.#descriptionOf(extent, answer)
     if (!rangedOnly) this.#dismount()
-    this.#putAway(extent, rangedOnly)
+    // A farm may tie each connection to one node, and the next look should be able to reach another.
+    if (isSecondLook && !habits.holds) reply.close()
+    else this.#putAway(extent, rangedOnly)
     return description
   }
 
   /** With `answer`, it is what later replies must agree with. */
-  async #descriptionOf({ reply, position, total }: Extent, answer?: Answer): Promise<Description> {
-    // A redirect often leads from a script to the file, and as often from the file to a store's random key.
-    const led = !namesFile(this.#resource.url) && namesFile(reply.url) ? lastSegment(reply.url) : undefined
+  async #descriptionOf(extent: Extent, answer?: Answer): Promise<Description> {
     try {
       if (answer) this.#treeHint.resolve(await hintOf(answer))
-      if (answer) this.#coding = codingOf(reply)
-      return {
-        size: total,
-        name: dispositionName(reply.headers['content-disposition']) ?? led,
-        validators: validatorsOf(reply.headers),
-        isMessage: position === 0 && (await isMessage(reply, total)),
-      }
+      if (answer) this.#coding = codingOf(extent.reply)
+      return await descriptionOf(extent, this.#resource.url)
     } catch (error) {
-      reply.close()
+      extent.reply.close()
       throw error
     }
   }
@@ -258,38 +263,46 @@ export class MirrorSource implements Source {
   }
 
   #splitIfWorthIt(ridden: Extent): void {
-    if (ridden.total === undefined || Math.min(this.#connections, this.#resource.hostLimit) < 2) return
-    if (ridden.total > WORTH_SPLITTING_BYTES) void this.#tryRanges(ridden)
+    if (ridden.total === undefined) return
+    if (Math.min(this.#connections, this.#resource.hostLimit) < 2) this.#tryRangesIfStalled(ridden)
+    else if (ridden.total > WORTH_SPLITTING_BYTES) void this.#tryRanges(ridden)
     else if (!this.#timer) this.#later(WORTH_SPLITTING_MS, () => this.#tryRanges(ridden))
+  }
+
+  /** One connection is all that is allowed. But if it has died, only a second can show that the link works again. */
+  #tryRangesIfStalled(ridden: Extent): void {
+    const { position } = ridden
+    this.#later(RETRIAL_MS, async () => {
+      if (ridden.position > position) return this.#tryRangesIfStalled(ridden)
+      this.#resource.limitConnections(Math.max(2, this.#connections))
+      await this.#tryRanges(ridden)
+      this.#resource.limitConnections(this.#connections)
+    })
   }
 
   /** Finds out, beside the first reply, whether others can be had. */
   #tryRanges(ridden: Extent): Promise<boolean> {
-    const attempt = async (): Promise<boolean> => {
+    const attempt = (): Promise<boolean> => {
       const signal = AbortSignal.any([this.#ownSignal, AbortSignal.timeout(PATIENCE_MS)])
-      const { reply } = this.#habits.accept(await this.#habits.send(PROBE, { signal, size: ridden.total }))
-      if (reply.status >= 300) reply.finish()
-      if (reply.status >= 300) throw statusFault(reply.status)
-      const extent = await this.#habits.extentOf(reply, PROBE, ridden.total)
-      reply.finish()
-      extent.requireConsistent()
-      return (
-        !extent.whole && (extent.total ?? ridden.total) === ridden.total && codingOf(reply) === this.#coding
-      )
+      return this.#habits.servesRanges({ signal, size: ridden.total }, this.#coding)
     }
     const settle = (works: boolean, why = 'it has no ranges'): boolean => {
-      log(
-        'debug',
-        'mirror',
-        () => `${this.label}: ${works ? 'splitting' : `keeping to its first reply: ${why}`}`,
-      )
+      const choice = works ? 'splitting' : `keeping to its first reply: ${why}`
+      log('debug', 'mirror', () => `${this.label}: ${choice}`)
       if (works && this.#ridden === ridden) {
         this.#ridden = undefined
         this.#changed.notify()
       }
       return works
     }
-    this.#trial ??= attempt().then(settle, (error: unknown) => settle(false, messageOf(error)))
+    const failed = (error: unknown): boolean => {
+      // An outage says nothing of the link, and the first reply may not live through it.
+      const again = (): Promise<boolean> => (this.#trial = attempt().then(settle, failed))
+      const isUnanswered = !(error instanceof SourceFault) || error.kind === 'network'
+      if (isUnanswered && this.#ridden === ridden) this.#later(RETRIAL_MS, again)
+      return settle(false, messageOf(error))
+    }
+    this.#trial ??= attempt().then(settle, failed)
     return this.#trial
   }
 
@@ -300,7 +313,7 @@ export class MirrorSource implements Source {
       const { reply } = await habits.get(undefined, ask)
       if (reply.status < 300) return Extent.of(reply, undefined, size)
       reply.finish()
-      throw statusFault(reply.status)
+      if (size === undefined || !habits.limit.doubtsOpenRange(reply.status)) throw statusFault(reply.status)
     }
     for (let surprises = 0; ; surprises++) {
       const extent = await habits.open(range, ask)
@@ -334,13 +347,4 @@ export class MirrorSource implements Source {
     this.#parked.close()
     this.#changed.notify()
   }
-}
-
-/** `X-Thex-URI` is followed only on the mirror's own origin, and the root in it is never believed. */
-async function hintOf(answer: Answer): Promise<Resource | undefined> {
-  const reference = answer.reply.headers['x-thex-uri']?.split(';')[0]?.trim()
-  const { url } = answer.reply
-  return reference && URL.parse(reference, url.href)?.origin === url.origin
-    ? answer.refer(reference)
-    : undefined
 }
