@@ -41,7 +41,7 @@ const LISTED: readonly Aria2Option[] = [
   ),
   accepted(
     'retries back off by themselves, and --timeout and --max-tries end them',
-    'retry-wait= connect-timeout= lowest-speed-limit= max-file-not-found= max-resume-failure-tries= always-resume',
+    'max-file-not-found= max-resume-failure-tries= always-resume',
   ),
   accepted(
     'part files are sparse, and progress is saved and checked as it is made',
@@ -54,7 +54,6 @@ const LISTED: readonly Aria2Option[] = [
      content-disposition-default-utf8 no-want-digest-header async-dns enable-async-dns6 disable-ipv6 dscp=
      event-poll= socket-recv-buffer-size= rlimit-nofile=`,
   ),
-  accepted('hosts that skip the proxy come from the no_proxy variable', 'no-proxy='),
   accepted(
     'the console has no colours, and its progress line always fits',
     'truncate-console-readout enable-color',
@@ -63,12 +62,8 @@ const LISTED: readonly Aria2Option[] = [
     'the sizes of lists and requests have fixed limits',
     'deferred-input max-download-result= keep-unfinished-download-result rpc-max-request-size=',
   ),
-  accepted('no .netrc is read', 'n,no-netrc'),
-  accepted(
-    'only FTP and SFTP would use it, and rootget speaks neither',
-    `ftp-user= ftp-passwd= ftp-type= p,ftp-pasv ftp-reuse-connection ftp-proxy= ftp-proxy-user=
-     ftp-proxy-passwd= ssh-host-key-md=`,
-  ),
+  accepted('FTP is always passive, and rootget manages its connections', 'p,ftp-pasv ftp-reuse-connection'),
+  accepted('only SFTP would use it, which rootget does not speak', 'ssh-host-key-md='),
   accepted(
     'only BitTorrent would use it, which rootget does not speak',
     `follow-torrent= listen-port= peer-id-prefix= peer-agent= enable-peer-exchange enable-dht enable-dht6
@@ -84,24 +79,13 @@ const LISTED: readonly Aria2Option[] = [
   refused('"rootget inspect" shows what a target holds', 'S,show-files'),
   refused('to check a file without downloading it, use "rootget verify"', 'hash-check-only'),
   refused('progress is always kept. To start over, delete NAME.part', 'remove-control-file'),
-  refused("a file has the time of its download. Set the server's afterwards", 'R,remote-time'),
-  refused('dates are not compared. With a checksum, a file that matches is left alone', 'conditional-get'),
   refused("a Metalink's files start at once. Give its contents to the daemon with pause", 'pause-metadata'),
   refused('choose among the files with select-file', 'metalink-language= metalink-os= metalink-version='),
   refused('give the Metalink by its URL, to which its addresses are relative', 'metalink-base-uri='),
   refused('rootget does not speak BitTorrent. Use a Metalink or a link', 'T,torrent-file= O,index-out='),
-  refused("certificates are always checked. Trust the server's with --ca-file", 'check-certificate=true'),
   refused(
     "TLS 1.2 is the least. For more, put Node's --tls-min-v1.3 in NODE_OPTIONS",
     'min-tls-version=TLSv1.2|TLSv1.1|TLSv1',
-  ),
-  refused('rootget sends no client certificate. Use a proxy that does', 'certificate= private-key='),
-  refused('there is no cookie jar. Send a Cookie with header', 'load-cookies= save-cookies='),
-  refused('no .netrc is read. Use http-user and http-passwd', 'netrc-path=~/.netrc'),
-  refused(
-    'start rootget with --proxy, whose URL may hold a user and password, or set http_proxy and https_proxy',
-    `http-proxy= https-proxy= all-proxy-user= all-proxy-passwd= http-proxy-user= http-proxy-passwd=
-     https-proxy-user= https-proxy-passwd=`,
   ),
   refused(
     'the system chooses routes and name servers. Set them there, or use --proxy',

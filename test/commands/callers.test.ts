@@ -2,6 +2,7 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
+import { parseArguments } from '../../src/commands/aria2c/arguments.js'
 import { randomData, sha256 } from '../support/data.js'
 import { tempFolder } from '../support/fixtures.js'
 import { CLI, launch, until } from '../support/process.js'
@@ -48,6 +49,7 @@ test.each(Object.entries(LINES))('%s', async (_, line) => {
   const { code, stderr } = await get(cwd, args).exited
   expect(code, stderr).toBe(0)
   expectFile(join(cwd, 'out.bin'), DATA)
+  expect(() => parseArguments(args), 'as aria2c').not.toThrow()
 })
 
 test('a session holds what is unfinished, with its options, until nothing is', async () => {
