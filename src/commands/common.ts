@@ -92,16 +92,16 @@ let watchingSignals = false
 
 export const interrupt = (): void => interruption.abort()
 
+export const hasTerminal = (): boolean => process.stdout.isTTY || process.stderr.isTTY
+
 /** Aborts at SIGINT, SIGTERM, the loss of its terminal or a closed standard output. A second signal ends the process. */
 export function interruptSignal(): AbortSignal {
   if (!watchingSignals) {
     watchingSignals = true
     const onSignal = (): void =>
       interruption.signal.aborted ? process.exit(ExitCode.interrupted) : interrupt()
-    // Node undoes what nohup sets. All that is left to know it by is that no output goes to a terminal.
-    const hasTerminal = process.stdout.isTTY || process.stderr.isTTY
     process.on('SIGINT', onSignal).on('SIGTERM', onSignal)
-    process.on('SIGHUP', () => hasTerminal && interrupt())
+    if (hasTerminal()) process.on('SIGHUP', interrupt)
   }
   return interruption.signal
 }

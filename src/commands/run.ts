@@ -1,7 +1,7 @@
 import { CommanderError, type Command } from 'commander'
 import { ignore } from '../util/async.js'
 import { codeOf, ExitCode, fileError, InterruptedError, UsageError } from '../util/errors.js'
-import { interrupt, reportError } from './common.js'
+import { hasTerminal, interrupt, reportError } from './common.js'
 import { addHiddenFlags } from './flags.js'
 
 /** Runs one command line, and ends the process as soon as the command's action settles. */
@@ -11,6 +11,8 @@ export async function runProgram(program: Command, args: readonly string[]): Pro
   const plainArgs = withoutBooleanValues(command, args)
   const json = plainArgs.includes('--json')
   let outputFailed = false
+  // Node undoes what nohup sets. All that is left to know it by is that no output goes to a terminal.
+  if (!hasTerminal()) process.on('SIGHUP', ignore)
   process.stderr.on('error', ignore)
   process.stdout.on('error', (error) => {
     if (!outputFailed && codeOf(error) !== 'EPIPE') reportError(fileError(error, 'write to standard output'))
