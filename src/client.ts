@@ -110,7 +110,7 @@ export class Client {
       network: () => this.network(),
       listen: async (withPeers) =>
         void (await Promise.all([withPeers && this.network(), this.#startGateway()])),
-      forgetReply: (mirror, asking) => this.#http?.forget(mirror, asking),
+      loadedHttpClient: () => this.#http,
       keep: (path, { name, tree, upload }) =>
         this.#serve(path, { name, root: tree.root, size: tree.size, tree, upload }),
     }

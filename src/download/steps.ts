@@ -11,16 +11,10 @@ import { hasWorkingFiles } from '../store/output/working-files.js'
 import type { ServedFiles } from '../store/served/served-files.js'
 import { saveTree } from '../store/served/tree-cache.js'
 import { swallow } from '../util/debug-log.js'
-import {
-  ExitCode,
-  NotFoundError,
-  RootgetError,
-  throwIfInterrupted,
-  UsageError,
-  VerificationError,
-} from '../util/errors.js'
+import { ExitCode, RootgetError, throwIfInterrupted, UsageError } from '../util/errors.js'
 import { lengthOf, RangeSet } from '../util/ranges.js'
 import type { Flow } from '../util/rate.js'
+import { printable } from '../util/text.js'
 import { buildTree, hashBytes, hashFile } from '../verify/hashing/files.js'
 import { sidecarSuffix } from '../verify/roots.js'
 import type { VerifiedTree } from '../verify/types.js'
@@ -32,7 +26,6 @@ import {
   MAX_RENAMES,
   nameFromSources,
   numbered,
-  notTheStart,
   pathFor,
   type Existing,
 } from './placement.js'
@@ -42,9 +35,9 @@ import type { Contacts, Reach } from './sources/contacts.js'
 import type { Change } from './state.js'
 import { Acquisition, type Proof } from './trust/acquire.js'
 import { isFine } from './trust/by-tree.js'
-import { fetchSmall, mayBeSmall } from './trust/small.js'
-import { expectRestInFolder, expectRestOf, originOf } from './trust/stand-ins.js'
-import { mismatchOf } from './trust/whole-check.js'
+import { requireFitToName } from './trust/last-checks.js'
+import { fetchSmall } from './trust/small.js'
+import { expectRestInFolder, expectRestOf, expectSameKind, originOf } from './trust/stand-ins.js'
 import type { DownloadOptions, DownloadResult, DownloadStatus, Seeding, Verified } from './types.js'
 
 /** What a download needs of its node. */
@@ -81,7 +74,7 @@ export class Steps {
   async toPipe(pipe: Pipe): Promise<Outcome> {
     this.#validate(true)
     const destination = this.#destination(pipe, undefined)
-    this.#connect({ fromStart: true })
+    this.contacts.connect({ fromStart: true })
     const acquisition = this.#acquisition(destination, { ...this.#supply, pipe }, [])
     await acquisition.run(this.signal).finally(() => acquisition.tree?.close())
     await pipe.end()
@@ -92,7 +85,7 @@ export class Steps {
   async toFile(): Promise<Outcome> {
     const { target, options, signal } = this
     this.#validate(false)
-    if (this.#isForOneRequest) this.contacts.pool.useOneAtATime(true)
+    if (this.contacts.isForOneRequest) this.contacts.pool.useOneAtATime(true)
     const name = options.output ?? target.name ?? nameOfCopy(target.mirrors[0]?.url, options)
     const path = await pathFor(name ?? (await this.#nameFromSources()), options)
     for (let number = 0; ; number++) {
@@ -122,6 +115,7 @@ export class Steps {
         )
       }
       events.change({ type: 'connecting' })
+      if (existing) await expectSameKind(existing, target, this.contacts.pool)
       return (await this.#saveSmall(path, existing)) ?? (await this.#saveByPart(path, existing))
     } finally {
       freeName?.()
@@ -144,44 +138,14 @@ export class Steps {
     }
   }
 
-  /** Peers may have the file. */
-  get #knowsPeers(): boolean {
-    return this.target.root !== undefined && (this.target.peers.length > 0 || this.host.discovers)
-  }
-
-  get #withPeers(): boolean {
-    return this.#knowsPeers || (this.target.root !== undefined && this.options.seed === true)
-  }
-
   get #seeds(): boolean {
     const { seed, seedIsDefault } = this.options
     return seed === true && !(seedIsDefault && this.contacts.usedLogin)
   }
 
-  get #isForOneRequest(): boolean {
-    const { range, requireTree } = this.options
-    return !range && !requireTree && !this.#withPeers && mayBeSmall(this.target)
-  }
-
-  /** `fromStart`: no bytes of it are here. `mayBeCalled`: it has a part to offer, so peers may come to it. */
-  #connect({ fromStart, mayBeCalled = false }: { fromStart: boolean; mayBeCalled?: boolean }): void {
-    const { mirrors, peers, root, size } = this.target
-    if (mirrors.length === 0 && !this.#knowsPeers && size !== 0 && !mayBeCalled) {
-      throw peers.length > 0
-        ? new UsageError('peers can only be asked for a root: give the link or URN too')
-        : new NotFoundError(
-            'there is nowhere to get the file from: give a mirror URL, --peer, --bootstrap or --lan',
-          )
-    }
-    // A lone URL may be good for one request, unless a publisher has listed it beside a root.
-    const isLone = mirrors.length === 1 && !this.#knowsPeers && (mirrors[0]?.typed === true || !root)
-    const asksForAll = fromStart && !this.options.range && (isLone || this.#isForOneRequest)
-    this.contacts.start({ withPeers: this.#withPeers, fromStart: asksForAll })
-  }
-
   async #nameFromSources(): Promise<string> {
     const { target, contacts, options } = this
-    this.#connect({ fromStart: true })
+    this.contacts.connect({ fromStart: true })
     const name = await nameFromSources(target, contacts.pool, this.signal)
     await expectRestInFolder(options.dir ?? '.', name, target, contacts.pool)
     this.events.learn({ name })
@@ -243,8 +207,8 @@ export class Steps {
   /** Nothing if the file needs a part file after all. */
   async #saveSmall(path: string, existing: Existing | undefined): Promise<Outcome | undefined> {
     const { target, signal, events } = this
-    if (!this.#isForOneRequest || existing?.use || hasWorkingFiles(path)) return undefined
-    this.#connect({ fromStart: true })
+    if (!this.contacts.isForOneRequest || existing?.use || hasWorkingFiles(path)) return undefined
+    this.contacts.connect({ fromStart: true })
     const bytes = await fetchSmall(
       target,
       this.#supply,
@@ -297,7 +261,7 @@ export class Steps {
     const { target, options, host } = this
     const { root } = target
     const seeds = this.#seeds
-    if (!root || options.range || !(this.#withPeers || host.hasGateway)) return undefined
+    if (!root || options.range || !(this.contacts.withPeers || host.hasGateway)) return undefined
     if (
       !seeds &&
       (options.unshared ||
@@ -315,7 +279,7 @@ export class Steps {
       onUrgent,
     })
     this.contacts.onLogin = () => this.#seeds || sharing.stop()
-    host.listen(this.#withPeers).catch((error: unknown) => this.events.fail(error))
+    host.listen(this.contacts.withPeers).catch((error: unknown) => this.events.fail(error))
     return sharing
   }
 
@@ -326,8 +290,10 @@ export class Steps {
   ): Promise<Acquisition> {
     const { target, options } = this
     const hasBytes = Boolean(part.leftover ?? destination.existing?.use ?? part.strangers[0])
+    for (const stranger of part.leftover ? [] : part.strangers)
+      options.onNote?.(`${printable(stranger)} is not known to be rootget's, and is left as it is`)
     await expectRestOf(part, target, this.contacts.pool)
-    this.#connect({
+    this.contacts.connect({
       fromStart: !hasBytes,
       mayBeCalled: hasBytes && options.seed === true && target.root !== undefined,
     })
@@ -342,23 +308,12 @@ export class Steps {
     acquisition: Acquisition,
     proof: Proof,
   ): Promise<VerifiedTree | undefined> {
-    const { target, options, signal } = this
-    const { existing, attempt } = destination
+    const { target, signal } = this
+    const { attempt } = destination
     if (!attempt) throw new Error('nothing has been fetched')
     const size = lengthOf(attempt.window)
     this.events.change({ type: 'fetched' })
-    await part.requireIntact(size)
-    await part.truncate(size)
-    if (attempt.verified === 'segments' && !options.range) {
-      const rest = { ...target, root: proof === 'tree' ? undefined : target.root }
-      const mismatch = await mismatchOf(part.paths.data, size, rest, signal)
-      if (mismatch)
-        throw new VerificationError(`the trusted hashes disagree: every segment passed, but ${mismatch}`)
-    }
-    if (existing && !existing.mayDiffer) {
-      const old = await destination.donor(existing.path)
-      if (old.size > size || !(await old.isPartOf(part, signal))) throw notTheStart(existing.path)
-    }
+    await requireFitToName({ part, size, proof }, target, destination, signal)
     const { tree: used } = acquisition
     const fetched =
       this.#seeds && proof === 'tree' && used?.view() && isFine(used.root, used.blockSize) ? used : undefined

@@ -49,7 +49,8 @@ export function skippedNote(kinds: readonly string[]): string {
   return `skipped ${kinds.length} unsupported ${kinds.length === 1 ? 'address' : 'addresses'} (${named.join(', ')})`
 }
 
-function withoutRepeats(mirrors: readonly Mirror[]): Mirror[] {
+function withoutRepeats(mirrors: Mirror[]): Mirror[] {
+  if (mirrors.length < 2 && !mirrors[0]?.publicOnly) return mirrors
   const byUrl = new Map<string, Mirror>()
   for (const mirror of mirrors) {
     const { publicOnly, ...merged } = { ...mirror, ...byUrl.get(mirror.url) }
@@ -58,53 +59,78 @@ function withoutRepeats(mirrors: readonly Mirror[]): Mirror[] {
   return [...byUrl.values()]
 }
 
+type Merged = Required<Pick<Draft, 'checksums' | 'mirrors' | 'peers' | 'trees' | 'notes' | 'skipped'>> & Draft
+
+const severalFiles = (what: string): Error =>
+  new UsageError(`all targets must describe one file, but they give ${what}. For several files, use -i`)
+
+/** One of each kind. Two of a kind must have the same value. */
+function agreed<T>(
+  items: T[],
+  kind: (item: T) => string,
+  value: (item: T) => string | number,
+  conflict: (what: string) => Error,
+): T[] {
+  if (items.length < 2) return items
+  const byKind = new Map<string, T>()
+  for (const item of items) {
+    const earlier = byKind.get(kind(item)) ?? item
+    if (value(earlier) !== value(item))
+      throw conflict(`two ${kind(item)}: ${value(earlier)} and ${value(item)}`)
+    byKind.set(kind(item), earlier)
+  }
+  return [...byKind.values()]
+}
+
+const rootKind = ({ scheme, leafSize }: Root): string => `${scheme}${leafSize ? `/${leafSize}` : ''} roots`
+const checksumKind = ({ algorithm }: Checksum): string => `${algorithm} checksums`
+const unique = (texts: string[]): string[] => (texts.length < 2 ? texts : [...new Set(texts)])
+
+function append<T>(list: T[], more: readonly T[] | undefined): void {
+  if (more) for (const item of more) list.push(item)
+}
+
 /** Joins what several inputs say about one file. `conflict` makes the error for two that disagree. */
-export function mergeDrafts(
-  drafts: readonly Draft[],
-  conflict = (what: string): Error =>
-    new UsageError(`all targets must describe one file, but they give ${what}. For several files, use -i`),
-): Required<Pick<Draft, 'checksums' | 'mirrors' | 'peers' | 'trees' | 'notes' | 'skipped'>> & Draft {
-  const all = <T>(pick: (draft: Draft) => T | T[] | undefined): T[] =>
-    drafts.flatMap((each) => pick(each) ?? [])
-  /** One of each kind. Two of a kind must have the same value. */
-  const agreed = <T>(items: T[], kind: (item: T) => string, value: (item: T) => string | number): T[] => {
-    const byKind = new Map<string, T>()
-    for (const item of items) {
-      const earlier = byKind.get(kind(item)) ?? item
-      if (value(earlier) !== value(item))
-        throw conflict(`two ${kind(item)}: ${value(earlier)} and ${value(item)}`)
-      byKind.set(kind(item), earlier)
-    }
-    return [...byKind.values()]
+export function mergeDrafts(drafts: readonly Draft[], conflict = severalFiles): Merged {
+  const all: Merged = {
+    root: undefined,
+    size: undefined,
+    checksums: [],
+    pieces: undefined,
+    name: undefined,
+    mirrors: [],
+    peers: [],
+    trees: [],
+    maxConnections: undefined,
+    notes: [],
+    skipped: [],
   }
-  const [root, ...otherRoots] = agreed(
-    all((draft) => draft.root),
-    ({ scheme, leafSize }) => `${scheme}${leafSize ? `/${leafSize}` : ''} roots`,
-    ({ urn }) => urn,
-  )
-  const notes = all((draft) => draft.notes)
-  for (const other of otherRoots) notes.push(`${other.urn} is not checked: the first root is the one used`)
-  return {
-    root,
-    size: agreed(
-      all((draft) => draft.size),
-      () => 'sizes',
-      Number,
-    )[0],
-    checksums: agreed(
-      all((draft) => draft.checksums),
-      ({ algorithm }) => `${algorithm} checksums`,
-      ({ hex }) => hex,
-    ),
-    pieces: all((draft) => draft.pieces)[0],
-    name: all((draft) => draft.name)[0],
-    mirrors: withoutRepeats(all((draft) => draft.mirrors)),
-    peers: [...new Set(all((draft) => draft.peers))],
-    trees: withoutRepeats(all((draft) => draft.trees)),
-    maxConnections: all((draft) => draft.maxConnections)[0],
-    notes: [...new Set(notes)],
-    skipped: all((draft) => draft.skipped),
+  const roots: Root[] = []
+  const sizes: number[] = []
+  for (const draft of drafts) {
+    if (draft.root) roots.push(draft.root)
+    if (draft.size !== undefined) sizes.push(draft.size)
+    all.pieces ??= draft.pieces
+    all.name ??= draft.name
+    all.maxConnections ??= draft.maxConnections
+    append(all.checksums, draft.checksums)
+    append(all.mirrors, draft.mirrors)
+    append(all.peers, draft.peers)
+    append(all.trees, draft.trees)
+    append(all.notes, draft.notes)
+    append(all.skipped, draft.skipped)
   }
+  const distinctRoots = agreed(roots, rootKind, ({ urn }) => urn, conflict)
+  for (const other of distinctRoots.slice(1))
+    all.notes.push(`${other.urn} is not checked: the first root is the one used`)
+  all.root = distinctRoots[0]
+  all.size = agreed(sizes, () => 'sizes', Number, conflict)[0]
+  all.checksums = agreed(all.checksums, checksumKind, ({ hex }) => hex, conflict)
+  all.mirrors = withoutRepeats(all.mirrors)
+  all.trees = withoutRepeats(all.trees)
+  all.peers = unique(all.peers)
+  all.notes = unique(all.notes)
+  return all
 }
 
 export function toTarget(...drafts: Draft[]): Target {

@@ -50,7 +50,6 @@ export const percentDecode = (text: string): string =>
 
 /** The last part of a URL's path. The query plays no part. */
 export function nameFromUrl(url: string | URL): string | undefined {
-  if (!URL.canParse(url)) return undefined
-  const { pathname } = new URL(url)
+  const pathname = (typeof url === 'string' ? URL.parse(url) : url)?.pathname ?? ''
   return safeFileName(percentDecode(pathname.slice(pathname.lastIndexOf('/') + 1)))
 }

@@ -83,8 +83,9 @@ const hasMetalinkHeaders = (head: DocumentHead): boolean =>
 
 /** Only the origin speaks for the file. Another host that it redirects to is a mirror. */
 function checksumsOf(look: Look): Checksum[] {
-  const { redirect } = look
-  const own = digestsOf(look, ['digest', 'repr-digest'])
+  const { redirect, headers } = look
+  const own =
+    'digest' in headers || 'repr-digest' in headers ? digestsOf(look, ['digest', 'repr-digest']) : []
   if (!redirect) return own
   // A redirect's Repr-Digest is of its own body. Its Digest is the file's in Metalink/HTTP, unless it only repeats that.
   const ofItself = hasMetalinkHeaders(redirect)

@@ -143,6 +143,12 @@ export interface Description {
   readonly isUnmodified?: boolean
 }
 
+/** All of a small file, which came while its address was being resolved. */
+export interface Arrived {
+  readonly bytes: Uint8Array
+  readonly description: Description
+}
+
 /** A place to get a tree file from. */
 export interface TreeSource {
   /** Names it to the user. Printable, and free of credentials. */
@@ -160,6 +166,8 @@ export interface Source extends TreeSource {
   /** For the user. The engine goes by `state`. */
   readonly kind: 'mirror' | 'peer'
   readonly state: SourceState
+  /** What `describe` and `fetch` would give, if it has that already. */
+  readonly arrived?: Arrived
   /** Calls `listener` after each change of `state`. Returns the function that unsubscribes. */
   subscribe(listener: () => void): () => void
   /** For one whose first request would bring the file: it does so only if the file is newer than `time`. */

@@ -16,13 +16,14 @@ export function quoted(text: string, maxLength = 80): string {
 
 /** A URL for status and logs. User name, password and query go, since each can be a credential. */
 export function redactUrl(url: string | URL): string {
-  if (!URL.canParse(url))
+  const parsed = typeof url === 'string' ? URL.parse(url) : url
+  if (!parsed)
     return printable(
       String(url)
         .replace(/\/\/.*@/, '//')
         .replace(/\?.*/s, ''),
     )
-  const { protocol, host, pathname, search } = new URL(url)
+  const { protocol, host, pathname, search } = parsed
   return `${protocol}//${host}${pathname}${search.startsWith('?urn:') && !search.includes('&') ? search : ''}`
 }
 

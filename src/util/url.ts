@@ -23,3 +23,7 @@ export function mirrorUrl(text: string, base?: string): URL | undefined {
   url.hash = ''
   return url
 }
+
+/** It has a query, or a part of its path that is long and random enough for a token. */
+export const mayBeOneTime = ({ search, pathname }: URL): boolean =>
+  search !== '' || /(?=[\w-]*\d)[\w-]{20}/.test(pathname.slice(0, 2048))

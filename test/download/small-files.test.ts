@@ -8,7 +8,19 @@ import { disk, temporaryFor } from '../../src/util/disk.js'
 import { SCHEME_NAMES } from '../../src/verify/roots.js'
 import { randomData, sha256 } from '../support/data.js'
 import { rootget, tempFolder } from '../support/fixtures.js'
-import { expectFile, fetched, KiB, MiB, mirrorOf, newClient, published, refused } from '../support/world.js'
+import { interrupted } from '../support/halfway.js'
+import { until } from '../support/process.js'
+import {
+  begin,
+  expectFile,
+  fetched,
+  KiB,
+  MiB,
+  mirrorOf,
+  newClient,
+  published,
+  refused,
+} from '../support/world.js'
 
 const filesOf = (count) =>
   Object.fromEntries(Array.from({ length: count }, (_, n) => [`${n}.bin`, randomData(20_000, n)]))
@@ -55,6 +67,35 @@ test.each([
   })
   const [inputs, options] = trustOf(file)
   await fetched(file.data, [...inputs, `${mirror.file}?token=once`], options)
+})
+
+test.each([
+  ['no hash', () => [[]]],
+  ['a checksum', (file) => [[], { checksums: [sha256(file.data)] }]],
+  ['a link', (file) => [[file.link]]],
+])(
+  'a fresh link that is good for one request finishes a part, with %s, though all else is forbidden',
+  async (_, trustOf) => {
+    const file = await published(3 * MiB)
+    const [inputs, options] = trustOf(file)
+    const { dir } = await interrupted(file, inputs, options)
+    let uses = 0
+    const mirror = await file.mirror({
+      rate: 4 * MiB,
+      handler: (x) => (uses++ === 0 ? x.serve() : x.reply(403)),
+    })
+    await fetched(file.data, [...inputs, `${mirror.file}?token=once`], { ...options, dir })
+  },
+)
+
+test('a limit holds a list of small files back too', async () => {
+  const mirror = await mirrorOf({ files: filesOf(1) })
+  const [client, stop] = [newClient({ downloadLimit: 100 }), new AbortController()]
+  const { download, dir } = await begin([mirror.urlOf('0.bin')], { client, signal: stop.signal })
+  await until(() => download.status().receivedBytes > 0)
+  stop.abort()
+  await expect(download.done).rejects.toMatchObject({ exitCode: 7 })
+  expect(readdirSync(dir)).toEqual([])
 })
 
 test('a slow first reply is joined by other connections', async () => {

@@ -79,6 +79,17 @@ test('a chunked body that is not as long as its Content-Length is refused', asyn
   expect((await refused([mirror.urlOf('f')], { maxTries: 1 })).files).not.toContain('f')
 })
 
+test.each([1000, 200_000])(
+  'a body that runs past its Content-Length of %i is refused, but for a stray line break',
+  async (length) => {
+    const data = randomData(length + 50)
+    const head = `Content-Length: ${length}\r\nConnection: close`
+    expect((await refused([(await raw(head, data)).urlOf('f')], { maxTries: 1 })).files).not.toContain('f')
+    const stray = Buffer.concat([data.subarray(0, length), Buffer.from('\r\n')])
+    await fetched(data.subarray(0, length), [(await raw(head, stray)).urlOf('f')])
+  },
+)
+
 test('a file that has grown is not cut to its old size by a reply that gives no length', async () => {
   const longer = randomData(6000)
   let count = 0

@@ -99,10 +99,13 @@ export class GetEntry implements Entry {
     const json = this.flags.json && !this.#isPiped
     if (!this.#download) return progress.print(() => reportError(error, { json }))
     progress.downloads.delete(this.#download)
-    const { path, completedBytes, verified, sources } = this.#download.status()
+    const { path, size, completedBytes, verified, sources } = this.#download.status()
     const lines = sourceLines(sources)
     if (lines.length > 0) progress.say(['sources:', ...lines])
-    const carriesOn = completedBytes > 0 && (verified === 'segments' || error instanceof InterruptedError)
+    const carriesOn =
+      size !== undefined &&
+      completedBytes > 0 &&
+      (verified === 'segments' || error instanceof InterruptedError)
     if (path && carriesOn && hasWorkingFiles(path))
       progress.say([`${sizeText(completedBytes)} of ${basename(path)} is kept: the same command carries on`])
     const isOfThisRun = saved > 0 && path && (entryAt(path)?.mtimeMs ?? 0) >= performance.timeOrigin

@@ -66,9 +66,10 @@ class StreamSink implements Sink {
     this.heldBackAt = performance.now()
   }
 
-  /** Resolves once all has been written, or a write has failed. */
+  /** Resolves once all has been written, or a write has failed. The last chunk's wait keeps a list to its limit. */
   async finish(): Promise<void> {
     await this.#writing
+    if (this.#delay > 0) await pause(this.signal, this.#delay).catch(swallow)
   }
 
   #cut(): void {

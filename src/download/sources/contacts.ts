@@ -6,9 +6,11 @@ import type { Asking, HttpClient } from '../../net/http/client.js'
 import type { PeerNetwork } from '../../net/peer/network.js'
 import type { TreeSource } from '../../net/source.js'
 import { ignore } from '../../util/async.js'
+import { NotFoundError, UsageError } from '../../util/errors.js'
 import { printable } from '../../util/text.js'
-import { isFtp } from '../../util/url.js'
+import { isFtp, mayBeOneTime } from '../../util/url.js'
 import { localTreeFile, needsNoTree } from '../../verify/trees/tree-files.js'
+import { mayBeSmall } from '../trust/small.js'
 import { TreeFinder } from '../trust/tree-finder.js'
 import type { DownloadOptions } from '../types.js'
 import type { AnsweredHosts } from './answered-hosts.js'
@@ -21,11 +23,11 @@ export interface Reach {
   /** A DHT or the LAN is on. */
   readonly discovers: boolean
   readonly answeredHosts: AnsweredHosts
-  httpClient(): Promise<HttpClient>
   ftpClient(): Promise<FtpClient>
   network(): Promise<PeerNetwork>
-  /** Lets go of a reply that was kept when the mirror's URL was resolved. */
-  forgetReply(mirror: Mirror, asking: Asking): void
+  httpClient(): Promise<HttpClient>
+  /** The same, if it has been loaded. */
+  loadedHttpClient(): HttpClient | undefined
 }
 
 interface Start {
@@ -75,6 +77,39 @@ export class Contacts {
     signal.addEventListener('abort', () => this.#close(), { once: true })
   }
 
+  /** Peers may have the file, or it is to be seeded to them. */
+  get withPeers(): boolean {
+    return this.#knowsPeers || (this.target.root !== undefined && this.options.seed === true)
+  }
+
+  /** It may be small enough to come in one reply, from one mirror. */
+  get isForOneRequest(): boolean {
+    const { range, requireTree } = this.options
+    return !range && !requireTree && !this.withPeers && mayBeSmall(this.target)
+  }
+
+  /** `fromStart`: no bytes of it are here. `mayBeCalled`: it has a part to offer, so peers may come to it. */
+  connect({ fromStart, mayBeCalled = false }: { fromStart: boolean; mayBeCalled?: boolean }): void {
+    const { mirrors, peers, root, size } = this.target
+    if (this.#started) return
+    if (mirrors.length === 0 && !this.#knowsPeers && size !== 0 && !mayBeCalled) {
+      throw peers.length > 0
+        ? new UsageError('peers can only be asked for a root: give the link or URN too')
+        : new NotFoundError(
+            'there is nowhere to get the file from: give a mirror URL, --peer, --bootstrap or --lan',
+          )
+    }
+    // A lone URL may be good for one request, unless a publisher has listed it beside a root.
+    const [first] = mirrors
+    const isLone =
+      first !== undefined && mirrors.length === 1 && !this.#knowsPeers && (first.typed === true || !root)
+    const wantsAll = fromStart && !this.options.range
+    const asksForAll = isLone
+      ? wantsAll || mayBeOneTime(new URL(first.url))
+      : wantsAll && this.isForOneRequest
+    this.start({ withPeers: this.withPeers, fromStart: asksForAll })
+  }
+
   /** Mirrors never wait for libp2p to load. Peers join after them, so the sources have one order in every run. */
   start(how: Start): void {
     if (this.#started) return
@@ -97,6 +132,10 @@ export class Contacts {
     return finder
   }
 
+  get #knowsPeers(): boolean {
+    return this.target.root !== undefined && (this.target.peers.length > 0 || this.reach.discovers)
+  }
+
   get #asking(): Asking {
     const { headers, access } = this.options
     const onLogin = (): void => {
@@ -117,15 +156,25 @@ export class Contacts {
   }
 
   async #addMirrors({ fromStart = false, ifNewerThan }: Start): Promise<void> {
-    const { mirrors } = this.target
+    const { mirrors, root } = this.target
+    const { reach } = this
     const { ftpUser: user, ftpPassword: password, connectionsPerMirror: connections } = this.options
-    const http = mirrors.some(({ url }) => !isFtp(url)) ? await this.reach.httpClient() : undefined
-    const ftp = mirrors.some(({ url }) => isFtp(url)) ? await this.reach.ftpClient() : undefined
+    const http = mirrors.some(({ url }) => !isFtp(url))
+      ? (reach.loadedHttpClient() ?? (await reach.httpClient()))
+      : undefined
+    const ftp = mirrors.some(({ url }) => isFtp(url)) ? await reach.ftpClient() : undefined
+    const { headers, access } = this.#asking
     this.#hasMirrors = true
     for (const [index, mirror] of mirrors.entries()) {
       const source = isFtp(mirror.url)
-        ? ftp?.mirror(mirror, { ...this.#asking, login: { user, password }, connections })
-        : http?.mirror(mirror, { ...this.#asking, connections, fromStart: fromStart && index === 0 })
+        ? ftp?.mirror(mirror, { access, login: { user, password }, connections })
+        : http?.mirror(mirror, {
+            headers,
+            access,
+            connections,
+            fromStart: fromStart && index === 0,
+            hasRoot: root !== undefined,
+          })
       if (ifNewerThan !== undefined) source?.askIfNewerThan?.(ifNewerThan)
       if (source) this.pool.add(source)
     }
@@ -141,7 +190,8 @@ export class Contacts {
 
   #close(): void {
     this.pool.close()
-    if (!this.#hasMirrors)
-      for (const mirror of this.target.mirrors) this.reach.forgetReply(mirror, this.#asking)
+    if (this.#hasMirrors) return
+    // A reply may have been kept when a mirror's URL was resolved.
+    for (const mirror of this.target.mirrors) this.reach.loadedHttpClient()?.forget(mirror, this.#asking)
   }
 }

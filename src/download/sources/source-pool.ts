@@ -148,12 +148,10 @@ export class SourcePool {
 
   /**
    * A file of `size` bytes is under way, so a web page or a short text of another size stands in its place: the
-   * work of a login that has run out, as a rule. `kept` is an earlier run's part of it.
+   * work of a login that has run out, as a rule. `kept` is the file that is here already.
    */
   expectFile(size: number | undefined, kept?: string): void {
-    const hint = kept
-      ? `. What was fetched is kept in ${printable(kept)}: remove that to take the reply as it is`
-      : ''
+    const hint = kept ? `. ${printable(kept)} is kept: remove that to take the reply as it is` : ''
     this.#expected = { size, hint }
     for (const { record, description } of this.members) {
       const fault = record.ready && description && this.objectionTo(description)
@@ -251,7 +249,7 @@ export class SourcePool {
   }
 
   #noteAnswer({ source }: Member): void {
-    if (source.kind === 'mirror') this.options.answeredHosts?.add(source.label, performance.now())
+    if (!source.state.live) this.options.answeredHosts?.add(source.label, performance.now())
   }
 
   /** No other source has the whole file and answers. */
@@ -301,7 +299,7 @@ export class SourcePool {
     while (!record.ready && !record.givenUp && !signal.aborted) {
       const startedAt = performance.now()
       try {
-        const description = await this.#ask(member)
+        const description = member.source.arrived?.description ?? (await this.#ask(member))
         const objection = this.objectionTo(description)
         if (objection) throw objection
         member.description = description

@@ -1,8 +1,10 @@
 // Fetches a small file into memory with one request, and checks it there.
 import type { Target } from '../../link/target.js'
 import type { Description } from '../../net/source.js'
+import { pause } from '../../util/async.js'
 import { swallow } from '../../util/debug-log.js'
 import { throwIfInterrupted, VerificationError } from '../../util/errors.js'
+import { charge } from '../../util/rate.js'
 import { KiB, MiB } from '../../util/units.js'
 import { pieceVerifier, piecesFit } from '../../verify/checkers/pieces.js'
 import { Attempt } from '../attempt.js'
@@ -77,6 +79,14 @@ class SmallFetch {
     })
     this.onAttempt(attempt)
     if (size === 0 && member.source.state.openAt === undefined) return new Uint8Array(0)
+    const { arrived } = member.source
+    if (arrived) {
+      const delay = charge(supply.flow, size)
+      member.record.arrived(size)
+      attempt.found({ start: 0, end: size }, true)
+      if (delay > 0) await pause(signal, delay)
+      return arrived.bytes
+    }
     const startedAt = performance.now()
     const oneReply = (description: Description): void => {
       const objection = supply.sources.objectionTo(description)

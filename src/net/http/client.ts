@@ -6,6 +6,7 @@ import { accessOver, type Access } from '../access.js'
 import { SourceFault, type Source, type TreeSource } from '../source.js'
 import type { TlsSettings } from '../tls.js'
 import { Agent, type AgentOptions } from './agent.js'
+import { ArrivedSource } from './arrived.js'
 import { PATIENCE_MS, statusFault } from './faults.js'
 import { FirstReply, WaitingReplies } from './first-reply.js'
 import type { Head, Headers } from './head.js'
@@ -76,7 +77,10 @@ export class HttpClient {
   }
 
   /** `fromStart`: the file is wanted from its first byte, so the first request may as well ask for all of it. */
-  mirror(location: Location, options: Asking & { connections?: number; fromStart?: boolean } = {}): Source {
+  mirror(
+    location: Location,
+    options: Asking & { connections?: number; fromStart?: boolean; hasRoot?: boolean } = {},
+  ): Source {
     const connections = Math.min(
       options.connections ?? DEFAULT_CONNECTIONS,
       location.maxConnections ?? Infinity,
@@ -84,6 +88,7 @@ export class HttpClient {
     const first = location.typed ? this.#waiting.take(this.#keyOf(location, options)) : undefined
     const resource = first?.resource ?? this.#resourceAt(location, options)
     resource.handTo(accessOver(this.#access, options.access))
+    if (first?.arrived && !options.hasRoot) return new ArrivedSource(resource.url, first.arrived)
     resource.limitConnections(connections)
     return new MirrorSource(resource, connections, first ?? (options.fromStart ? 'whole' : 'probe'))
   }
@@ -113,27 +118,30 @@ export class HttpClient {
   ): Promise<Look | undefined> {
     const key = this.#keyOf(location, asking)
     const first = new FirstReply(this.#resourceAt(location, asking), WANT_DIGEST)
-    const outcome = deferred<Reply | 'late' | 'failed'>()
-    const timer = setTimeout(() => outcome.resolve('late'), patienceMs)
+    const outcome = deferred<'kept' | 'failed'>()
+    const timer = setTimeout(outcome.resolve, patienceMs, 'kept')
     first.onWait = () => timer.refresh()
     first.answer.then(
-      ({ reply }) => outcome.resolve(reply.status < 300 ? reply : 'failed'),
+      ({ reply }) => outcome.resolve(reply.status < 300 ? 'kept' : 'failed'),
       () => outcome.resolve('failed'),
     )
-    let reply: Awaited<typeof outcome.promise> = 'failed'
+    let isKept = false
     try {
-      reply = await unlessAborted(outcome.promise, signal)
+      isKept = (await unlessAborted(outcome.promise, signal)) === 'kept'
     } finally {
       clearTimeout(timer)
-      if (reply === 'failed') first.close()
-      else this.#waiting.put(key, first)
+      if (isKept) this.#waiting.put(key, first)
+      else first.close()
     }
-    if (typeof reply === 'string') return undefined
-    const [redirect] = first.redirects
-    const answered = reply
-    const read = (limits: Limits): Promise<Document> => {
+    const { reply, redirects } = first
+    if (!reply || reply.status >= 300) return undefined
+    const [redirect] = redirects
+    const read = async (limits: Limits): Promise<Document> => {
       this.#waiting.take(key)
-      return this.#read(answered, location.url, limits)
+      await first
+        .take(limits.signal)
+        .catch((error: unknown) => Promise.reject(worded(error, location.url) as Error))
+      return this.#read(reply, location.url, limits)
     }
     return { ...this.#headOf(reply), redirect: redirect && this.#headOf(redirect), read }
   }

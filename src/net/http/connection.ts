@@ -15,6 +15,8 @@ export interface Message {
 export interface Received {
   readonly head: Head
   readonly body: Body
+  /** Once a body with a length has been read: how many bytes are known to have come after it. */
+  readonly surplus?: () => number
 }
 
 /** The other end of a connection. */

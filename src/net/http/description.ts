@@ -6,7 +6,10 @@ import { isMessage, lastSegment, namesFile } from './pages.js'
 import type { Answer, Resource } from './resource.js'
 
 /** `url` is the one that was asked for. */
-export async function descriptionOf({ reply, position, total }: Extent, url: URL): Promise<Description> {
+export async function descriptionOf(
+  { reply, position, total }: Pick<Extent, 'reply' | 'position' | 'total'>,
+  url: URL,
+): Promise<Description> {
   // A redirect often leads from a script to the file, and as often from the file to a store's random key.
   const led = !namesFile(url) && namesFile(reply.url) ? lastSegment(reply.url) : undefined
   return {

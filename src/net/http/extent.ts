@@ -1,5 +1,6 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { unlessAborted } from '../../util/async.js'
-import { throwIfInterrupted } from '../../util/errors.js'
+import { ExitCode, throwIfInterrupted } from '../../util/errors.js'
 import { lengthOf, type ByteRange } from '../../util/ranges.js'
 import { KiB } from '../../util/units.js'
 import { SourceFault, type Sink } from '../source.js'
@@ -75,15 +76,24 @@ export class Extent {
   /** Where the head gives no length, throws unless the body ends where it should. `size` is the size expected. */
   async requireStatedEnd(size: number | undefined): Promise<void> {
     const { reply } = this
+    const options = { exitCode: ExitCode.badReply }
     const isPart = reply.status === 206
     const end = isPart ? this.end : Number(reply.headers['content-length'] ?? size ?? this.position)
     const isAtEnd = this.position === end && (isPart || size !== undefined)
     const isWrapped = /^multipart/i.test(reply.headers['content-type'] ?? '') && isPart
-    const runsOver = isAtEnd && !isWrapped && !reply.ended && (await reply.bytes(1)).length > 0
+    // A read stops at the body's end, and what follows it comes with the next.
+    if (this.whole && reply.ended) await nextTurn()
+    const runsOver =
+      reply.runsPastLength || (isAtEnd && !isWrapped && !reply.ended && (await reply.bytes(1)).length > 0)
     if (isPart && runsOver) throw new SourceFault('whole-only', 'it sends more than the range that it names')
-    if (runsOver) throw new SourceFault('wrong-size', `its file has more than ${end} bytes`)
+    if (runsOver)
+      throw new SourceFault(
+        'wrong-size',
+        `it sends more than the ${end} bytes that it gave as its length`,
+        options,
+      )
     if (isPart || !(reply.ended || this.position === size) || this.position === end) return
-    throw new SourceFault('wrong-size', 'its body is not as long as its head says')
+    throw new SourceFault('wrong-size', 'its body is not as long as its head says', options)
   }
 
   /** The last byte of the file has been read. */

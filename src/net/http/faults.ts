@@ -72,6 +72,8 @@ export const restFault = (status: number, retryAfterMs: number): SourceFault =>
   })
 
 const STATUS_FAULTS: Record<number, [FaultKind, string, number]> = {
+  202: ['busy', 'accepted, and the file is not ready', ExitCode.badReply],
+  204: ['bad-reply', 'no content', ExitCode.badReply],
   401: ['refused', 'authorization failed', ExitCode.unauthorized],
   403: ['refused', 'forbidden', ExitCode.badReply],
   404: ['not-found', 'not found', ExitCode.notFound],

@@ -14,6 +14,8 @@ const WAITING_TICK_MS = 100
 export interface Share {
   limit: number
   used: number
+  /** Its open reply cannot be had again, so a refusal beside it is final, and is not asked again in its place. */
+  hasOnlyReply?: boolean
 }
 
 export interface Claim {

@@ -86,14 +86,18 @@ class Exchange implements Dispatcher.DispatchHandler {
     if (!this.#parsed) {
       this.#takeOver()
       const head = await readHead(wire)
-      return { head, body: new Body(wire, framingOf(head), 'raw') }
+      return { head, body: new Body(wire, framingOf(head), 'raw'), surplus: () => wire.waiting }
     }
     const { head, framing, decoded } = this.#parsed
     wire.watch({})
     decoded.watch(watch)
     if (this.#isComplete) this.#finish(decoded)
     else this.#pump(framing, decoded).catch(decoded.end)
-    return { head, body: new Body(decoded, framing, 'decoded') }
+    return {
+      head,
+      body: new Body(decoded, framing, 'decoded'),
+      surplus: () => (this.#hasGivenData ? this.#keptBytes : 0),
+    }
   }
 
   onRequestStart(): void {

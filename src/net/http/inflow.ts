@@ -50,6 +50,11 @@ export class Inflow {
     return this.#ended && !this.#failure && this.#backlog.length === 0
   }
 
+  /** Bytes that have come, and have not been read. */
+  get waiting(): number {
+    return this.#backlog.reduce((sum, { length }) => sum + length, 0)
+  }
+
   protected get room(): Uint8Array | undefined {
     return this.#reader?.room?.()
   }

@@ -3,7 +3,7 @@ import { log, swallow } from '../../util/debug-log.js'
 import { messageOf, throwIfInterrupted } from '../../util/errors.js'
 import type { ByteRange } from '../../util/ranges.js'
 import { redactUrl } from '../../util/text.js'
-import { KiB, MiB } from '../../util/units.js'
+import { MiB } from '../../util/units.js'
 import { sidecarSuffix } from '../../verify/roots.js'
 import type { Root, TreeFile } from '../../verify/types.js'
 import {
@@ -22,13 +22,11 @@ import { FirstReply } from './first-reply.js'
 import type { Headers } from './head.js'
 import { codingOf, parseContentRange } from './headers.js'
 import { ParkedStream } from './parked.js'
-import { PROBE, RangeHabits, WHOLE_REPLIES, type Ask } from './range-habits.js'
+import { PROBE, RangeHabits, SKIP_BYTES, type Ask } from './range-habits.js'
 import type { Answer, Resource } from './resource.js'
 import { HttpTreeFile } from './tree-file.js'
 
 const ALL: ByteRange = { start: 0, end: Infinity }
-/** Skipping this much of a stream costs less than a new request. */
-const SKIP_BYTES = 64 * KiB
 const REFRESH_MS = 1000
 const RETRIAL_MS = 10_000
 /** A download is split over several connections if it is this long, or its first reply lasts this long. */
@@ -120,7 +118,8 @@ export class MirrorSource implements Source {
     const { range, size, sink, signal, oneReply } = request
     for (let position = range.start; position < range.end;) {
       const wanted = { start: position, end: range.end }
-      const extent = (await this.#takeParked(position, request)) ?? (await this.#open(wanted, request))
+      const extent =
+        (await this.#takeParked(position, request)) ?? (await this.#habits.openFor(wanted, request))
       if (extent === 'end') return
       extent.reply.watch({ signal })
       try {
@@ -186,7 +185,7 @@ export class MirrorSource implements Source {
     const extent = await Extent.of(reply, undefined).catch(swallow)
     if (!extent) return undefined
     const description = await this.#descriptionOf(extent, answer)
-    this.#ridden = extent
+    this.#ride(extent)
     this.#parked.put(extent)
     // A range may show the length that this reply lacks, or come without the coding that it has.
     const isUnsized = extent.total === undefined && /bytes/i.test(reply.headers['accept-ranges'] ?? '')
@@ -289,10 +288,7 @@ export class MirrorSource implements Source {
     const settle = (works: boolean, why = 'it has no ranges'): boolean => {
       const choice = works ? 'splitting' : `keeping to its first reply: ${why}`
       log('debug', 'mirror', () => `${this.label}: ${choice}`)
-      if (works && this.#ridden === ridden) {
-        this.#ridden = undefined
-        this.#changed.notify()
-      }
+      if (works && this.#ridden === ridden) this.#ride(undefined)
       return works
     }
     const failed = (error: unknown): boolean => {
@@ -304,26 +300,6 @@ export class MirrorSource implements Source {
     }
     this.#trial ??= attempt().then(settle, failed)
     return this.#trial
-  }
-
-  async #open(range: ByteRange, { size, sink, signal, oneReply }: FetchRequest): Promise<Extent | 'end'> {
-    const habits = this.#habits
-    const ask = { size, signal, onWait: () => sink.alive() }
-    if (oneReply && range.start === 0 && range.end === Infinity) {
-      const { reply } = await habits.get(undefined, ask)
-      if (reply.status < 300) return Extent.of(reply, undefined, size)
-      reply.finish()
-      if (size === undefined || !habits.limit.doubtsOpenRange(reply.status)) throw statusFault(reply.status)
-    }
-    for (let surprises = 0; ; surprises++) {
-      const extent = await habits.open(range, ask)
-      if (extent === 'end' || surprises >= WHOLE_REPLIES) return extent
-      const isUnexpected = extent.whole && extent.reply.status === 200 && !habits.isRangeless
-      const isMisfit = size !== undefined && extent.total !== undefined && extent.total !== size
-      // One cache among many may ignore the range. Its body is not worth reading up to our part.
-      if (!isUnexpected || !(isMisfit || range.start > (oneReply ? 0 : SKIP_BYTES))) return extent
-      extent.reply.close()
-    }
   }
 
   /** A reply with more to give is kept while it is the only way on, or if it runs to the end of the file. */
@@ -342,9 +318,14 @@ export class MirrorSource implements Source {
   /** Gives up the first reply. */
   #dismount(): void {
     if (!this.#ridden) return
-    this.#ridden = undefined
     clearTimeout(this.#timer)
     this.#parked.close()
-    this.#changed.notify()
+    this.#ride(undefined)
+  }
+
+  #ride(extent: Extent | undefined): void {
+    this.#ridden = extent
+    this.#resource.setRidden(extent !== undefined)
+    if (!extent) this.#changed.notify()
   }
 }

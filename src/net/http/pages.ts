@@ -10,7 +10,7 @@ export const lastSegment = ({ pathname }: URL): string =>
 
 /** The URL ends in an extension, and not in one of a page or a script. */
 export const namesFile = ({ pathname }: URL): boolean =>
-  /\.(?!([sx]?html?|php\d?|aspx?|jsp|cgi|cfm|do|action)$)\d?[a-z][a-z\d]{0,9}$/i.test(pathname)
+  /\.(?!([sx]?html?|php\d?|aspx?|jsp|cgi|cfm|do|action)$)\d?[a-z][a-z\d]{0,15}$/i.test(pathname)
 
 const isLabelled = ({ headers }: Reply, type: RegExp): boolean =>
   type.test(headers['content-type'] ?? '') && !/^attachment/i.test(headers['content-disposition'] ?? '')

@@ -2,7 +2,8 @@
 import { ignore } from '../../util/async.js'
 import { log } from '../../util/debug-log.js'
 import { lengthOf, type ByteRange, type ReadonlyRangeSet } from '../../util/ranges.js'
-import { wrongSize } from '../source.js'
+import { KiB } from '../../util/units.js'
+import { wrongSize, type FetchRequest } from '../source.js'
 import { Extent } from './extent.js'
 import { badReply, notHeld, RANGE_REFUSALS, statusFault } from './faults.js'
 import type { Headers } from './head.js'
@@ -15,7 +16,12 @@ import type { Answer, Resource } from './resource.js'
 /** Some servers take `0-0` for no range at all. */
 export const PROBE: ByteRange = { start: 0, end: 2 }
 /** After this many whole files in a row, a server that had ranges is taken to have lost them. */
-export const WHOLE_REPLIES = 3
+const WHOLE_REPLIES = 3
+
+/** Skipping this much of a stream costs less than a new request. */
+export const SKIP_BYTES = 64 * KiB
+/** Accepted, No Content and Reset Content. They are successes, and none is the file. */
+const NO_FILE = [202, 204, 205]
 
 export interface Ask {
   /** The size that the file is expected to have. */
@@ -70,12 +76,16 @@ export class RangeHabits {
     })
   }
 
-  /** Throws if it is a web page in place of the file. */
+  /** Throws if it is a web page, or a mere acknowledgement, in place of the file. */
   accept(answer: Answer): Answer {
     const { status, headers } = answer.reply
     if (answer.isPage) {
       answer.reply.close()
       throw badReply('a web page came back in place of the file')
+    }
+    if (NO_FILE.includes(status)) {
+      answer.reply.finish()
+      throw statusFault(status)
     }
     const holds = parseAvailableRanges(headers['x-available-ranges'])
     if (holds || (this.holds && status < 300)) {
@@ -83,6 +93,26 @@ export class RangeHabits {
       this.onChange()
     }
     return answer
+  }
+
+  /** The reply to go on with a fetch from. */
+  async openFor(range: ByteRange, { size, sink, signal, oneReply }: FetchRequest): Promise<Extent | 'end'> {
+    const ask = { size, signal, onWait: () => sink.alive() }
+    if (oneReply && range.start === 0 && range.end === Infinity) {
+      const { reply } = await this.get(undefined, ask)
+      if (reply.status < 300) return Extent.of(reply, undefined, size)
+      reply.finish()
+      if (size === undefined || !this.limit.doubtsOpenRange(reply.status)) throw statusFault(reply.status)
+    }
+    for (let surprises = 0; ; surprises++) {
+      const extent = await this.open(range, ask)
+      if (extent === 'end' || surprises >= WHOLE_REPLIES) return extent
+      const isUnexpected = extent.whole && extent.reply.status === 200 && !this.isRangeless
+      const isMisfit = size !== undefined && extent.total !== undefined && extent.total !== size
+      // One cache among many may ignore the range. Its body is not worth reading up to our part.
+      if (!isUnexpected || !(isMisfit || range.start > (oneReply ? 0 : SKIP_BYTES))) return extent
+      extent.reply.close()
+    }
   }
 
   /** A reply that holds the start of `range`, or should. `end`: the file ends where an open range starts. */

@@ -11,6 +11,8 @@ const DRAIN_BYTES = 64 * KiB
 const DRAIN_MS = 250
 const MEASURE_BYTES = 256 * KiB
 const MEASURE_MS = 50
+/** Some servers end a body with a line break or two that they have not counted. */
+const STRAY_BYTES = 4
 
 /** One HTTP reply, whose body is read on demand. Whoever gets one calls `finish` or `close`. */
 export class Reply {
@@ -24,11 +26,12 @@ export class Reply {
   readonly address: string
   readonly #keepAlive: boolean
   readonly #body: Body
+  readonly #surplus: Received['surplus']
   #peeked: Buffer | undefined
   #released = false
 
   constructor(
-    { head, body }: Received,
+    { head, body, surplus }: Received,
     readonly url: URL,
     readonly lease: Lease,
   ) {
@@ -39,11 +42,18 @@ export class Reply {
     this.address = lease.connection?.endpoint.address ?? ''
     this.#keepAlive = head.keepAlive
     this.#body = body
+    this.#surplus = surplus
   }
 
   /** The whole body has been read. */
   get ended(): boolean {
     return this.#body.done && !this.#peeked
+  }
+
+  /** More came than its Content-Length says. What comes much later than the body's end is not seen. */
+  get runsPastLength(): boolean {
+    const isSized = !this.#released && this.#body.done && this.#body.framing.length !== undefined
+    return isSized && (this.#surplus?.() ?? 0) > STRAY_BYTES
   }
 
   /** Hands the reply to another caller. */
@@ -85,19 +95,28 @@ export class Reply {
 
   /** Finds the length of a chunked body that is short and quick to come. It will be read again. */
   async measure(): Promise<void> {
-    if (!this.#body.framing.isStreamed) return
+    if (this.#body.framing.isStreamed) await this.gather()
+  }
+
+  /** The whole body, if it is short and quick to come. It will be read again. */
+  async gather(): Promise<Buffer | undefined> {
+    const expected = this.length ?? (this.#body.framing.isStreamed ? 0 : Infinity)
+    if (expected > MEASURE_BYTES) return undefined
     const chunks: Buffer[] = []
     let length = 0
     const deadline = performance.now() + MEASURE_MS
-    while (!this.ended && length < MEASURE_BYTES && performance.now() < deadline) {
-      await this.read(MEASURE_BYTES - length, (chunk) => {
-        chunks.push(Buffer.from(chunk))
-        length += chunk.length
-        return performance.now() < deadline
-      })
+    const take = (chunk: Buffer): boolean => {
+      chunks.push(Buffer.from(chunk))
+      length += chunk.length
+      return performance.now() < deadline
     }
-    if (this.ended) this.length = length
-    if (length > 0) this.#peeked = Buffer.concat(this.#peeked ? [...chunks, this.#peeked] : chunks)
+    while (!this.ended && length < MEASURE_BYTES && performance.now() < deadline)
+      await this.read(MEASURE_BYTES - length, take)
+    const isWhole = this.ended
+    const bytes = Buffer.concat(this.#peeked ? [...chunks, this.#peeked] : chunks)
+    if (bytes.length > 0) this.#peeked = bytes
+    if (isWhole) this.length = length
+    return isWhole ? bytes : undefined
   }
 
   /** Lets go of the reply, and keeps the connection if little of the body is left. */
@@ -114,6 +133,11 @@ export class Reply {
       clearTimeout(timer)
       this.#release(this.#body.done)
     })
+  }
+
+  /** For a body that has all been gathered, and can still be read. */
+  freeConnection(): void {
+    this.#release(this.#keepAlive)
   }
 
   /** Lets go of the reply and its connection. */

@@ -1,7 +1,7 @@
 import { ExitCode, InterruptedError, UsageError } from '../../util/errors.js'
 import type { ByteRange } from '../../util/ranges.js'
 import { quoted, redactUrl } from '../../util/text.js'
-import { httpUrl } from '../../util/url.js'
+import { httpUrl, mayBeOneTime } from '../../util/url.js'
 import type { Access } from '../access.js'
 import { isFault, SourceFault } from '../source.js'
 import type { Agent } from './agent.js'
@@ -93,6 +93,11 @@ export class Resource {
     this.#visit.handTo(access)
   }
 
+  /** Says whether a first reply is open. That matters if the link looks as if it were good for one request. */
+  setRidden(isRidden: boolean): void {
+    this.#share.hasOnlyReply = isRidden && mayBeOneTime(this.url)
+  }
+
   /** The resource whose path is this one's and then `suffix`. */
   sibling(suffix: string): Resource {
     const url = new URL(this.url)
@@ -124,7 +129,8 @@ export class Resource {
     for (let reuse = false; ; reuse = true) {
       const answer = await this.#follow(this.#first, { ...ask, reuse })
       const { reply, isPage } = answer
-      if (reuse || !(isPage || reply.status === 403) || !reply.lease.crowded) return answer
+      if (reuse || this.#share.hasOnlyReply || !(isPage || reply.status === 403) || !reply.lease.crowded)
+        return answer
       if (this.#hasServed) reply.lease.refused()
       reply.close()
       // The user should hear of a page where data came before, so that one is not hidden by a second try.

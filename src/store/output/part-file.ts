@@ -1,5 +1,5 @@
 // A download in progress: NAME.part, with a checkpoint and a lock beside it. It gets its name last of all.
-import { constants, type Stats } from 'node:fs'
+import { constants, existsSync, type Stats } from 'node:fs'
 import { dirname } from 'node:path'
 import pLimit from 'p-limit'
 import { log, swallow } from '../../util/debug-log.js'
@@ -14,7 +14,7 @@ import {
   type DiskFile,
 } from '../../util/disk.js'
 import { codeOf, fileError } from '../../util/errors.js'
-import { ForeignLockError, Lease } from '../../util/lock.js'
+import type { Lease } from '../../util/lock.js'
 import { overlap, type ByteRange } from '../../util/ranges.js'
 import type { VerifiedSegment } from '../../verify/types.js'
 import { formatCheckpoint, type Checkpoint } from './checkpoint.js'
@@ -28,6 +28,7 @@ import {
   forgetListedParts,
   hasWorkingFiles,
   leaseNote,
+  leaseOn,
   MARK_BYTES,
   markOf,
   placeOfMark,
@@ -56,22 +57,6 @@ export interface Leftover {
   readonly range: ByteRange
   readonly allocated: number
   readonly checkpoint?: Checkpoint
-}
-
-async function leaseOn(
-  finalPath: string,
-  signal: AbortSignal | undefined,
-): Promise<{ lease: Lease; path: string }> {
-  let obstacle: unknown
-  for (const { lock } of workingPaths(finalPath)) {
-    try {
-      return { lease: await Lease.take(lock, finalPath, signal), path: lock }
-    } catch (error) {
-      if (!(error instanceof ForeignLockError)) throw error
-      obstacle = error
-    }
-  }
-  throw obstacle
 }
 
 export class PartFile implements Output {
@@ -139,7 +124,7 @@ export class PartFile implements Output {
     const inode = entryAt(finalPath)?.ino
     if (entryAt(temporaryFor(finalPath))?.ino === inode)
       await disk.remove(temporaryFor(finalPath)).catch(swallow)
-    if (!hasWorkingFiles(finalPath)) return
+    if (!hasWorkingFiles(finalPath) && !existsSync(`${finalPath}.part.state`)) return
     const part = await PartFile.claim(finalPath).catch(swallow)
     if (part && (entryAt(part.paths.data)?.ino ?? inode) === inode) await part.discard().catch(swallow)
     await part?.close()
@@ -348,7 +333,7 @@ export class PartFile implements Output {
 
 /** Removes what an unfinished download of `finalPath` has left, and nothing else. */
 export async function discardPart(finalPath: string): Promise<void> {
-  if (!hasWorkingFiles(finalPath)) return
+  if (!existsSync(dirname(finalPath))) return
   const part = await PartFile.claim(finalPath)
   await part.discard().finally(() => part.close())
 }

@@ -6,7 +6,7 @@ import { basename, dirname, join } from 'node:path'
 import { swallow } from '../../util/debug-log.js'
 import { disk, entryAt, readStart, temporaryFor } from '../../util/disk.js'
 import { fileError, FileExistsError } from '../../util/errors.js'
-import type { Lease } from '../../util/lock.js'
+import { ForeignLockError, Lease } from '../../util/lock.js'
 import { KiB } from '../../util/units.js'
 import { readCheckpoint, type Checkpoint } from './checkpoint.js'
 
@@ -41,10 +41,27 @@ function pathsWith(finalPath: string, infix: string): WorkingPaths {
 export const workingPaths = (finalPath: string): WorkingPaths[] =>
   INFIXES.map((infix) => pathsWith(finalPath, infix))
 
-/** A download to `finalPath` is under way, or has left something. */
+/** A download to `finalPath` is under way, or has left a part file or its lock. */
 export function hasWorkingFiles(finalPath: string): boolean {
-  const { data, checkpoint, lock } = pathsWith(finalPath, '')
-  return [data, checkpoint, lock, pathsWith(finalPath, '.rootget').data].some((path) => existsSync(path))
+  const { data, lock } = pathsWith(finalPath, '')
+  return existsSync(data) || existsSync(lock) || existsSync(pathsWith(finalPath, '.rootget').data)
+}
+
+/** Takes the first of the lock's names that nothing else has. */
+export async function leaseOn(
+  finalPath: string,
+  signal: AbortSignal | undefined,
+): Promise<{ lease: Lease; path: string }> {
+  let obstacle: unknown
+  for (const { lock } of workingPaths(finalPath)) {
+    try {
+      return { lease: await Lease.take(lock, finalPath, signal), path: lock }
+    } catch (error) {
+      if (!(error instanceof ForeignLockError)) throw error
+      obstacle = error
+    }
+  }
+  throw obstacle
 }
 
 /** A mark names a file by a little of its content, so it holds when a folder is copied, moved or mounted elsewhere. */

@@ -1,0 +1,28 @@
+import type { Target } from '../../link/target.js'
+import type { PartFile } from '../../store/output/part-file.js'
+import { VerificationError } from '../../util/errors.js'
+import type { Destination } from '../destination.js'
+import { notTheStart } from '../placement.js'
+import type { Proof } from './acquire.js'
+import { mismatchOf } from './whole-check.js'
+
+/** Throws unless a part file that has all of its `size` bytes may have its name. */
+export async function requireFitToName(
+  { part, size, proof }: { part: PartFile; size: number; proof: Proof },
+  target: Target,
+  destination: Destination,
+  signal: AbortSignal,
+): Promise<void> {
+  const { existing, range } = destination
+  await part.requireIntact(size)
+  await part.truncate(size)
+  if ((proof === 'tree' || proof === 'pieces') && !range) {
+    const rest = { ...target, root: proof === 'tree' ? undefined : target.root }
+    const mismatch = await mismatchOf(part.paths.data, size, rest, signal)
+    if (mismatch)
+      throw new VerificationError(`the trusted hashes disagree: every segment passed, but ${mismatch}`)
+  }
+  if (!existing || existing.mayDiffer) return
+  const old = await destination.donor(existing.path)
+  if (old.size > size || !(await old.isPartOf(part, signal))) throw notTheStart(existing.path)
+}
