@@ -63,7 +63,7 @@ class StreamSink implements Sink {
     this.heldBackAt = performance.now()
   }
 
-  /** Resolves once all has been written, or a write has failed. */
+  /** Resolves once all has been written, or a write has failed. The last chunk's wait keeps a list to its limit. */
   async finish(): Promise<void> {
     await this.#writing
     await this.pacer.waiting

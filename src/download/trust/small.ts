@@ -3,6 +3,7 @@ import type { Target } from '../../link/target.js'
 import type { Description } from '../../net/source.js'
 import { swallow } from '../../util/debug-log.js'
 import { throwIfInterrupted, VerificationError } from '../../util/errors.js'
+import { Pacer } from '../../util/rate.js'
 import { KiB, MiB } from '../../util/units.js'
 import { pieceVerifier, piecesFit } from '../../verify/checkers/pieces.js'
 import { Attempt } from '../attempt.js'
@@ -77,6 +78,15 @@ class SmallFetch {
     })
     this.onAttempt(attempt)
     if (size === 0 && member.source.state.openAt === undefined) return new Uint8Array(0)
+    const { arrived } = member.source
+    if (arrived) {
+      const pacer = new Pacer(supply.flow, signal)
+      pacer.add(size)
+      member.record.arrived(size)
+      attempt.found({ start: 0, end: size }, true)
+      if (pacer.waiting) await pacer.waiting
+      return arrived.bytes
+    }
     const startedAt = performance.now()
     const oneReply = (description: Description): void => {
       const objection = supply.sources.objectionTo(description)
