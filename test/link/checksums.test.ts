@@ -100,9 +100,7 @@ test('what cannot be checked, or has two readings, is refused with the cause', (
   expect(() => find(`${SHA.slice(1)}  a b.iso`)).toThrow('line 1 holds no whole')
   expect(() => find(`${SHA}  ${'a'.repeat(8127)}`)).toThrow('line 1')
   expect(() => find(`<html><script integrity="sha256-${BASE64}">`)).toThrow('a web page')
-  expect(() => find(`${`${sum('md5', 'base64')} `.repeat(100)}a\n`.repeat(5001))).toThrow(
-    'more than 500000 hashes',
-  )
+  expect(() => find(`${`${MD5} `.repeat(200)}a\n`.repeat(2501))).toThrow('more than 500000 hashes')
 })
 
 test('a line that cannot be read does not hand its file to the only other entry', () => {
