@@ -2,11 +2,13 @@ import { basename, join, resolve } from 'node:path'
 import type { Readable } from 'node:stream'
 import { RunningDownload } from './download/download.js'
 import { AnsweredHosts } from './download/sources/answered-hosts.js'
+import { takeShortcut, type Shortcut } from './download/shortcut.js'
 import type { Host } from './download/steps.js'
 import { Pipe } from './store/output/pipe.js'
 import type { Download, DownloadOptions, Seeding } from './download/types.js'
 import type { Verification, VerifyOptions } from './download/verify-file.js'
 import { formatMagnet } from './link/magnet.js'
+import type { PlainFile } from './link/plain.js'
 import { resolveTargets, type ResolveOptions } from './link/resolve.js'
 import type { Target } from './link/target.js'
 import { accessOver, type Access } from './net/access.js'
@@ -206,6 +208,11 @@ export class Client {
   close(): Promise<void> {
     this.#closing ??= this.#close()
     return this.#closing
+  }
+
+  /** @internal Nothing if the file has to be resolved and downloaded in the usual way. */
+  shortcut(file: PlainFile): Promise<Shortcut | undefined> {
+    return takeShortcut(file, this.#host)
   }
 
   /** @internal Drops the kept tree of a file that is no longer held. */

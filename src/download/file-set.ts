@@ -3,6 +3,7 @@ import type { ResolveOptions } from '../link/resolve.js'
 import type { Target } from '../link/target.js'
 import { deferred, ignore, Notifier } from '../util/async.js'
 import { RunningDownload } from './download.js'
+import type { Shortcut } from './shortcut.js'
 import { SMALL_BYTES } from './trust/small.js'
 import type { Download, DownloadResult } from './types.js'
 
@@ -17,6 +18,8 @@ const LIST_LIFE_MS = 60_000
 export type ChecksumLists = NonNullable<ResolveOptions['checksumLists']>
 
 export interface Entry {
+  /** Tries to get a small file with no more than its first request. If that works, only `done` or `failed` follows. */
+  shortcut?(): Promise<Shortcut | undefined> | undefined
   /** The files that it describes. `lists` is for `resolve`, so that the set reads each checksum list once. */
   targets(lists: ChecksumLists): Promise<readonly Target[]> | readonly Target[]
   /** It describes several. What this returns goes to the front. */
@@ -104,16 +107,12 @@ export class FileSet {
     this.#placed++
     this.#running++
     try {
-      const targets = await entry.targets(this.#checksumLists)
-      const [target] = targets
-      if (target && targets.length === 1) {
-        const download = await entry.start(target)
-        if (await this.#arrivesSmall(download)) {
-          leave()
-          this.advance()
-        }
-        await entry.done(await download.done)
-      } else for (const each of (await entry.expand?.(targets))?.toReversed() ?? []) this.#front.push(each)
+      const saving = await this.#fetch(entry)
+      if (saving?.isSmall) {
+        leave()
+        this.advance()
+      }
+      if (saving) await entry.done(await saving.result)
     } catch (error) {
       await entry.failed(error)
     }
@@ -123,11 +122,24 @@ export class FileSet {
     this.advance()
   }
 
-  /** Waits until it is off the network, and says whether the next may start while it is being saved. */
-  async #arrivesSmall(download: Download): Promise<boolean> {
-    if (this.#options.exact || !(download instanceof RunningDownload)) return false
+  /** Resolves once the entry is off the network. `isSmall`: the next may start while it is being saved. */
+  async #fetch(entry: Entry): Promise<{ result: Promise<DownloadResult>; isSmall: boolean } | undefined> {
+    const shortcut = await entry.shortcut?.()
+    if (shortcut) {
+      this.#smallInARow++
+      return { result: shortcut.saved, isSmall: true }
+    }
+    const targets = await entry.targets(this.#checksumLists)
+    const [target] = targets
+    if (!target || targets.length > 1) {
+      for (const each of (await entry.expand?.(targets))?.toReversed() ?? []) this.#front.push(each)
+      return undefined
+    }
+    const download = await entry.start(target)
+    if (this.#options.exact || !(download instanceof RunningDownload))
+      return { result: download.done, isSmall: false }
     const isSmall = ((await download.offNetwork) ?? Infinity) <= SMALL_BYTES
     this.#smallInARow = isSmall ? this.#smallInARow + 1 : 0
-    return isSmall
+    return { result: download.done, isSmall }
   }
 }

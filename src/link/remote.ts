@@ -81,6 +81,13 @@ function digestsOf(head: DocumentHead, fields: string[]): Checksum[] {
 const hasMetalinkHeaders = (head: DocumentHead): boolean =>
   /duplicate|describedby/i.test(header(head, 'link'))
 
+/** The reply is a Metalink, or may have headers that say something of the file. */
+export const saysMore = ({ headers }: Pick<DocumentHead, 'headers'>): boolean =>
+  'digest' in headers ||
+  'repr-digest' in headers ||
+  /duplicate|describedby/i.test(headers.link ?? '') ||
+  METALINK_TYPE.test(headers['content-type'] ?? '')
+
 /** Only the origin speaks for the file. Another host that it redirects to is a mirror. */
 function checksumsOf(look: Look): Checksum[] {
   const { redirect, headers } = look

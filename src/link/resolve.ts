@@ -11,6 +11,7 @@ import { nameOfCopy } from './copy.js'
 import { kindOf, mergeDrafts, toTarget, urlOfFile, type Draft } from './draft.js'
 import { parseHashUrn, parseMagnet } from './magnet.js'
 import { percentDecode } from './names.js'
+import { METALINK_PATH } from './plain.js'
 import { fetchDocument, fetchMetalink, probe, type Remote } from './remote.js'
 import type { Mirror, Target } from './target.js'
 import { cleanPasted, decodeText, describePath, linesOf, readDocument, requireDecoded } from './text.js'
@@ -51,7 +52,6 @@ export interface ResolveOptions {
 
 const MULTIADDR = /^\/(ip[46]|dns(4|6|addr)?|p2p)\//
 const HAS_SCHEME = /^[a-z][a-z\d+.-]+:\/\//i
-const METALINK_PATH = /\.(meta4|metalink)$/i
 const MAX_LINKS_IN_FILE = 20_000
 
 /** An input, fit for a message. */

@@ -2,9 +2,11 @@
 import { basename } from 'node:path'
 import type { Client } from '../../client.js'
 import type { ChecksumLists, Entry } from '../../download/file-set.js'
+import type { Shortcut } from '../../download/shortcut.js'
 import type { Download, DownloadResult, Seeding } from '../../download/types.js'
 import type { Target } from '../../link/target.js'
 import { chooseTargets, downloadOptions, resolveOptions } from '../../options/engine.js'
+import { plainFileOf } from '../../options/plain.js'
 import { hasWorkingFiles } from '../../store/output/working-files.js'
 import { ignore } from '../../util/async.js'
 import { entryAt } from '../../util/disk.js'
@@ -50,6 +52,11 @@ export class GetEntry implements Entry {
 
   get #outlet(): Outlet | undefined {
     return outletOf(this.flags, this.run.device)
+  }
+
+  shortcut(): Promise<Shortcut | undefined> | undefined {
+    const file = Array.isArray(this.given) && !this.#outlet ? plainFileOf(this.given, this.flags) : undefined
+    return file && this.run.client.shortcut(file)
   }
 
   async targets(checksumLists: ChecksumLists): Promise<Target[]> {

@@ -89,7 +89,7 @@ export class Progress {
     if (this.#quiet) return log('notice', 'message', () => first)
     this.print(() => {
       note(first)
-      for (const line of rest) process.stderr.write(`${printable(line)}\n`)
+      if (rest.length > 0) process.stderr.write(`${rest.map(printable).join('\n')}\n`)
     })
   }
 

@@ -30,6 +30,9 @@ export async function expectRestOf(part: PartFile, target: Target, sources: Sour
     sources.expectFile(size ? Number(size) : undefined, part.paths.data)
 }
 
+/** A page or a message under that name may be there in place of a file with another. */
+export const mayStandIn = (name: string): boolean => !/\.(x?html?|json|txt|xml)$/i.test(name)
+
 /** A login page does not have the file's name, so the part is looked for by the URL that it came from. */
 export async function expectRestInFolder(
   folder: string,
@@ -38,11 +41,7 @@ export async function expectRestInFolder(
   sources: SourcePool,
 ): Promise<void> {
   const origin = originOf(target)
-  if (
-    !origin ||
-    /\.(x?html?|json|txt|xml)$/i.test(name) ||
-    !sources.members.some(({ description }) => description?.isMessage)
-  )
+  if (!origin || !mayStandIn(name) || !sources.members.some(({ description }) => description?.isMessage))
     return
   const part = (await partsByOrigin(folder)).get(origin)
   if (part && !basename(part).startsWith(name)) sources.expectFile(undefined, part)

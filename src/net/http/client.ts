@@ -64,6 +64,7 @@ export class HttpClient {
   readonly #agent: Agent
   readonly #access: Access | undefined
   readonly #waiting = new WaitingReplies()
+  readonly #unseen = new WaitingReplies()
 
   /** Throws a UsageError for a proxy, a certificate or a cookie file that cannot be used. */
   constructor(options: AgentOptions & { access?: Access } = {}) {
@@ -108,6 +109,16 @@ export class HttpClient {
     return this.#read(reply, location.url, options)
   }
 
+  /** Makes the first request for a URL. The caller takes its file, or hands it on with `keepForLook`. */
+  ask(location: Location, asking: Asking): FirstReply {
+    return new FirstReply(this.#resourceAt(location, asking), WANT_DIGEST)
+  }
+
+  /** The next `look` at that URL goes on with this request, and makes none of its own. */
+  keepForLook(location: Location, asking: Asking, first: FirstReply): void {
+    this.#unseen.put(this.#keyOf(location, asking), first)
+  }
+
   /**
    * Asks for a URL, and keeps the reply for the `mirror` that is made of it next. Nothing if it fails, or has not
    * answered after `patienceMs`: the download has its own patience, and reports what is wrong.
@@ -117,7 +128,7 @@ export class HttpClient {
     { signal, patienceMs, ...asking }: Asking & { signal?: AbortSignal; patienceMs: number },
   ): Promise<Look | undefined> {
     const key = this.#keyOf(location, asking)
-    const first = new FirstReply(this.#resourceAt(location, asking), WANT_DIGEST)
+    const first = this.#unseen.take(key) ?? this.ask(location, asking)
     const outcome = deferred<'kept' | 'failed'>()
     const timer = setTimeout(outcome.resolve, patienceMs, 'kept')
     first.onWait = () => timer.refresh()
@@ -153,6 +164,7 @@ export class HttpClient {
 
   close(): void {
     this.#waiting.close()
+    this.#unseen.close()
     this.#agent.close()
   }
 

@@ -49,6 +49,18 @@ export class FirstReply {
     return !this.arrived && (this.reply?.lease.contended ?? false)
   }
 
+  /** Resolves once it has been answered or has failed, or after `ms`. */
+  settled(ms: number): Promise<void> {
+    return new Promise((resolve) => {
+      const end = (): void => {
+        clearTimeout(timer)
+        resolve()
+      }
+      const timer = setTimeout(end, ms)
+      this.answer.then(end, end)
+    })
+  }
+
   /** The reply is the caller's from then on. */
   async take(signal: AbortSignal | undefined, onWait: () => void = ignore): Promise<Answer> {
     this.onWait = onWait

@@ -102,18 +102,20 @@ export class Reply {
   async gather(): Promise<Buffer | undefined> {
     const expected = this.length ?? (this.#body.framing.isStreamed ? 0 : Infinity)
     if (expected > MEASURE_BYTES) return undefined
-    const chunks: Buffer[] = []
+    let room = Buffer.allocUnsafe(expected)
     let length = 0
     const deadline = performance.now() + MEASURE_MS
     const take = (chunk: Buffer): boolean => {
-      chunks.push(Buffer.from(chunk))
+      if (length + chunk.length > room.length) room = Buffer.concat([room], 2 * (length + chunk.length))
+      room.set(chunk, length)
       length += chunk.length
       return performance.now() < deadline
     }
     while (!this.ended && length < MEASURE_BYTES && performance.now() < deadline)
       await this.read(MEASURE_BYTES - length, take)
     const isWhole = this.ended
-    const bytes = Buffer.concat(this.#peeked ? [...chunks, this.#peeked] : chunks)
+    const read = room.subarray(0, length)
+    const bytes = this.#peeked ? Buffer.concat([read, this.#peeked]) : read
     if (bytes.length > 0) this.#peeked = bytes
     if (isWhole) this.length = length
     return isWhole ? bytes : undefined

@@ -2,11 +2,15 @@
 import { randomUUID } from 'node:crypto'
 import type { Stats } from 'node:fs'
 import { dirname } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { deferred, type Deferred } from '../../util/async.js'
 import { swallow } from '../../util/debug-log.js'
 import { disk, syncFolder, temporaryFor, writeFully, type NewFile } from '../../util/disk.js'
 import { codeOf, fileError } from '../../util/errors.js'
 import { giveName, inheritAccess, isAt, modeBeside, swapped } from './commit.js'
+
+/** Rounds are at least this far apart, so that even on a quick disk each has several files. */
+const ROUND_MS = 5
 
 interface Written {
   readonly file: NewFile
@@ -18,6 +22,7 @@ interface Written {
 
 const waiting: Written[] = []
 let isCommitting = false
+let lastRoundAt = -Infinity
 
 async function name({ file, temporary, path, replace }: Written): Promise<void> {
   let isOurs = true
@@ -48,6 +53,9 @@ async function commitFolder(folder: string, files: Written[]): Promise<void> {
 async function commitWaiting(): Promise<void> {
   isCommitting = true
   while (waiting.length > 0) {
+    const wait = lastRoundAt + ROUND_MS - performance.now()
+    if (wait > 0) await sleep(wait)
+    lastRoundAt = performance.now()
     const byFolder = new Map<string, Written[]>()
     for (const written of waiting.splice(0)) {
       const files = byFolder.get(dirname(written.path))
