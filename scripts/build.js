@@ -3,6 +3,7 @@ import { build } from 'esbuild'
 import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
+import { joinChunks } from './join-chunks.js'
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)))
 await import('./build-kernels.js')
@@ -65,6 +66,7 @@ const { metafile } = await build({
   // Some of the bundled packages are CommonJS, and ask for Node's own modules by `require`.
   banner: { js: 'const require = (name) => process.getBuiltinModule(name);' },
 })
+await joinChunks(metafile.outputs)
 await build({ ...common, entryPoints: ['src/verify/hashing/hash-worker.ts'] })
 chmodSync('dist/cli.js', 0o755)
 

@@ -3,7 +3,7 @@ import { resolve as absolutePath } from 'node:path'
 import type { Access } from '../net/access.js'
 import type { FtpClient } from '../net/ftp/client.js'
 import type { Headers, HttpClient } from '../net/http/client.js'
-import { ExitCode, FormatError, InterruptedError, UsageError } from '../util/errors.js'
+import { ExitCode, FormatError, InterruptedError, NotFoundError, UsageError } from '../util/errors.js'
 import { quoted, redactUrl } from '../util/text.js'
 import { isFtp, MAX_URL_LENGTH, mirrorUrl } from '../util/url.js'
 import type { ChecksumList } from './checksums/reader.js'
@@ -230,6 +230,19 @@ async function probeMirror(
   return { files: [mergeDrafts([file, accepted(hints), { notes }])], finalUrl }
 }
 
+/** A file that has a hash of its own need not be in a list that is given for many. */
+function lookUpAll(lookups: readonly HashLookup[], paths: () => string[], hasOwn: boolean): Draft[] {
+  return lookups.map((lookUp) => {
+    try {
+      return lookUp(paths())
+    } catch (error) {
+      const absence = error instanceof UsageError && error.cause instanceof NotFoundError && error.cause
+      if (!hasOwn || !absence) throw error
+      return { notes: [absence.message] }
+    }
+  })
+}
+
 const pathOf = (url: string): string => percentDecode(new URL(url).pathname)
 
 /**
@@ -273,7 +286,7 @@ export async function resolveTargets(
   return files.map((file) => {
     const urls = (): string[] => [...(file.mirrors ?? []).map(({ url }) => url), finalUrl ?? []].flat()
     const paths = (): string[] => [file.name ?? [], urls().map(pathOf), options.output ?? []].flat()
-    const target = toTarget(file, ...lookups.map((lookUp) => lookUp(paths())), { notes })
+    const target = toTarget(file, ...lookUpAll(lookups, paths, given.length > 0), { notes })
     if (target.trees.length > 0 && !target.root) {
       throw new UsageError('a tree proves nothing without its root: give the link or URN too')
     }

@@ -96,7 +96,7 @@ const ADDING = OPTIONS.filter(({ adds }) => adds)
 
 /** A download's own settings, over those that it shares with others. */
 export function over<T extends Settings>(shared: T, own: Settings): T {
-  const settings = { ...shared, ...own }
+  const settings = Object.assign({}, shared, own)
   for (const { key } of ADDING) {
     if (shared[key] && own[key])
       Object.assign(settings, { [key]: [...new Set([shared[key], own[key]].flat())] })

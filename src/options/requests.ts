@@ -8,7 +8,8 @@ import type { Settings } from './table.js'
 
 /** A `header` wins over an option that implies one of its name. */
 export function headersOf(settings: Settings): [string, string][] {
-  const { header = [], httpUser, httpPasswd = '' } = settings
+  const { header = [], httpUser, httpPasswd = '', referer, userAgent, httpNoCache } = settings
+  if (header.length === 0 && httpUser === undefined && !referer && !userAgent && !httpNoCache) return []
   const headers = header.map((line): [string, string] => {
     const colon = line.indexOf(':')
     return [line.slice(0, colon).trim(), line.slice(colon + 1).trim()]
@@ -20,10 +21,10 @@ export function headersOf(settings: Settings): [string, string][] {
   const implied = {
     Authorization:
       httpUser !== undefined && `Basic ${Buffer.from(`${httpUser}:${httpPasswd}`).toString('base64')}`,
-    Referer: settings.referer,
-    'User-Agent': settings.userAgent,
-    'Cache-Control': settings.httpNoCache && 'no-cache',
-    Pragma: settings.httpNoCache && 'no-cache',
+    Referer: referer,
+    'User-Agent': userAgent,
+    'Cache-Control': httpNoCache && 'no-cache',
+    Pragma: httpNoCache && 'no-cache',
   }
   for (const [name, value] of Object.entries(implied)) {
     if (value && !headers.some(([given]) => given.toLowerCase() === name.toLowerCase())) {

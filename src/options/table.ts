@@ -36,6 +36,7 @@ const TRUST = {
   checksum: file(
     repeated(filled('alg=hex')),
     'a hash of the whole file, or the path or URL of a list of them',
+    { adds: true },
   ),
   size: file(kinds.size, 'the size that the file must have'),
   tree: file(repeated(filled('url-or-path')), 'a tree file', { adds: true }),

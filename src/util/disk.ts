@@ -5,6 +5,7 @@ import {
   fchownSync,
   fstatSync,
   fsync,
+  fsyncSync,
   linkSync,
   lstatSync,
   openSync,
@@ -33,6 +34,21 @@ export interface DiskFile extends NewFile, Pick<fs.FileHandle, 'read' | 'truncat
 /** Makes a call on this thread. For a small file, handing it to another thread costs ten times the call. */
 const atOnce = <T>(call: () => T): Promise<T> => new Promise((resolve) => resolve(call()))
 
+/** A sync that takes longer than this goes to another thread, and so do those after it for a thousand times as long. */
+const QUICK_SYNC_MS = 0.2
+let syncsAreSlowUntil = 0
+
+function syncSoonest(fd: number): Promise<void> {
+  const startedAt = performance.now()
+  if (startedAt < syncsAreSlowUntil)
+    return new Promise((resolve, reject) => fsync(fd, (error) => (error ? reject(error) : resolve())))
+  return atOnce(() => {
+    fsyncSync(fd)
+    const ms = performance.now() - startedAt
+    if (ms > QUICK_SYNC_MS) syncsAreSlowUntil = startedAt + 1000 * ms
+  })
+}
+
 function createAtOnce(path: string, mode?: number): NewFile {
   const fd = openSync(path, 'wx', mode)
   return {
@@ -40,7 +56,7 @@ function createAtOnce(path: string, mode?: number): NewFile {
     stat: () => atOnce(() => fstatSync(fd)),
     chmod: (to) => atOnce(() => fchmodSync(fd, to)),
     chown: (user, group) => atOnce(() => fchownSync(fd, user, group)),
-    sync: () => new Promise((resolve, reject) => fsync(fd, (error) => (error ? reject(error) : resolve()))),
+    sync: () => syncSoonest(fd),
     close: () => atOnce(() => closeSync(fd)),
   }
 }

@@ -1,4 +1,5 @@
 // What a small file costs, and the set that runs many.
+import { hash } from 'node:crypto'
 import { readdirSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
@@ -125,6 +126,48 @@ test('a list shares its connections, and reads its checksum list once', async ()
   ).toBe(0)
   expect([mirror.requests.length, mirror.connections <= 4]).toEqual([61, true])
   for (const [name, data] of Object.entries(files)) expectFile(join(cwd, name), data)
+})
+
+test("an entry's own checksum is checked beside the command line's, not in its place", async () => {
+  const [files, cwd] = [filesOf(3), tempFolder()]
+  const sums = Buffer.from(`${sha256(files['0.bin'])}  0.bin\n${sha256('other')}  1.bin\n`)
+  const mirror = await mirrorOf({ files: { ...files, SUMS: sums } })
+  const input = Object.entries(files)
+    .map(([name, data]) => `${mirror.urlOf(name)}\n checksum=md5=${hash('md5', data)}\n`)
+    .join('')
+  const { code, stderr } = await rootget(['get', '-i', '-', '--checksum', mirror.urlOf('SUMS')], {
+    cwd,
+    input,
+  })
+  expect([code, readdirSync(cwd).sort()]).toEqual([32, ['0.bin', '2.bin']])
+  expect(stderr).toContain('has no checksum for "2.bin"')
+})
+
+test('the shortcut gives the same result as the usual way, and leaves it whatever needs deciding', async () => {
+  const files = filesOf(4)
+  const digest = `sha-256=:${hash('sha256', 'other', 'base64')}:`
+  const mirror = await mirrorOf({
+    files,
+    handler: (x) => x.serve(x.path === '/3.bin' ? { headers: { 'repr-digest': digest } } : {}),
+  })
+  const entries = [sha256(files['0.bin']), sha256(files['1.bin']), sha256('other')].map(
+    (hex, n) => `${mirror.url}${n}.bin\n checksum=sha-256=${hex}\n`,
+  )
+  const run = async (...flags) => {
+    const cwd = tempFolder()
+    writeFileSync(join(cwd, '1.bin'), files['1.bin'])
+    const input = `${entries.join('')}${mirror.url}3.bin\n`
+    const { stdout } = await rootget(['get', '-i', '-', '--json', ...flags], { cwd, input })
+    const lines = stdout
+      .replaceAll(cwd, '')
+      .replace(/"seconds":[\d.e-]+/g, '')
+      .trim()
+      .split('\n')
+    return [lines.sort(), readdirSync(cwd).sort()]
+  }
+  const short = await run()
+  expect([short[1], mirror.requests.length]).toEqual([['0.bin', '1.bin'], 4])
+  expect(short).toEqual(await run('--peer-timeout', '9'))
 })
 
 test.each([1, 2])('two entries with one name are a clash that is named, at -j %i', async (width) => {

@@ -27,8 +27,10 @@ export interface Run {
   readonly device: Outlet | undefined
   /** `--no-seed` was given. */
   readonly unshared: boolean
-  /** How many files it has saved. */
-  saved: number
+  /** It was asked for several files. */
+  readonly isList: boolean
+  /** An interruption has been reported, which is said once for all. */
+  wasInterrupted?: boolean
 }
 
 function printResult({ seeding, ...result }: DownloadResult, { json, range }: Flags): void {
@@ -94,7 +96,6 @@ export class GetEntry implements Entry {
     if (this.#download) progress.downloads.delete(this.#download)
     if (this.#outlet) await this.#outlet.flushed()
     if (result.seeding) seedings.push(result.seeding)
-    this.run.saved++
     await this.#announced
     progress.say(resultLines(this.#outlet ? { ...result, path: this.#outlet.name } : result))
     progress.print(() => printResult(result, this.flags))
@@ -102,8 +103,11 @@ export class GetEntry implements Entry {
 
   failed(thrown: unknown): void {
     const error = this.#outlet?.failure ?? thrown
-    const { progress, saved } = this.run
+    const { progress, isList } = this.run
     const json = this.flags.json && !this.#outlet
+    const isRepeat = error instanceof InterruptedError && this.run.wasInterrupted && !json
+    this.run.wasInterrupted ||= error instanceof InterruptedError
+    if (isRepeat && !this.#download) return
     if (!this.#download) return progress.print(() => reportError(error, { json }))
     progress.downloads.delete(this.#download)
     const { path, size, completedBytes, verified, sources } = this.#download.status()
@@ -115,7 +119,8 @@ export class GetEntry implements Entry {
       (verified === 'segments' || error instanceof InterruptedError)
     if (path && carriesOn && hasWorkingFiles(path))
       progress.say([`${sizeText(completedBytes)} of ${basename(path)} is kept: the same command carries on`])
-    const isOfThisRun = saved > 0 && path && (entryAt(path)?.mtimeMs ?? 0) >= performance.timeOrigin
+    if (isRepeat) return
+    const isOfThisRun = isList && path && (entryAt(path)?.mtimeMs ?? 0) >= performance.timeOrigin
     const cause =
       error instanceof FileExistsError && isOfThisRun
         ? new FileExistsError(

@@ -49,7 +49,14 @@ export async function get(targets: string[], given: Flags): Promise<void> {
   const device = await openTypedDevice(flags)
   const progress = new Progress(flags.quiet ?? false)
   const client = new Client({ ...clientOptions(flags), onNote: (text) => progress.say([text]) })
-  const run: Run = { client, progress, device, seedings: [], unshared: given.seed === false, saved: 0 }
+  const run: Run = {
+    client,
+    progress,
+    device,
+    seedings: [],
+    unshared: given.seed === false,
+    isList: requests.count > 1,
+  }
   try {
     await fetchRequests(requests, run, flags)
     progress.stop()

@@ -1,5 +1,5 @@
 // Finds a file in a checksum list. The list is indexed once, so a lookup does not grow with it.
-import { UsageError } from '../../util/errors.js'
+import { NotFoundError, UsageError } from '../../util/errors.js'
 import { quoted } from '../../util/text.js'
 import { mergeDrafts, type Draft } from '../draft.js'
 import type { ChecksumList, ListEntry } from './list.js'
@@ -95,6 +95,7 @@ export function findInList(list: ChecksumList, paths: readonly string[]): Draft 
     const unread = list.unread.length > 0 ? `, and its line ${list.unread[0]} cannot be read` : ''
     throw new UsageError(
       `${source} has no checksum for ${shown}${hint}${unread}. Give the listed name with -o`,
+      { cause: new NotFoundError(`${source} has no checksum for ${shown}`) },
     )
   }
   const [only = ''] = names

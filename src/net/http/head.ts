@@ -44,7 +44,9 @@ function fieldsIn(lines: string[]): Headers {
 function trim(text: string): string {
   let end = text.length
   while (end > 0 && text.charCodeAt(end - 1) <= 32) end--
-  return text.slice(0, end).replace(/^[ \t]+/, '')
+  let start = 0
+  while (start < end && (text[start] === ' ' || text[start] === '\t')) start++
+  return text.slice(start, end)
 }
 
 export async function readHead(inflow: Inflow): Promise<Head> {

@@ -42,6 +42,39 @@ export interface Lease {
   release(): void
 }
 
+/** What a lease needs of its host. */
+interface Lender {
+  isCrowded(): boolean
+  isContended(): boolean
+  shrink(): void
+  takeBack(lease: Lease, share: Share | undefined): void
+}
+
+class HostLease implements Lease {
+  constructor(
+    public connection: Connection | undefined,
+    private readonly wasCrowded: boolean,
+    private readonly share: Share | undefined,
+    private readonly lender: Lender,
+  ) {}
+
+  get crowded(): boolean {
+    return this.wasCrowded || this.lender.isCrowded()
+  }
+
+  get contended(): boolean {
+    return this.lender.isContended()
+  }
+
+  refused(): void {
+    this.lender.shrink()
+  }
+
+  release(): void {
+    this.lender.takeBack(this, this.share)
+  }
+}
+
 /** What all downloads share of one origin: its connections, how many it allows, and when it wants a rest. */
 export class Host {
   /** It has refused HTTP/1.1. */
@@ -128,29 +161,23 @@ export class Host {
     })
   }
 
+  readonly #lender: Lender = {
+    isCrowded: () => this.#open > 1,
+    isContended: () => this.#waiting.length > 0,
+    shrink: () => this.#shrink(),
+    takeBack: (lease, share) => {
+      if (!this.#leases.delete(lease)) return
+      if (share) share.used--
+      if (lease.connection) this.#keep(lease.connection)
+      this.#dispatch()
+    },
+  }
+
   #lease(share: Share | undefined): Lease {
     const idle = this.#idle.pop()
     clearTimeout(idle?.timer)
     idle?.connection.setIdle(false)
-    const wasCrowded = this.#open > 0
-    const isCrowded = (): boolean => wasCrowded || this.#open > 1
-    const isContended = (): boolean => this.#waiting.length > 0
-    const lease: Lease = {
-      connection: idle?.connection,
-      get crowded() {
-        return isCrowded()
-      },
-      get contended() {
-        return isContended()
-      },
-      refused: () => this.#shrink(),
-      release: () => {
-        if (!this.#leases.delete(lease)) return
-        if (share) share.used--
-        if (lease.connection) this.#keep(lease.connection)
-        this.#dispatch()
-      },
-    }
+    const lease = new HostLease(idle?.connection, this.#open > 0, share, this.#lender)
     if (share) share.used++
     this.#leases.add(lease)
     return lease

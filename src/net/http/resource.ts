@@ -33,7 +33,7 @@ interface Hop {
   readonly publicOnly: boolean
 }
 
-export interface Ask extends Omit<Claim, 'share'>, Watch {
+export interface Ask extends Omit<Claim, 'share' | 'reuse'>, Watch {
   readonly range?: ByteRange
   readonly headers?: Headers
   readonly onRedirect?: (reply: Reply) => void
@@ -127,7 +127,7 @@ export class Resource {
     }
     // Some hosts answer one connection too many with a 403 or a web page. Others mean just that.
     for (let reuse = false; ; reuse = true) {
-      const answer = await this.#follow(this.#first, { ...ask, reuse })
+      const answer = await this.#follow(this.#first, ask, reuse)
       const { reply, isPage } = answer
       if (reuse || this.#share.hasOnlyReply || !(isPage || reply.status === 403) || !reply.lease.crowded)
         return answer
@@ -138,12 +138,16 @@ export class Resource {
     }
   }
 
-  async #follow(start: Hop, ask: Ask): Promise<Answer> {
+  async #follow(start: Hop, ask: Ask, reuse = false): Promise<Answer> {
+    const { signal, patienceMs, urgent, onWait } = ask
     const range: Headers = ask.range ? [['Range', `bytes=${formatRange(ask.range)}`]] : []
     for (let hop = start, count = 0; count <= MAX_REDIRECTS; count++) {
       const { url, publicOnly, grants } = hop
       const headers = [...range, ...(ask.headers ?? [])]
-      const reply = await this.#visit.send({ ...ask, url, publicOnly, headers, share: this.#share }, grants)
+      const reply = await this.#visit.send(
+        { url, publicOnly, headers, share: this.#share, signal, patienceMs, urgent, onWait, reuse },
+        grants,
+      )
       const { location } = reply.headers
       if (!REDIRECTS.has(reply.status) || location === undefined) return this.#answer(hop, reply, ask)
       reply.finish()

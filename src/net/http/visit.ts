@@ -75,11 +75,9 @@ export class Visit {
     for (let tries = 0; ; tries++) {
       const withLogin = challenge ? await this.#withLogin(given, url, challenge) : given
       const headers = logins.hasCookies ? await this.#withCookies(withLogin, url) : withLogin
-      const reply = await this.#agent.send({
-        ...request,
-        ...this.#access,
-        headers: [...headers, ...request.headers],
-      })
+      const reply = await this.#agent.send(
+        Object.assign({}, request, this.#access, { headers: [...headers, ...request.headers] }),
+      )
       try {
         if (reply.headers['set-cookie'] !== undefined)
           await this.#takeCookies(url, reply.headers['set-cookie'])

@@ -5,8 +5,8 @@ import { Inflow } from './inflow.js'
 
 // Every socket reads into this one buffer, which stays in the processor's cache and leaves no garbage.
 const BODY_BUFFER = Buffer.allocUnsafeSlow(256 * KiB)
-// What arrives with a head has to be copied aside until the head is judged, so little is read with it.
-const HEAD_BUFFER = BODY_BUFFER.subarray(0, 4 * KiB)
+// What arrives with a head has to be copied aside until the head is judged, so only a small file's worth is read with it.
+const HEAD_BUFFER = BODY_BUFFER.subarray(0, 32 * KiB)
 
 /** The bytes of a socket, read straight into the place that their reader lends. */
 export class Wire extends Inflow {
