@@ -76,6 +76,7 @@ class Exchange implements Dispatcher.DispatchHandler {
   async run({ method, target, headers }: Message, watch: Watch): Promise<Received> {
     const wire = this.#wire
     wire.watch(watch)
+    wire.hasServedRange = headers.some(([name]) => name === 'Range')
     this.#parser.client.dispatch({ method, path: target, headers: ([] as string[]).concat(...headers) }, this)
     await wire.consume((bytes) => {
       if (!this.#isSent) throw unanswered()

@@ -55,6 +55,11 @@ export class Inflow {
     return this.#backlog.reduce((sum, { length }) => sum + length, 0)
   }
 
+  /** Its reader has a place of its own for the bytes, or none is reading. */
+  protected get lendsRoom(): boolean {
+    return !this.#reader || this.#reader.room !== undefined
+  }
+
   protected get room(): Uint8Array | undefined {
     return this.#reader?.room?.()
   }
