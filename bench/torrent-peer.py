@@ -1,4 +1,4 @@
-"""libtorrent as the benchmark's peer, on loopback only: `seed FILE TORRENT`, or `get TORRENT PORT DIR`."""
+"""libtorrent as the benchmark's peer, on loopback only: `seed FILE TORRENT`, or `get TORRENT PORT DIR [rc4]`."""
 import os
 import sys
 
@@ -14,9 +14,6 @@ session = lt.session({
     'enable_outgoing_utp': False,
     'enable_incoming_utp': False,
     'allow_multiple_connections_per_ip': True,
-    'out_enc_policy': int(lt.enc_policy.forced),
-    'in_enc_policy': int(lt.enc_policy.forced),
-    'allowed_enc_level': int(lt.enc_level.rc4),
     'alert_mask': lt.alert.category_t.status_notification,
 })
 
@@ -50,7 +47,12 @@ if sys.argv[1] == 'seed':
         session.wait_for_alert(1000)
         session.pop_alerts()
 else:
-    torrent, port, folder = sys.argv[2:]
+    torrent, port, folder = sys.argv[2:5]
+    if sys.argv[5:] == ['rc4']:
+        session.apply_settings({
+            'out_enc_policy': int(lt.enc_policy.forced),
+            'allowed_enc_level': int(lt.enc_level.rc4),
+        })
     handle = add(torrent, folder)
     wait(lambda: handle.status().state == lt.torrent_status.downloading)
     handle.connect_peer(('127.0.0.1', int(port)))

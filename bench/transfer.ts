@@ -113,17 +113,23 @@ const WORK: Record<string, () => Promise<Row[]>> = {
       join(www, 'torrent'),
     ]
     const port = await background('/usr/bin/python3', [script, 'seed', path, torrent], /^\d+$/)
-    const libtorrent = checked(() => timed('/usr/bin/python3', [script, 'get', torrent, port, out]))
-    const { ours, theirs, ratio } = await alternate(ROUNDS, get(await seed(path)), libtorrent)
-    return [
-      {
+    const peer = await seed(path)
+    const settings = { libtorrent: [], 'libtorrent, RC4 forced': ['rc4'] }
+    const rows: Row[] = []
+    for (const [name, flags] of Object.entries(settings)) {
+      const libtorrent = checked(() =>
+        timed('/usr/bin/python3', [script, 'get', torrent, port, out, ...flags]),
+      )
+      const { ours, theirs, ratio } = await alternate(ROUNDS, get(peer), libtorrent)
+      rows.push({
         Work: 'One peer, 1 GiB, encrypted',
         rootget: usageText(ours),
-        Beside: `libtorrent: ${usageText(theirs)}`,
+        Beside: `${name}: ${usageText(theirs)}`,
         Result: `${ratio.toFixed(2)}x`,
         'Must reach': '1.0x',
-      },
-    ]
+      })
+    }
+    return rows
   },
 
   async long() {
