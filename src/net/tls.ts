@@ -81,6 +81,20 @@ function machineAuthorities(env = process.env): string[] {
   ]
 }
 
+/** The ciphers of PKCS #12 and PKCS #5 that OpenSSL 3 has retired, by their object identifiers in DER. */
+const OLD_CIPHERS = {
+  RC2: ['060a2a864886f70d010c0105', '060a2a864886f70d010c0106', '06092a864886f70d01050b'],
+  RC4: ['060a2a864886f70d010c0101', '060a2a864886f70d010c0102'],
+  DES: ['06092a864886f70d010503', '06092a864886f70d01050a'],
+}
+
+function whyNotPkcs12(bytes: Buffer): string {
+  const old = Object.entries(OLD_CIPHERS).find(([, ids]) => ids.some((id) => bytes.includes(id, 0, 'hex')))
+  return old
+    ? `it is PKCS #12 with the old cipher ${old[0]}. Convert it with "openssl pkcs12 -legacy -nodes -in FILE -out client.pem"`
+    : 'it is neither PEM, nor PKCS #12 without a password'
+}
+
 function readIdentity({ certificateFile, privateKeyFile }: TlsOptions): SecureContextOptions | undefined {
   if (!certificateFile && privateKeyFile) throw new UsageError('a private key needs its --certificate')
   if (!certificateFile) return undefined
@@ -101,7 +115,7 @@ function readIdentity({ certificateFile, privateKeyFile }: TlsOptions): SecureCo
     return identity
   } catch (cause) {
     const why = codeOf(cause)?.includes('MISMATCH') ? 'the private key is not its own' : messageOf(cause)
-    const reason = isPem ? printable(why) : 'it is neither PEM, nor PKCS #12 without a password'
+    const reason = isPem ? printable(why) : whyNotPkcs12(bytes)
     throw new UsageError(`${what} cannot be used: ${reason}`, { cause })
   }
 }

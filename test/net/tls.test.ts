@@ -113,3 +113,17 @@ test('--connect-timeout ends a handshake that is never answered, in place of --t
   })
   expect([error.exitCode, error.message]).toEqual([2, expect.stringContaining('no connection after 0.7 s')])
 })
+
+test('PKCS #12 with a retired cipher is refused with the way to convert it', () => {
+  // From "openssl pkcs12 -export -legacy -nokeys -passout pass:".
+  const old = `
+    MIICBAIBAzCCAcoGCSqGSIb3DQEHAaCCAbsEggG3MIIBszCCAa8GCSqGSIb3DQEHBqCCAaAwggGcAgEAMIIBlQYJKoZIhvcNAQcB
+    MBwGCiqGSIb3DQEMAQYwDgQImS7qKooRwboCAggAgIIBaPiXnvbpNacvL+MIAmr6AJgACPX1Ee/Qv3r3vnaVJas9Y1qDdoKCsTKd
+    MCbRitXzRYiLjXuCmthoy76KqB55cVKUi47CAij5dwDzBQwgylDLYzEPXO9u1NYEy/Zl0WPWbhU9Df4GUB8jjcgYjNeBVTTC2pMi
+    xkk5deoWg8YYupVOho/sjEraonx7ZAwGtmoETstN9W3BcXA0kbzs+qWhvIR9Qe0ocJ+nuAPw11ZM1n75Z1C9PWJOgk+19hbpXYL3
+    P7bl9BftZ2D6EZJj5JgGskR7Q0PtHGw7m8hITcVT6IJvoL4zGXOWA1igRREdXUiQ5aAWN4KVroVhTcWZ4DQv+rwxMEvfizp5hY8N
+    uzOE7FSaHGWAk9x7On28FMxaxijb7nEIVPiEGstGaQ2NFNHcMSeJREECVga2844oNbDAcDD6qVmKdMz0STCAF1BLRbDqsdGWRLxt
+    O3MUZ1r0y2a9fYYeIEAq9D+oMDAxMCEwCQYFKw4DAhoFAAQUDLU4R51H2/bxhOv/DAzQhW/J5sUECCfbF120ZHLXAgIIAA==`
+  const certificateFile = fileOf(Buffer.from(old, 'base64'))
+  expect(() => new TlsSettings({ certificateFile })).toThrow(/old cipher RC2.*openssl pkcs12 -legacy/)
+})
