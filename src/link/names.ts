@@ -48,8 +48,13 @@ export const percentDecode = (text: string): string =>
     }
   })
 
+/** A URL's path, without the `;type=i` that tells FTP how to send the file. */
+export const filePathOf = ({ protocol, pathname }: URL): string =>
+  protocol.startsWith('ftp') ? pathname.replace(/;type=i$/i, '') : pathname
+
 /** The last part of a URL's path. The query plays no part. */
 export function nameFromUrl(url: string | URL): string | undefined {
-  const pathname = (typeof url === 'string' ? URL.parse(url) : url)?.pathname ?? ''
+  const parsed = typeof url === 'string' ? URL.parse(url) : url
+  const pathname = parsed ? filePathOf(parsed) : ''
   return safeFileName(percentDecode(pathname.slice(pathname.lastIndexOf('/') + 1)))
 }

@@ -10,7 +10,7 @@ import type { ChecksumList } from './checksums/reader.js'
 import { nameOfCopy } from './copy.js'
 import { kindOf, mergeDrafts, toTarget, urlOfFile, type Draft } from './draft.js'
 import { parseHashUrn, parseMagnet } from './magnet.js'
-import { percentDecode } from './names.js'
+import { filePathOf, percentDecode } from './names.js'
 import { METALINK_PATH } from './plain.js'
 import { fetchDocument, fetchMetalink, probe, type Remote } from './remote.js'
 import type { Mirror, Target } from './target.js'
@@ -127,7 +127,7 @@ async function readInput(input: string, options: ResolveOptions): Promise<Draft[
     if (MULTIADDR.test(text)) return [{ peers: [text] }]
     return HAS_SCHEME.test(text) ? [{ skipped: [kindOf(text)] }] : readLocalFile(input, options)
   }
-  if (options.followMetalink === false || !METALINK_PATH.test(new URL(mirror.url).pathname)) {
+  if (options.followMetalink === false || !METALINK_PATH.test(filePathOf(new URL(mirror.url)))) {
     return [{ mirrors: [mirror] }]
   }
   return fetchMetalink(mirror, await remoteFor(mirror.url, options))
@@ -243,7 +243,7 @@ function lookUpAll(lookups: readonly HashLookup[], paths: () => string[], hasOwn
   })
 }
 
-const pathOf = (url: string): string => percentDecode(new URL(url).pathname)
+const pathOf = (url: string): string => percentDecode(filePathOf(new URL(url)))
 
 /**
  * Turns links, URNs, URLs and Metalinks into what to download. All inputs describe one file, so there is

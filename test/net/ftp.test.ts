@@ -5,7 +5,7 @@ import { connect, createServer as createTcpServer, type AddressInfo } from 'node
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
 import { FtpClient } from '../../src/net/ftp/client.js'
-import { passivePortIn, sizeIn, validatorsIn } from '../../src/net/ftp/replies.js'
+import { passivePortIn, reasonIn, sizeIn, validatorsIn } from '../../src/net/ftp/replies.js'
 import { sinkOf } from '../../src/net/source.js'
 import { carriesCredentials } from '../../src/link/credentials.js'
 import { selfSigned } from '../support/certificate.js'
@@ -281,4 +281,23 @@ test('values in replies are read strictly', () => {
     etag: '20240305050708.25',
   })
   expect(validatorsIn('213 20241399000000', now)).toEqual({})
+})
+
+test("an error has the server's reason, printable, short and without the password", async () => {
+  const url = (await serve({ replies: { PASS: '500 OOPS: cannot change directory' } })).urlOf('f.bin')
+  expect((await refused([url], { maxTries: 1 })).error.message).toContain('"OOPS: cannot change directory"')
+  expect(reasonIn('530-not P.ss(\r\n530 \x1b[2J', 'p.ss(')).toBe('"not *** \\u001b[2J"')
+  expect(reasonIn(`530 ${'x'.repeat(117)}hush${'x'.repeat(500)}`, 'hush')).toMatch(/^"x{117}\*{3}…"$/)
+})
+
+test('a refused user is not blamed on the certificate of a server that merely offers TLS', async () => {
+  const tls = { mode: 'explicit', ...selfSigned() }
+  const { error } = await refused([
+    (await serve({ tls, replies: { USER: '530 anonymous only' } })).urlOf('f.bin'),
+  ])
+  expect([error.exitCode, error.message]).toEqual([24, expect.stringContaining('anonymous only')])
+})
+
+test(';type=i is no part of the name', async () => {
+  expect((await fetched(DATA, [(await serve()).urlOf('f.bin;type=i')])).path).toMatch(/f\.bin$/)
 })

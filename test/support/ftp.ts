@@ -14,6 +14,8 @@ export interface FtpBehaviour {
   login?: string
   /** Commands that it does not know. */
   unknown?: string[]
+  /** Fixed replies, by command. */
+  replies?: Record<string, string>
   maxSessions?: number
   /** The loopback address that its PASV replies give. A decoy listens there, and counts its callers. */
   passiveAddress?: string
@@ -69,6 +71,7 @@ export async function ftpServer(options: FtpBehaviour) {
       const [, verb = '', value = ''] = /^(\S+) ?(.*)/.exec(line) ?? []
       options.onCommand?.(verb, value)
       const file = options.files[value]
+      if (options.replies?.[verb]) return say(options.replies[verb])
       if (options.unknown?.includes(verb)) return say('502 unknown')
       if (['SIZE', 'MDTM', 'RETR'].includes(verb) && !file) return say('550 no')
       switch (verb) {

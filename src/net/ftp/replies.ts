@@ -1,8 +1,27 @@
 // Reads the values in a server's replies. basic-ftp holds each reply to 64 KiB.
+import { quoted } from '../../util/text.js'
 import type { Validators } from '../source.js'
 
 /** FTP does not say what time it is at the server, so this allows for a clock that is a little slow. */
 const FRESH_MS = 60_000
+
+const MAX_REASON_LENGTH = 120
+
+export interface Reply {
+  readonly code: number
+  readonly message: string
+  /** Of a failure: the server's words, fit to print. */
+  readonly reason?: string
+}
+
+/** A reply's words on one line, in quotes and without the password. Both texts have a character for each byte. */
+export function reasonIn(reply: string, password: string): string | undefined {
+  const words = reply.replace(/^\d{3}(?:[ -]|$)/gm, '')
+  const secret = password.trim().replace(/[^a-z\d]/gi, '\\$&')
+  const masked = secret === '' ? words : words.replace(new RegExp(secret, 'gi'), '***')
+  const text = Buffer.from(masked, 'latin1').toString().replace(/\s+/g, ' ').trim()
+  return text === '' ? undefined : quoted(text, MAX_REASON_LENGTH)
+}
 
 export function sizeIn(reply: string): number | undefined {
   const size = Number(/^213 +(\d{1,16})\s*$/m.exec(reply)?.[1])

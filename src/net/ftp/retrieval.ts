@@ -1,12 +1,12 @@
 // One RETR: its data connection, and the reply that says whether all of the file came.
 import type { Socket } from 'node:net'
-import type { FTPResponse } from 'basic-ftp'
 import { deferred, unlessAborted } from '../../util/async.js'
 import { swallow } from '../../util/debug-log.js'
 import { throwIfInterrupted } from '../../util/errors.js'
 import type { ByteRange } from '../../util/ranges.js'
 import type { Sink } from '../source.js'
 import { ftpFault, replyFault } from './faults.js'
+import type { Reply } from './replies.js'
 
 /** How long a server may take to notice that a transfer was given up. A new login is quicker than a longer wait. */
 const ABANDON_MS = 1000
@@ -21,11 +21,11 @@ export class Retrieval {
     private readonly data: Socket,
     /** The offset in the file of the next byte. */
     public position: number,
-    private readonly outcome: Promise<FTPResponse>,
+    private readonly outcome: Promise<Reply>,
   ) {
     this.#chunks = data[Symbol.asyncIterator]() as AsyncIterator<Buffer, undefined>
     // A server that has failed may leave the data connection open.
-    outcome.then(({ code }) => code >= 400 && data.destroy(replyFault(code)), swallow)
+    outcome.then((reply) => reply.code >= 400 && data.destroy(replyFault(reply)), swallow)
   }
 
   /** Skips to `range`, and writes as much of it as the file has. */
@@ -66,8 +66,8 @@ export class Retrieval {
     try {
       this.#unread ??= (await unlessAborted(this.#chunks.next(), signal)).value
       if (this.#unread) return this.#unread
-      const { code } = await unlessAborted(this.outcome, signal)
-      if (code >= 300) throw replyFault(code)
+      const reply = await unlessAborted(this.outcome, signal)
+      if (reply.code >= 300) throw replyFault(reply)
       this.isComplete = true
       return undefined
     } catch (error) {

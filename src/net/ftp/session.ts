@@ -2,28 +2,34 @@
 import { once } from 'node:events'
 import type { Socket } from 'node:net'
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import { FTPContext, FTPError, type FTPResponse } from 'basic-ftp'
+import { FTPContext, FTPError } from 'basic-ftp'
 import { deferred, unlessAborted } from '../../util/async.js'
 import { log } from '../../util/debug-log.js'
 import { codeOf, ExitCode } from '../../util/errors.js'
+import { isDistrust } from '../http/faults.js'
 import { SourceFault, type Description } from '../source.js'
 import type { Server } from './address.js'
 import type { FtpDialer, Route } from './dialer.js'
 import { badReply, ftpFault, replyFault } from './faults.js'
-import { passivePortIn, sizeIn, validatorsIn } from './replies.js'
+import { passivePortIn, reasonIn, sizeIn, validatorsIn, type Reply } from './replies.js'
 import { Retrieval } from './retrieval.js'
 
-const isRefusal = ({ code }: FTPResponse): boolean => code >= 500
+const isRefusal = ({ code }: Reply): boolean => code >= 500
 
-function required(reply: FTPResponse): FTPResponse {
-  if (reply.code >= 400) throw replyFault(reply.code)
+function required(reply: Reply): Reply {
+  if (reply.code >= 400) throw replyFault(reply)
   return reply
 }
 
 /** The user was refused on a plain connection, which may be for that reason. Some servers then hang up. */
 class RefusedInPlain extends Error {
-  constructor(readonly fault: SourceFault) {
-    super(fault.message)
+  readonly fault: SourceFault
+  readonly asksForTls: boolean
+
+  constructor({ code, message, reason }: Reply) {
+    super('the user was refused')
+    this.fault = replyFault({ code: 530, reason })
+    this.asksForTls = code === 534 || /tls|ssl|ftps|encrypt|secur|(clear|plain) ?text|\bauth\b/i.test(message)
   }
 }
 
@@ -60,7 +66,9 @@ export class Session {
         return Session.open({ ...server, security: 'explicit' }, dialer, signal)
       if (!(error instanceof RefusedInPlain)) throw ftpFault(error)
       return Session.open({ ...server, security: 'explicit' }, dialer, signal).catch((again: unknown) => {
-        throw again instanceof NoTls ? error.fault : again
+        // A server that merely offers TLS has refused the user, whatever its certificate is worth.
+        const isBesideThePoint = !error.asksForTls && again instanceof Error && isDistrust(again.cause)
+        throw again instanceof NoTls || isBesideThePoint ? error.fault : again
       })
     }
   }
@@ -119,9 +127,9 @@ export class Session {
       await this.#secure(socket, signal)
     }
     let reply = await this.#ask(`USER ${login.user}`, signal)
-    if (isRefusal(reply) && !this.#isSecure) throw new RefusedInPlain(replyFault(530))
+    if (isRefusal(reply) && !this.#isSecure) throw new RefusedInPlain(reply)
     if (required(reply).code >= 300) reply = required(await this.#ask(`PASS ${login.password}`, signal))
-    if (reply.code >= 300) throw replyFault(530)
+    if (reply.code >= 300) throw replyFault({ code: 530, reason: reply.reason })
     for (const command of [...(this.#isSecure ? ['PBSZ 0', 'PROT P'] : []), 'TYPE I'])
       required(await this.#ask(command, signal))
   }
@@ -151,7 +159,7 @@ export class Session {
     return isRefusal(reply) ? '' : required(reply).message
   }
 
-  #ask(command: string | undefined, signal: AbortSignal): Promise<FTPResponse> {
+  #ask(command: string | undefined, signal: AbortSignal): Promise<Reply> {
     return this.#unlessAborted(this.#exchange(command), signal)
   }
 
@@ -166,14 +174,16 @@ export class Session {
   }
 
   /** Resolves with the last reply to the command, good or bad. Without a command, with the greeting. */
-  async #exchange(command: string | undefined, onBegun?: () => void): Promise<FTPResponse> {
-    const { host } = this.server
+  async #exchange(command: string | undefined, onBegun?: () => void): Promise<Reply> {
+    const { host, login } = this.server
     if (command) log('info', 'request', () => `FTP ${host}: ${command.replace(/^(USER|PASS) .*/, '$1 ***')}`)
     return this.#context.handle(command, (reply, task) => {
       if (reply instanceof Error && !(reply instanceof FTPError)) return task.reject(ftpFault(reply))
       log('info', 'reply', () => `FTP ${host}: ${reply.code}`)
-      if (reply.code < 200) onBegun?.()
-      else task.resolve({ code: reply.code, message: reply.message })
-    }) as Promise<FTPResponse>
+      const { code, message } = reply
+      if (code < 200) onBegun?.()
+      else
+        task.resolve({ code, message, reason: code >= 300 ? reasonIn(message, login.password) : undefined })
+    }) as Promise<Reply>
   }
 }
