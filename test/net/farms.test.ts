@@ -82,3 +82,9 @@ test('a limit that came from one chance failure is outgrown', () => {
   for (let count = 0; count < 64; count++) limit.accepted(limit.longest)
   expect(limit.longest).toBeGreaterThanOrEqual(16 * MiB)
 })
+
+test.each([1, 2, 5])('%i tries are as many requests to a server that is always busy', async (maxTries) => {
+  const mirror = await mirrorOf({ handler: (x) => x.reply(503) })
+  const { error } = await refused([mirror.urlOf('f')], { maxTries, retryWaitMs: 1 })
+  expect([error.exitCode, mirror.requests.length]).toEqual([29, maxTries])
+})

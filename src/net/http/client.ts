@@ -121,7 +121,8 @@ export class HttpClient {
 
   /**
    * Asks for a URL, and keeps the reply for the `mirror` that is made of it next. Nothing if it fails, or has not
-   * answered after `patienceMs`: the download has its own patience, and reports what is wrong.
+   * answered after `patienceMs`: the download has its own patience, and reports what is wrong. A failure is the first
+   * try of a download that comes at once.
    */
   async look(
     location: Location,
@@ -136,13 +137,13 @@ export class HttpClient {
       ({ reply }) => outcome.resolve(reply.status < 300 ? 'kept' : 'failed'),
       () => outcome.resolve('failed'),
     )
-    let isKept = false
+    let end: 'kept' | 'failed' | undefined
     try {
-      isKept = (await unlessAborted(outcome.promise, signal)) === 'kept'
+      end = await unlessAborted(outcome.promise, signal)
     } finally {
       clearTimeout(timer)
-      if (isKept) this.#waiting.put(key, first)
-      else first.close()
+      if (end !== 'kept') first.close()
+      if (end) this.#waiting.put(key, first, end === 'failed')
     }
     const { reply, redirects } = first
     if (!reply || reply.status >= 300) return undefined

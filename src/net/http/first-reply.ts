@@ -12,6 +12,8 @@ import type { Answer, Resource } from './resource.js'
 const CHECK_MS = 500
 /** A reply that nobody has come for by then is closed. */
 const MAX_WAIT_MS = 30_000
+/** An older failure says too little of the server as it is now. */
+const MAX_FAILURE_AGE_MS = 1000
 
 /** The file, if the reply has all of it and nothing about it is odd. */
 async function arrivedIn({ reply, isPage }: Answer, url: URL): Promise<Arrived | undefined> {
@@ -105,19 +107,20 @@ export class FirstReply {
 
 /** First replies between the resolving of a URL and its download. */
 export class WaitingReplies {
-  readonly #byKey = new Map<string, { first: FirstReply; since: number }>()
+  readonly #byKey = new Map<string, { first: FirstReply; since: number; hasFailed: boolean }>()
   #timer: NodeJS.Timeout | undefined
 
-  put(key: string, first: FirstReply): void {
+  put(key: string, first: FirstReply, hasFailed = false): void {
     this.take(key)?.close()
-    this.#byKey.set(key, { first, since: performance.now() })
+    this.#byKey.set(key, { first, since: performance.now(), hasFailed })
     this.#timer ??= setInterval(() => this.#review(), CHECK_MS).unref()
   }
 
   take(key: string): FirstReply | undefined {
     const waiting = this.#byKey.get(key)
     this.#byKey.delete(key)
-    return waiting?.first
+    const isStale = waiting?.hasFailed && performance.now() - waiting.since > MAX_FAILURE_AGE_MS
+    return isStale ? undefined : waiting?.first
   }
 
   close(): void {
@@ -126,9 +129,12 @@ export class WaitingReplies {
   }
 
   #review(): void {
-    for (const [key, { first, since }] of this.#byKey) {
+    for (const [key, { first, since, hasFailed }] of this.#byKey) {
       const waited = performance.now() - since
-      if (waited > MAX_WAIT_MS || (waited > CHECK_MS && first.isInTheWay)) this.take(key)?.close()
+      const isOver = hasFailed
+        ? waited > MAX_FAILURE_AGE_MS
+        : waited > MAX_WAIT_MS || (waited > CHECK_MS && first.isInTheWay)
+      if (isOver) this.take(key)?.close()
     }
     if (this.#byKey.size > 0) return
     clearInterval(this.#timer)

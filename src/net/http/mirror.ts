@@ -4,6 +4,7 @@ import { messageOf, throwIfInterrupted } from '../../util/errors.js'
 import type { ByteRange } from '../../util/ranges.js'
 import { redactUrl } from '../../util/text.js'
 import { MiB } from '../../util/units.js'
+import { mayBeOneTime } from '../../util/url.js'
 import { sidecarSuffix } from '../../verify/roots.js'
 import type { Root, TreeFile } from '../../verify/types.js'
 import {
@@ -96,8 +97,9 @@ export class MirrorSource implements Source {
   async describe(signal: AbortSignal, onWait?: () => void): Promise<Description> {
     const opening = this.#opening
     this.#opening = 'probe'
+    const probes = opening === 'probe' || (!this.#mayBeOneTime && this.#habits.limit.takeProbeTurn())
     try {
-      const description = opening !== 'probe' && (await this.#describeWhole(opening, { signal, onWait }))
+      const description = !probes && (await this.#describeWhole(opening, { signal, onWait }))
       return description || (await this.#describeByProbe({ signal, onWait }))
     } catch (error) {
       if (isFault(error, 'not-found') || isFault(error, 'refused')) this.#treeHint.resolve(undefined)
@@ -153,6 +155,11 @@ export class MirrorSource implements Source {
     if (this.#opening instanceof FirstReply) this.#opening.close()
   }
 
+  /** A short range could use up the link, so each try asks for the whole file first. */
+  get #mayBeOneTime(): boolean {
+    return mayBeOneTime(this.#resource.url)
+  }
+
   get #ownSignal(): AbortSignal {
     this.#stop ??= sharedAbort()
     return this.#stop.signal
@@ -175,7 +182,10 @@ export class MirrorSource implements Source {
     if (reply.status >= 300 || habits.holds) {
       reply.finish()
       if (reply.status === 304 && this.#condition) return { isUnmodified: true }
-      if (habits.holds || habits.limit.doubtsOpenRange(reply.status)) return undefined
+      const doubts = this.#mayBeOneTime
+        ? habits.limit.doubtsOpenRange(reply.status)
+        : habits.limit.doubtsOpening(reply.status)
+      if (habits.holds || doubts) return undefined
       throw statusFault(reply.status)
     }
     await reply.measure().catch((error: unknown) => {

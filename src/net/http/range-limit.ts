@@ -28,11 +28,24 @@ export class RangeLimit {
   #acceptedAtLimit = 0
   #trialAfter = FIRST_TRIAL_AFTER
   #openErrors = 0
+  #errorsBeforeProbe = ERRORS_BEFORE_DOUBT
 
   /** A request for the whole file has failed. Says whether a short range is worth trying at once. */
   doubtsOpenRange(status: number): boolean {
     if (status < 400 || isAboutLogin(status)) return false
     return !isPassing(status) || ++this.#openErrors > ERRORS_BEFORE_DOUBT
+  }
+
+  /** The same for the first request of a try. After a passing error the short range waits for a try of its own. */
+  doubtsOpening(status: number): boolean {
+    return this.doubtsOpenRange(status) && !isPassing(status)
+  }
+
+  /** Whether this try is one of those, which come ever more seldom. */
+  takeProbeTurn(): boolean {
+    if (this.#openErrors < this.#errorsBeforeProbe) return false
+    this.#errorsBeforeProbe = 2 * this.#openErrors - 1
+    return true
   }
 
   /** Whether a range of this length may have failed for its length. */
