@@ -4,6 +4,9 @@ import type { ByteRange } from '../../util/ranges.js'
 import { Pacer, type Flow } from '../../util/rate.js'
 
 const LIMITED_READ = 64 * 1024
+/** A segment that takes longer to fill is handed over as far as it has come, so that progress shows. */
+const GATHER_MS = 400
+const NOTHING = new Uint8Array(0)
 
 export interface ReceiverOptions {
   readonly range: ByteRange
@@ -27,6 +30,8 @@ export class Receiver implements Sink {
   #start: number
   #buffer: Uint8Array | undefined
   #filled = 0
+  /** When the first of those bytes came. */
+  #fillingSince = 0
   /** What arrived while there was no buffer. */
   #overflow: Uint8Array[] = []
   #wait: Promise<void> | undefined
@@ -42,7 +47,8 @@ export class Receiver implements Sink {
   write(chunk: Uint8Array): boolean {
     this.#options.onBytes(chunk.length)
     this.#pacer.add(chunk.length)
-    const rest = this.#overflow.length > 0 ? chunk : this.#fill(chunk)
+    let rest = this.#overflow.length > 0 ? chunk : this.#fill(chunk)
+    if (rest.length === 0) rest = this.#cutIfSlow()
     if (rest.length > 0) this.#overflow.push(Buffer.from(rest))
     if (this.#pacer.waiting || rest.length > 0) this.#wait ??= this.#catchUp()
     return this.#wait === undefined
@@ -93,11 +99,24 @@ export class Receiver implements Sink {
       const isInPlace = part.buffer === buffer.buffer && part.byteOffset === at
       // A typed array's own `set` copies into shared memory byte by byte, unless both sides are aligned.
       if (!isInPlace) Buffer.from(buffer.buffer, at, part.length).fill(part)
+      if (this.#filled === 0) this.#fillingSince = performance.now()
       this.#filled += part.length
       chunk = chunk.subarray(part.length)
       if (this.#filled === buffer.length) this.#handOver(buffer, this.#filled)
     }
     return chunk
+  }
+
+  /** The bytes after the last whole block start the next segment. Returns those that there was no buffer for. */
+  #cutIfSlow(): Uint8Array {
+    const buffer = this.#buffer
+    if (!buffer || this.#filled === 0 || performance.now() - this.#fillingSince < GATHER_MS) return NOTHING
+    const length = this.#options.usefulEnd(this.#start + this.#filled) - this.#start
+    if (length <= 0) return NOTHING
+    const tail = buffer.slice(length, this.#filled)
+    this.#filled = length
+    this.#handOver(buffer, length)
+    return this.#fill(tail)
   }
 
   #handOver(buffer: Uint8Array, length: number): void {
