@@ -1,5 +1,6 @@
 import { UsageError } from '../util/errors.js'
 import type { Checksum, PieceHashes, Root } from '../verify/types.js'
+import type { Guess } from './guess.js'
 import type { Mirror, Target } from './target.js'
 
 /** What one input says about one file. Drafts are merged into a Target. */
@@ -7,6 +8,7 @@ export interface Draft {
   root?: Root
   size?: number
   checksums?: Checksum[]
+  guesses?: Guess[]
   pieces?: PieceHashes
   name?: string
   mirrors?: Mirror[]
@@ -19,6 +21,8 @@ export interface Draft {
 }
 
 const MAX_KINDS_NAMED = 6
+/** A list may repeat one file's line any number of times. */
+const MAX_GUESSES = 16
 
 export function withoutCredentials(address: string): string {
   const url = new URL(address)
@@ -114,6 +118,7 @@ export function mergeDrafts(drafts: readonly Draft[], conflict = severalFiles): 
     all.name ??= draft.name
     all.maxConnections ??= draft.maxConnections
     append(all.checksums, draft.checksums)
+    if (draft.guesses) all.guesses = [...(all.guesses ?? []), ...draft.guesses].slice(0, MAX_GUESSES)
     append(all.mirrors, draft.mirrors)
     append(all.peers, draft.peers)
     append(all.trees, draft.trees)

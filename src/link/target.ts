@@ -1,4 +1,5 @@
 import type { Checksum, PieceHashes, Root } from '../verify/types.js'
+import type { Guess } from './guess.js'
 
 export interface Mirror {
   /** `http:`, `https:`, `ftp:`, `ftps:` or `ftpes:`. It may hold a user name and password. */
@@ -19,6 +20,8 @@ export interface Target {
   readonly checksums: readonly Checksum[]
   /** Every checksum must match, since the user gave one of them. Otherwise the strongest is enough. */
   readonly checkAll?: boolean
+  /** @internal The hashes whose algorithm nobody named. */
+  readonly guesses?: readonly Guess[]
   readonly pieces?: PieceHashes
   /** A safe relative path, with `/` between folders. */
   readonly name?: string

@@ -3,10 +3,11 @@ import { createHash } from 'node:crypto'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
+import { mismatchIn } from '../../src/download/trust/whole-check.js'
 import { findInList, parseChecksumList, parseChecksumOption } from '../../src/link/checksums/reader.js'
 import { resolveTargets } from '../../src/link/resolve.js'
 import { rootget, tempFolder } from '../support/fixtures.js'
-import { mirrorOf } from '../support/world.js'
+import { mirrorOf, refused } from '../support/world.js'
 
 const sum = (algorithm: string, form: 'hex' | 'base64' = 'hex', data = 'heron') =>
   createHash(algorithm).update(data).digest(form)
@@ -61,6 +62,11 @@ test.each([
     `Filename: p/c\nSHA256: ${OTHER}\n\nFilename: p/a b.iso\nSize: 5\nMD5sum: ${MD5}\nSHA256: ${SHA}`,
   ],
   ['beside a commit', `Built from commit ${sum('sha1')}\nSHA-256: ${SHA}`],
+  ['RHash with a CRC32', `c  7c824ba9  ${OTHER}\na b.iso  7c824ba9  ${SHA}`],
+  ['RHash --sfv', `c 7C824BA9 ${OTHER}\na b.iso 7C824BA9 ${SHA}`],
+  ['base32', `${OTHER}  c\nrpyubwzuyp6ahsttfbtqallts22zinebrqfvzovglkwonrg5hoaq  a b.iso`],
+  ['openssl dgst -c', `SHA2-256(c)= ${OTHER}\nSHA2-256(a b.iso)= ${groups(SHA, 2).join(':')}`],
+  ['sha256sum -z', `${OTHER}  c\n${OTHER}  a b.iso\0${SHA}  a b.iso\0`],
   ['a digest alone', SHA],
   ['a prefix', `sha256:${SHA}`],
   ['SRI', `sha256-${BASE64}`],
@@ -170,4 +176,31 @@ test('hash --check takes a URL, a pasted line and a bare digest, and can pass ov
     [32, ''],
     [28, 'a.iso: NOT CHECKED\n'],
   ])
+})
+
+test('of all that RHash knows, the unknown algorithms are passed over', () => {
+  const others = (...lengths: number[]) => lengths.map((length) => 'f'.repeat(length))
+  const columns = [
+    ...[...others(8, 32), MD5, sum('sha1'), ...others(48), 'q'.repeat(39)],
+    ...others(40, 32, 32, 128, 40, 64, 64, 40, 64, 128),
+    ...[sum('sha224'), SHA, sum('sha384'), SHA512, ...others(64, 128, 8)],
+  ]
+  const tags = `CRC32 (a b.iso) = 7c824ba9\nTIGER (a b.iso) = ${others(48)}\nAICH  (a b.iso) = ${'q'.repeat(32)}`
+  for (const text of [`a b.iso  ${columns.join('  ')}`, `${tags}\nSHA512 (a b.iso) = ${SHA512}`]) {
+    expect(find(text)).toMatchObject({ checksums: [{ algorithm: 'sha-512', hex: SHA512 }], notes: [] })
+    expect(parseChecksumList(Buffer.from(text), 'list').unread).toEqual([])
+  }
+  expect(find('lddro4nrh6v574yuknb4hjmptmg6pb4r  a b.iso').checksums[0].hex).toBe(sum('sha1'))
+})
+
+test('a file that fails a guessed algorithm is told so, and how to name another', async () => {
+  const mismatch = (...list: Parameters<typeof find>) =>
+    mismatchIn(Buffer.from('x'), { checksums: [], ...find(...list) })
+  const line = `${SHA}  a b.iso`
+  expect(mismatch(line)).toMatch(/guessed from the digest's length.*blake3=LIST/)
+  expect(mismatch(line, 'B3SUMS')).toMatch(/guessed from the list's name.*sha-256=LIST/)
+  for (const named of [mismatch(line, 'list', 'sha-256'), mismatch(`SHA256 (a b.iso) = ${SHA}`)])
+    expect(named).not.toContain('guessed')
+  const url = (await mirrorOf({ files: { f: Buffer.from('x') } })).urlOf('f')
+  expect((await refused([url], { checksums: [SHA] })).error.message).toMatch(/guessed.*blake3=HASH/)
 })

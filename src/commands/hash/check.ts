@@ -13,7 +13,7 @@ import {
   type ListEntry,
 } from '../../link/checksums/reader.js'
 import type { Draft } from '../../link/draft.js'
-import { percentDecode } from '../../link/names.js'
+import { filePathOf, percentDecode } from '../../link/names.js'
 import { describePath, readDocument } from '../../link/text.js'
 import { swallow } from '../../util/debug-log.js'
 import { codeOf, InterruptedError, messageOf, UsageError, VerificationError } from '../../util/errors.js'
@@ -48,7 +48,7 @@ async function readGiven(given: string, flags: CheckFlags): Promise<{ list: Chec
     ? await (await import('./fetch-list.js')).fetchList(url.href)
     : await readDocument(option.list)
   const source = url ? redactUrl(url) : describePath(option.list)
-  const path = url ? basename(percentDecode(url.pathname)) : option.list
+  const path = url ? basename(percentDecode(filePathOf(url))) : option.list
   return {
     list: parseChecksumList(bytes, source, option.algorithm ?? flags.algorithm),
     beside: /^(.*?[^/\\])\.(?!txt$|asc$)[\w-]+(\.txt|\.asc)?$/i.exec(path)?.[1],
@@ -101,8 +101,8 @@ async function locate(paths: string[]): Promise<{ path: string; stats?: Stats; i
 }
 
 async function problemOf(path: string, size: number, hashes: readonly Draft[]): Promise<string | undefined> {
-  for (const { root, checksums = [] } of hashes) {
-    const problem = await mismatchOf(path, size, { root, checksums }, interruptSignal()).catch(
+  for (const { root, checksums = [], guesses } of hashes) {
+    const problem = await mismatchOf(path, size, { root, checksums, guesses }, interruptSignal()).catch(
       (error: unknown) => (error instanceof InterruptedError ? Promise.reject(error) : messageOf(error)),
     )
     if (problem) return problem

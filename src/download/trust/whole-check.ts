@@ -1,4 +1,5 @@
 import { hash } from 'node:crypto'
+import { guessHint } from '../../link/guess.js'
 import type { Target } from '../../link/target.js'
 import { zip } from '../../util/lists.js'
 import { checksumFile, hashBytes, hashFile } from '../../verify/hashing/files.js'
@@ -15,7 +16,7 @@ export function trustOf({ root, checksums }: Pick<Target, 'root' | 'checksums'>)
   return root?.urn ?? (checksum && `${checksum.algorithm}=${checksum.hex}`)
 }
 
-type Trusted = Pick<Target, 'root' | 'checksums' | 'checkAll'>
+type Trusted = Pick<Target, 'root' | 'checksums' | 'checkAll' | 'guesses'>
 
 const toCheck = ({ checksums, checkAll }: Trusted): readonly Checksum[] =>
   checkAll || checksums.length < 2 ? checksums : checksums.filter((each) => each === strongest(checksums))
@@ -23,9 +24,9 @@ const toCheck = ({ checksums, checkAll }: Trusted): readonly Checksum[] =>
 /** `sums` are the file's own, for each of `toCheck`. */
 function difference(trusted: Trusted, root: Root | undefined, sums: readonly string[]): string | undefined {
   if (trusted.root && root?.urn !== trusted.root.urn)
-    return `its root is ${root?.urn}, not ${trusted.root.urn}`
+    return `its root is ${root?.urn}, not ${trusted.root.urn}${guessHint(trusted.guesses, trusted.root.urn)}`
   for (const [{ algorithm, hex }, sum] of zip(toCheck(trusted), sums))
-    if (sum !== hex) return `its ${algorithm} is ${sum}, not ${hex}`
+    if (sum !== hex) return `its ${algorithm} is ${sum}, not ${hex}${guessHint(trusted.guesses, hex)}`
   return undefined
 }
 

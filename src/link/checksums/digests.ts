@@ -1,5 +1,7 @@
 // What a digest means: how it is encoded, and which algorithm made it.
+import { base32nopad } from '@scure/base'
 import type { Draft } from '../draft.js'
+import type { Guess } from '../guess.js'
 import { DIGEST_BYTES, isKnownHash, readHash } from '../checksums.js'
 
 /** A hash to check against, or why the digest gives none. `problem` completes "LIST lists FILE". */
@@ -10,8 +12,27 @@ const HEX = /^[\da-f]+$/i
 const BASE64 = /^[\w+/-]{22,86}={0,2}$/
 const ROOT = /^(urn:\S+|[a-z2-7]{39})$/i
 
-/** Hex stays as it is, even where it could be base64. */
+const BASE32 = /^([a-z2-7]{26,103}|[A-Z2-7]{26,103})={0,6}$/
+/** A word of letters as long as an MD5 or a SHA-1 in base32 may well be a name. */
+const LONGEST_BASE32_NAME = 32
+
+function fromBase32(digest: string): string | undefined {
+  const letters = BASE32.exec(digest)?.[1]
+  if (letters === undefined || HEX.test(digest) || !LENGTHS.has(Math.floor((letters.length * 5) / 8)))
+    return undefined
+  try {
+    return Buffer.from(base32nopad.decode(letters.toUpperCase())).toString('hex')
+  } catch {
+    return undefined
+  }
+}
+
+export const isBase32Digest = (word: string): boolean => fromBase32(word) !== undefined
+
+/** Hex stays as it is, even where it could be base32 or base64. */
 function inHex(digest: string): string {
+  const decoded = fromBase32(digest)
+  if (decoded) return decoded
   if (HEX.test(digest) || !BASE64.test(digest) || ROOT.test(digest)) return digest
   const bytes = Buffer.from(digest, 'base64')
   // A hex digest with a typing error also decodes, but lacks one of the two cases.
@@ -25,6 +46,7 @@ function inHex(digest: string): string {
 export function isDigest(word: string, isLabelled = false): boolean {
   if (HEX.test(word)) return LENGTHS.has(word.length / 2)
   if (ROOT.test(word)) return true
+  if (word.length > LONGEST_BASE32_NAME && isBase32Digest(word)) return true
   const isComplete = word.endsWith('=') || /^[a-z\d+/]{64}$/i.test(word)
   return (isLabelled || isComplete) && inHex(word) !== word
 }
@@ -54,4 +76,12 @@ export function readSuggested(digest: string, labels: readonly string[]): Readin
 function mayHaveMade(label: string, digest: string): boolean {
   const bits = isKnownHash(label) || label.startsWith('shake') ? undefined : /\d{3}$/.exec(label)?.[0]
   return bits === undefined || Number(bits) === inHex(digest).length * 4
+}
+
+/** Marks a hash whose algorithm nobody named. A URN names its own, and only a TTH has the length of one. */
+export function guessed(hash: Draft, written: string, from: Guess['from'], given: Guess['given']): Draft {
+  const digest = hash.root?.urn ?? hash.checksums?.[0]?.hex
+  if (digest === undefined || ROOT.test(written)) return hash
+  const guesses = [{ digest, from, given }]
+  return hash.root ? { root: hash.root, guesses } : { checksums: hash.checksums, guesses }
 }

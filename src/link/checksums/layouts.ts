@@ -1,6 +1,8 @@
 // The layouts of one line of a checksum list.
-import { isDigest } from './digests.js'
+import { isKnownHash } from '../checksums.js'
+import { isBase32Digest, isDigest } from './digests.js'
 import { labelOf } from './labels.js'
+import { rhashRow } from './rhash.js'
 
 export interface Row {
   readonly digests: readonly { readonly text: string; readonly label?: string }[]
@@ -15,17 +17,25 @@ const EDGES = new Set(' \t\u00a0,;|"\'`:=')
 
 /** `SHA256 (NAME) = DIGEST`, from BSD, `--tag`, cksum and OpenSSL. */
 function tagged(line: string): Row | undefined {
-  const [, tag, name = '', text = ''] =
-    /^([\w/-]*) {0,8}\((.*)\) ?= ?([\w+/-]{1,128}={0,2})$/.exec(line.trimEnd()) ?? []
-  if (tag === undefined || !isDigest(text, true)) return undefined
+  const [, tag, name = '', written = ''] =
+    /^([\w/-]*) {0,8}\((.*)\) ?= ?([\w+/-]{1,256}={0,6}|[\da-f]{2}(?::[\da-f]{2}){15,63})$/i.exec(
+      line.trimEnd(),
+    ) ?? []
+  if (tag === undefined) return undefined
+  const text = written.replaceAll(':', '')
   const label = tag === '' ? undefined : (labelOf(tag) ?? tag.toLowerCase())
+  // The digest of an unknown algorithm may have any length.
+  const isForeign = label !== undefined && label !== 'size' && !isKnownHash(label) && text.length >= 8
+  if (!isForeign && !isDigest(text, true)) return undefined
   return { digests: [{ text, label }], name: name === 'stdin' ? '-' : name }
 }
 
 /** `DIGEST  NAME` or `DIGEST *NAME`, where the name is the rest of the line, whatever it holds. */
 function digestFirst(line: string): Row | undefined {
   const [, text = '', name = ''] = /^(\S+)(?:\s[ *]?(.*))?$/s.exec(line) ?? []
-  if (!isDigest(text)) return undefined
+  const isShortBase32 = (): boolean =>
+    isBase32Digest(text) && /^\S+ [ *]\S/.test(line) && !name.split(/\s+/).some((word) => isDigest(word))
+  if (!isDigest(text) && !isShortBase32()) return undefined
   const next = /^\s*(\S{22,})\s+\S/.exec(name)?.[1]
   const hasMoreColumns = (next !== undefined && isDigest(next)) || /^\s*\|\s/.test(name)
   return hasMoreColumns ? undefined : { digests: [{ text }], name }
@@ -78,15 +88,16 @@ export function readRow(text: string): Row | undefined {
   const isEscaped = line.startsWith('\\')
   const plain = isEscaped ? line.slice(1) : line
   const row = digestFirst(plain) ?? tagged(plain)
-  if (!row) return inColumns(line)
+  if (!row) return rhashRow(line) ?? inColumns(line)
   if (!isEscaped) return row
   return { ...row, name: row.name.replace(/\\([nr\\])/g, (_, letter: string) => GNU_ESCAPES[letter] ?? '') }
 }
 
-/** The name without a size before or after it, if it may have one. Only a lookup can tell: `2024 report.pdf`. */
+/** The name without a size before or after it or a CRC32 after it, if it may have one. Only a lookup can tell: `2024 report.pdf`. */
 export function withoutSize(name: string): string | undefined {
   const text = name.trim()
-  const size = /^[1-9]\d{0,15}[\s,;|]|^0\s/.exec(text) ?? /[\s,;|]\(?\d{1,16}( bytes)?\)?$/.exec(text)
+  const size =
+    /^[1-9]\d{0,15}[\s,;|]|^0\s/.exec(text) ?? /[\s,;|](\(?\d{1,16}( bytes)?\)?|[\da-fA-F]{8})$/.exec(text)
   if (!size) return undefined
   const rest = size.index === 0 ? text.slice(size[0].length) : text.slice(0, size.index)
   return trimEdges(rest).replace(/^\*/, '')

@@ -47,3 +47,21 @@ export function* listLines(text: string, source: string): Generator<[line: strin
   }
   if (held) yield [ungrouped(held[0]), held[1]]
 }
+
+/** `sha256sum -z` ends each line with a zero byte, and escapes no name. Any other list is returned as it is. */
+export function withLineEnds(bytes: Uint8Array): Uint8Array {
+  // In UTF-16, a zero byte comes much sooner.
+  if (bytes.at(-1) !== 0 || bytes.indexOf(0) < 22) return bytes
+  const text = Buffer.from(bytes).toString('latin1')
+  if (!/^[!-~]{3}/.test(text)) return bytes
+  const escaped = (line: string): string =>
+    /[\n\r\\]/.test(line)
+      ? `\\${line.replaceAll('\\', '\\\\').replaceAll('\n', '\\n').replaceAll('\r', '\\r')}`
+      : line
+  // A list that has line ends may be padded with zeros.
+  if (text.charAt(text.indexOf('\0') - 1) === '\n') return bytes
+  return Buffer.from(
+    text.replace(/([^\0]*)\0/g, (_, line: string) => `${escaped(line)}\n`),
+    'latin1',
+  )
+}

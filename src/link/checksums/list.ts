@@ -1,13 +1,16 @@
 // Reads a checksum list: its rows, and what its name, headings and records say about them.
 import { FormatError } from '../../util/errors.js'
 import type { Draft } from '../draft.js'
+import type { Guess } from '../guess.js'
 import { decodeText, parseDecimal } from '../text.js'
-import { readDigest, readSuggested, type Reading } from './digests.js'
+import { guessed, readDigest, readSuggested, type Reading } from './digests.js'
 import { labelOf, labelsInFileName, labelsInProse } from './labels.js'
 import { readRow, withoutSize, type Row } from './layouts.js'
-import { listLines, MAX_LINE_LENGTH, signedPart } from './lines.js'
+import { listLines, MAX_LINE_LENGTH, signedPart, withLineEnds } from './lines.js'
 
 export const MAX_DIGESTS = 500_000
+/** The `source` of lines that were given in place of a list. */
+export const PASTED = 'the pasted text'
 
 export interface ListEntry {
   hash?: Draft
@@ -44,6 +47,7 @@ class ListReader {
   readonly unread: number[] = []
   readonly #typed: string | undefined
   readonly #ofListName: string[]
+  readonly #given: Guess['given']
   /** The user's algorithm overrules the headings, unless it is one of them and so picks a section. */
   readonly #heedsHeadings: boolean
   #heading: string[] = []
@@ -54,6 +58,7 @@ class ListReader {
   constructor(text: string, source: string, algorithm: string | undefined) {
     this.#typed = algorithm && (labelOf(algorithm) ?? algorithm)
     this.#ofListName = labelsInFileName(source)
+    this.#given = source === PASTED ? 'HASH' : 'LIST'
     this.#heedsHeadings = !this.#typed || labelsInProse(text).includes(this.#typed)
   }
 
@@ -105,10 +110,14 @@ class ListReader {
     const byLength = readDigest(digest)
     const usual = byLength?.hash?.checksums?.[0]?.algorithm
     const labels = this.#ofListName
-    if (labels.every((label) => label === usual)) return byLength
+    const from = (clue: Guess['from'], reading: Reading | undefined): Reading | undefined =>
+      reading?.hash ? { hash: guessed(reading.hash, digest, clue, this.#given) } : reading
+    if (labels.every((label) => label === usual))
+      return from(labels.length > 0 ? "the list's name" : "the digest's length", byLength)
     // In blake3-1.5-checksums.txt, the word may be the name of what is published.
     const isProductName = usual && labelsInFileName(name).some((label) => labels.includes(label))
-    return readSuggested(digest, isProductName ? [...new Set([usual, ...labels])] : labels) ?? byLength
+    const byName = readSuggested(digest, isProductName ? [...new Set([usual, ...labels])] : labels)
+    return from("the list's name", byName) ?? from("the digest's length", byLength)
   }
 }
 
@@ -131,7 +140,7 @@ export function readList(text: string, source: string, algorithm?: string): Chec
 }
 
 export function parseChecksumList(bytes: Uint8Array, source: string, algorithm?: string): ChecksumList {
-  const text = decodeText(bytes, source)
+  const text = decodeText(withLineEnds(bytes), source)
   if (text.trim() === '') throw new FormatError(`${source} holds no checksums: it is empty`)
   // An error page may well hold a hash, in a script's integrity attribute.
   const isPage = /^\s*</.test(text)

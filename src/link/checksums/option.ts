@@ -5,8 +5,9 @@ import type { Draft } from '../draft.js'
 import { parseHashUrn } from '../magnet.js'
 import { cleanPasted } from '../text.js'
 import { algorithmNamed, DIGEST_BYTES, isKnownHash, readHash } from '../checksums.js'
+import { guessed } from './digests.js'
 import { strongestOf } from './find.js'
-import { readList, type ChecksumList } from './list.js'
+import { PASTED, readList, type ChecksumList } from './list.js'
 
 export type ChecksumOption =
   /** `pasted` is the line that it came from, which may name the file. */
@@ -14,8 +15,6 @@ export type ChecksumOption =
   /** Lines about several files. */
   | { pasted: ChecksumList }
   | { list: string; algorithm?: string }
-
-const PASTED = 'the pasted text'
 
 function readPasted(text: string, algorithm?: string): ChecksumOption | undefined {
   // Most paths and URLs are told apart here, since a list of files asks once for each.
@@ -49,7 +48,7 @@ export function parseChecksumOption(option: string): ChecksumOption {
   // Windows tools print a hash in pairs of digits.
   const value = rest.replace(/\s/g, '')
   const hash = readHash(value, name)
-  if (hash) return { hash }
+  if (hash) return { hash: name === undefined ? guessed(hash, value, "the digest's length", 'HASH') : hash }
   const algorithm = name !== undefined && isKnownHash(name) ? name : undefined
   const lines = /[\r\n]/.test(option.trim()) ? option : text
   const pasted = readPasted(lines) ?? (algorithm && readPasted(rest.trim(), algorithm))
