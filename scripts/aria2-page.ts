@@ -25,7 +25,8 @@ Without that name, \`aria2c URL URL\` becomes \`rootget get URL URL\`. The exit 
 | | \`aria2c\` | \`rootget get\` |
 | - | - | - |
 | \`-x\`, \`-t\`, \`-m\` | 1, 60 seconds and 5 | 4, and [no limits](sources.md#patience) |
-| The name is taken | saves under a numbered name | exits with 13 |
+| The name is taken | saves under a numbered name, with a notice. With \`-c\`, a file that is not the start exits with 13 | exits with 13 |
+| \`NAME.aria2\` is beside the file | continues it, and removes that record once it is complete | continues it with \`-c\`, and leaves the record |
 | A Metalink or a link beside URLs | a download of its own | one file with those mirrors |
 | A config file | \`~/.aria2/aria2.conf\`, else \`aria2/aria2.conf\` in \`$XDG_CONFIG_HOME\` or \`~/.config\` | none |
 | \`--seed-time\`, \`--seed-ratio\` | apply only with \`--seed\`; nothing is served without it | start seeding |
@@ -54,7 +55,7 @@ the log. The whole list is checked before anything is fetched.
 ## Hooks
 
 A hook is a program, and gets three arguments: the download's id, the number of its files, and its path, which is empty
-while the file has no name. No shell is involved, and nothing waits for it. \`--on-download-stop\` runs for a download
+while the file has no name, and relative if \`-d\` is. No shell is involved, and nothing waits for it. \`--on-download-stop\` runs for a download
 that is removed or interrupted, and in place of a missing \`--on-download-complete\` or \`--on-download-error\`.
 
 ## What differs
@@ -68,7 +69,9 @@ that is removed or interrupted, and in place of a missing \`--on-download-comple
 | \`--load-cookies\` | reads Netscape's \`cookies.txt\`, and not a browser's database |
 | \`.netrc\` | a login is sent once its host asks for one, and \`default\` only to a host that you typed |
 | \`-o /some/path\` | that path, not one under \`-d\`. An entry's \`out\` stays under its \`dir\` |
-| \`-o\` with several files | an error |
+| \`-o\` with several files | an error. With \`-i\` it is ignored, as in aria2, with a warning |
+| \`--allow-overwrite\` without \`-c\` | fetches an unfinished download of aria2's anew |
+| \`--checksum=adler32=…\` | refused. [Checksums](checksums.md) lists the algorithms |
 | \`--dry-run\` | asks with GET and stops at the first bytes. It is refused with \`--enable-rpc\` |
 | A file that is there and matches its checksum | left as it is, and reported as complete |
 | The table of results | the last 1,000 complete downloads, after the last 1,000 others |

@@ -1,5 +1,6 @@
 import { Client } from '../client.js'
 import { Holdings } from '../collection/holdings/holdings.js'
+import type { DownloadOptions } from '../download/types.js'
 import { serveFiles } from '../net/http/gateway.js'
 import { hasWebSettings } from '../options/requests.js'
 import { deferred, unlessAborted } from '../util/async.js'
@@ -38,6 +39,8 @@ export interface DaemonHooks {
   readonly signal: AbortSignal
   /** Gets each line of the log too. */
   readonly echo?: NodeJS.WritableStream
+  /** Its downloads treat files that are there as aria2c does. */
+  readonly asAria2?: DownloadOptions['asAria2']
   /** Comes before any call is answered, and before any download starts. */
   beforeServing?(services: Services): Promise<void>
   onReady(contact: Contact, services: Services): unknown
@@ -90,7 +93,7 @@ async function start(
     store: new QueueStore(files),
     log,
     concurrency: () => global.settings.maxConcurrentDownloads,
-    stepsOf: (job, signal) => new Transfer(job, signal, services),
+    stepsOf: (job, signal) => new Transfer(job, signal, { ...services, asAria2: hooks.asAria2 }),
     onEvent(event, job) {
       const { gid, name, verified, error } = job.view()
       log[event === 'error' ? 'warn' : 'info']({ gid, name, verified, error }, `download ${event}`)

@@ -4,10 +4,11 @@ import { stat } from 'node:fs/promises'
 import { join, resolve } from 'node:path'
 import { nameFromUrl, safeFileName } from '../link/names.js'
 import type { Target } from '../link/target.js'
+import { hasAria2Record } from '../store/output/aria2-record.js'
 import { fitName } from '../store/output/name-rules.js'
 import { swallow } from '../util/debug-log.js'
 import { entryAt } from '../util/disk.js'
-import { ExitCode, FileExistsError, RootgetError, UsageError } from '../util/errors.js'
+import { FileExistsError, UsageError } from '../util/errors.js'
 import { pieceVerifier, piecesFit } from '../verify/checkers/pieces.js'
 import type { SourcePool } from './sources/source-pool.js'
 import { damageIn } from './trust/recheck.js'
@@ -50,18 +51,9 @@ export async function pathFor(
   return path
 }
 
-/** As in aria2. */
-export const MAX_RENAMES = 9999
-
-/** `a.tar.gz` becomes `a.1.tar.gz`. */
-export const numbered = (path: string, number: number): string =>
-  number === 0
-    ? path
-    : path.replace(/(?<=[^\\/])(\.tar)?\.[^.\\/]+$|$/, (extension) => `.${number}${extension}`)
-
-export const isNameClash = (error: unknown): boolean =>
-  error instanceof RootgetError &&
-  (error.exitCode === ExitCode.fileExists || error.exitCode === ExitCode.busy)
+/** The file is an unfinished download of aria2's, which aria2 would go on with unasked. */
+export const resumesAria2 = (path: string, { asAria2, overwrite, range }: DownloadOptions): boolean =>
+  asAria2 !== undefined && !overwrite && !range && hasAria2Record(path)
 
 async function matches(path: string, size: number, target: Target, signal: AbortSignal): Promise<boolean> {
   const { pieces } = target
@@ -103,7 +95,8 @@ export async function examineExisting(
   if (checkable && (await matches(path, stats.size, target, signal)))
     return { path, stats, matches: true, mayDiffer: false }
   const repairs = options.repair === true && checkable
-  const use = options.continue && !options.range ? 'continue' : repairs ? 'repair' : undefined
+  const continues = (options.continue && !options.range) || (!repairs && resumesAria2(path, options))
+  const use = continues ? 'continue' : repairs ? 'repair' : undefined
   if (use && entry.isSymbolicLink())
     throw new FileExistsError(`${path} is a symbolic link: name the file that it leads to`)
   if (use || options.overwrite)

@@ -3,6 +3,7 @@ import { basename } from 'node:path'
 import { nameOfCopy } from '../link/copy.js'
 import { carriesCredentials } from '../link/credentials.js'
 import type { Target } from '../link/target.js'
+import { hasAria2Record } from '../store/output/aria2-record.js'
 import { useFinalName } from '../store/output/names-in-use.js'
 import { PartFile } from '../store/output/part-file.js'
 import type { Pipe } from '../store/output/pipe.js'
@@ -20,19 +21,12 @@ import { sidecarSuffix } from '../verify/roots.js'
 import type { VerifiedTree } from '../verify/types.js'
 import { Destination } from './destination.js'
 import { freshCopy, setRemoteTime } from './freshness.js'
-import {
-  examineExisting,
-  isNameClash,
-  MAX_RENAMES,
-  nameFromSources,
-  numbered,
-  pathFor,
-  type Existing,
-} from './placement.js'
+import { Naming } from './naming.js'
+import { examineExisting, nameFromSources, pathFor, type Existing } from './placement.js'
 import type { Supply } from './schedule/transfer.js'
 import { Sharing } from './sharing.js'
 import type { Contacts, Reach } from './sources/contacts.js'
-import type { Change } from './state.js'
+import type { Change, Progress } from './state.js'
 import { Acquisition, type Proof } from './trust/acquire.js'
 import { isFine } from './trust/by-tree.js'
 import { requireFitToName } from './trust/last-checks.js'
@@ -62,6 +56,8 @@ export interface Events {
 type Outcome = Pick<DownloadResult, 'existed' | 'seeding'>
 
 export class Steps {
+  readonly #naming: Naming
+
   constructor(
     private readonly target: Target,
     private readonly options: DownloadOptions,
@@ -69,7 +65,9 @@ export class Steps {
     private readonly signal: AbortSignal,
     private readonly host: Host,
     private readonly events: Events,
-  ) {}
+  ) {
+    this.#naming = new Naming(options, () => originOf(target), signal)
+  }
 
   async toPipe(pipe: Pipe): Promise<Outcome> {
     this.#validate(true)
@@ -88,13 +86,7 @@ export class Steps {
     if (this.contacts.isForOneRequest) this.contacts.pool.useOneAtATime(true)
     const name = options.output ?? target.name ?? nameOfCopy(target.mirrors[0]?.url, options)
     const path = await pathFor(name ?? (await this.#nameFromSources()), options)
-    for (let number = 0; ; number++) {
-      try {
-        return await this.#saveAs(numbered(path, number))
-      } catch (error) {
-        if (!options.rename || number >= MAX_RENAMES || signal.aborted || !isNameClash(error)) throw error
-      }
-    }
+    return this.#naming.run(path, (each) => this.#saveAs(each))
   }
 
   async #saveAs(path: string): Promise<Outcome> {
@@ -103,7 +95,8 @@ export class Steps {
     events.learn({ path })
     const freeName = await useFinalName(path, signal)
     try {
-      const fresh = options.conditionalGet && (await freshCopy(path, target, options, this.contacts, signal))
+      const mayBeFresh = options.conditionalGet && !(options.asAria2 && hasAria2Record(path))
+      const fresh = mayBeFresh && (await freshCopy(path, target, options, this.contacts, signal))
       if (fresh && freeName) return { ...(await this.#adopt(fresh, 'none')), existed: true }
       events.change({ type: 'examining' })
       const existing = await examineExisting(path, target, options, signal)
@@ -152,12 +145,17 @@ export class Steps {
     return name
   }
 
+  #begun(progress: Progress): void {
+    this.#naming.begun()
+    this.events.change({ type: 'begun', progress })
+  }
+
   #destination(output: PartFile | Pipe, existing: Existing | undefined): Destination {
     return new Destination(output, {
       range: this.options.range,
       existing,
       origin: originOf(this.target),
-      onAttempt: (progress) => this.events.change({ type: 'begun', progress }),
+      onAttempt: (progress) => this.#begun(progress),
       onFailure: (error) => this.events.fail(error),
     })
   }
@@ -183,7 +181,7 @@ export class Steps {
       completedBytes: size,
       isChecking: true,
     }
-    this.events.change({ type: 'begun', progress })
+    this.#begun(progress)
     await PartFile.tidy(path)
     const tree = await this.#identify(path, verified)
     this.events.change({ type: 'fetched' })
@@ -209,12 +207,7 @@ export class Steps {
     const { target, signal, events } = this
     if (!this.contacts.isForOneRequest || existing?.use || hasWorkingFiles(path)) return undefined
     this.contacts.connect({ fromStart: true })
-    const bytes = await fetchSmall(
-      target,
-      this.#supply,
-      (progress) => events.change({ type: 'begun', progress }),
-      signal,
-    )
+    const bytes = await fetchSmall(target, this.#supply, (progress) => this.#begun(progress), signal)
     throwIfInterrupted(signal)
     if (!bytes) return void events.change({ type: 'connecting' })
     events.change({ type: 'fetched' })
@@ -243,7 +236,7 @@ export class Steps {
       if (options.remoteTime) await setRemoteTime(path, this.contacts.pool)
       return { existed: false, seeding: await this.#seed(path, tree) }
     } catch (error) {
-      await destination.save().catch(swallow)
+      await (this.#naming.givesUp(path, error) ? destination.discard() : destination.save()).catch(swallow)
       // With its tree, the part can be checked and shared even if the tree's source does not come back.
       const tree = acquisition?.tree
       if (sharing && part.leftover && tree?.view()) await saveTree(part.paths.tree, tree).catch(swallow)

@@ -20,8 +20,10 @@ export interface DownloadOptions {
   continue?: boolean
   /** Replace an existing file that is something else, once the new one is complete. */
   overwrite?: boolean
-  /** If the name is taken, save under a numbered one: `a.1.tar.gz` for `a.tar.gz`. */
+  /** If the name is taken, save under a numbered one: `a.1.tar.gz` for `a.tar.gz`. Not with `continue` and `output`. */
   rename?: boolean
+  /** @internal Stand in for aria2c: go on with its unfinished files, and never rename with `continue`. */
+  asAria2?: { onRename(path: string): void }
   /** @internal Sees each path before anything is done there. It refuses one by throwing. */
   onPath?: (path: string) => Promise<void>
   /** Leave an existing file as it is, unless the server's is newer. Replacing it still takes `overwrite`. */

@@ -172,3 +172,14 @@ test('-D returns at once or with the error, and the download goes on', async () 
   await hooksRun(home, 1)
   expectFile(join(cwd, 'f'), DATA)
 })
+
+test('a rename is announced, -o is ignored with -i, and hooks get paths as aria2 gives them', async () => {
+  const [mirror, { run, hook, home, cwd }] = [await mirrorOf({ files: { f: DATA } }), standIn()]
+  mkdirSync(join(cwd, 'in'))
+  writeFileSync(join(cwd, 'in/f'), 'mine')
+  const list = `${mirror.urlOf('f')}\n${mirror.urlOf('gone')}\n${mirror.urlOf('gone')}\n out=named\n`
+  const { stdout } = await run(['-i-', '-oother', '-din', hook('complete'), hook('error')], list)
+  expect(stdout).toMatch(/\[NOTICE\] File already exists\. Renamed to .*in\/f\.1\.$/m)
+  const paths = (await hooksRun(home, 3)).map((line) => line.replace(/\|.*\|/, ' '))
+  expect(paths.sort()).toEqual(['complete in/f.1', 'error ', 'error in/named'])
+})

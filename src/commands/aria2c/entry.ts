@@ -69,13 +69,18 @@ export class Aria2Entry implements Entry {
   }
 
   item(): Item {
-    const { gid, given } = this.asked
+    const { gid, given, flags } = this.asked
     const first = Array.isArray(given) ? given[0] : (given.mirrors[0]?.url ?? given.root?.urn)
     const status = this.#download?.status()
     return {
       gid,
       uri: shownAddress(first),
       path: status?.path ?? this.#outlet?.name ?? this.#expectedPath,
+      dir: flags.dir,
+      isUnnamed:
+        this.#expectedPath === undefined &&
+        status?.verified === undefined &&
+        status?.sources.every(({ reason }) => reason !== undefined),
       size: status?.size,
       completedBytes: status?.completedBytes ?? 0,
       speed: status?.speed ?? 0,
@@ -108,6 +113,7 @@ export class Aria2Entry implements Entry {
     const options = {
       ...downloadOptions(flags),
       rename: flags.autoFileRenaming,
+      asAria2: { onRename: (path: string) => outcomes.renamed(path) },
       unshared: !flags.seed,
       signal: interruptSignal(),
       onNote,

@@ -7,6 +7,10 @@ export interface Item {
   /** Its file once that has a name, and its first address. */
   readonly path?: string
   readonly uri: string
+  /** Its own `dir`, as it was given. */
+  readonly dir?: string
+  /** No source has answered, so `path` is only made from its address. */
+  readonly isUnnamed?: boolean
   readonly size?: number
   readonly completedBytes: number
   /** Bytes a second. Of one that has ended, the average. */

@@ -1,13 +1,22 @@
 // What aria2c does when a download starts or ends: its message, its hook, its row of the table, and the exit code.
 import { spawn } from 'node:child_process'
+import { isAbsolute, relative, resolve } from 'node:path'
 import { isStandardOutput, withHome } from '../../options/paths.js'
 import type { Settings } from '../../options/table.js'
 import { ExitCode, fileError } from '../../util/errors.js'
+import { isWithin } from '../../util/paths.js'
 import type { Item, Result, Stat } from './formats.js'
 import type { Screen } from './screen.js'
 
 /** Rows of the table that are kept, of the complete downloads and of the others. */
 export const MAX_ROWS = 1000
+
+/** As aria2 gives it: the folder as it was typed, and then the name. */
+function hookPath({ path, isUnnamed }: Item, dir: string | undefined): string {
+  if (path === undefined || isUnnamed) return ''
+  const isRelative = dir !== undefined && !isAbsolute(dir) && isAbsolute(path) && isWithin(resolve(dir), path)
+  return isRelative ? `${dir}/${relative(dir, path)}` : path
+}
 
 export class Outcomes {
   completeCount = 0
@@ -32,6 +41,10 @@ export class Outcomes {
 
   started(item: Item): void {
     this.#hook(this.flags.onDownloadStart, item)
+  }
+
+  renamed(path: string): void {
+    this.screen.say('notice', `File already exists. Renamed to ${path}.`)
   }
 
   paused(item: Item): void {
@@ -68,13 +81,14 @@ export class Outcomes {
   }
 
   /** The arguments are the id, the number of files and the path. No shell sees them, and nothing waits for it. */
-  #hook(program: string | undefined, { gid, path = '' }: Item): void {
+  #hook(program: string | undefined, item: Item): void {
     if (!program) return
+    const args = [item.gid, '1', hookPath(item, item.dir ?? this.flags.dir)]
     const warn = (error: unknown): void =>
       this.screen.say('error', fileError(error, `run ${program}`).message)
     const output = isStandardOutput(this.flags.out) ? process.stderr : process.stdout
     try {
-      spawn(withHome(program), [gid, '1', path], { stdio: ['ignore', output, 'inherit'] }).on('error', warn)
+      spawn(withHome(program), args, { stdio: ['ignore', output, 'inherit'] }).on('error', warn)
     } catch (error) {
       warn(error)
     }

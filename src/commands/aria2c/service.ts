@@ -116,6 +116,7 @@ class Service {
     await runDaemon(settings, {
       signal: interruptSignal(),
       echo: warningsTo(screen),
+      asAria2: { onRename: (path) => outcomes.renamed(path) },
       beforeServing: (services) => this.#load(services),
       onEvent: (event, job) => this.#report(event, job),
       saveSession: async () => {

@@ -37,7 +37,13 @@ export async function settingsOf(typed: Settings): Promise<Aria2Settings> {
   const config = typed.noConf ? undefined : await readConfig(path, 'aria2c', path !== usual)
   const standing: Settings = { ...ARIA2_DEFAULTS, ...config?.settings }
   const unknown = config?.ignored.filter((name) => !isKnown(name)) ?? []
-  const given = Object.entries(over(standing, typed)).filter(([, value]) => value !== undefined)
+  const warnings = unknown.map((name) => `Unknown option in ${path}: ${name}`)
+  const all = { ...over(standing, typed) }
+  if (all.inputFile !== undefined && all.out !== undefined) {
+    warnings.push('-o is ignored with -i: give an entry its name with out=')
+    all.out = undefined
+  }
+  const given = Object.entries(all).filter(([, value]) => value !== undefined)
   return {
     flags: {
       ...ARIA2_DEFAULTS,
@@ -45,6 +51,6 @@ export async function settingsOf(typed: Settings): Promise<Aria2Settings> {
       ...Object.fromEntries(given),
     },
     standing: { ...DEFAULTS, ...standing },
-    warnings: unknown.map((name) => `Unknown option in ${path}: ${name}`),
+    warnings,
   }
 }

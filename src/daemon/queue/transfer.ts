@@ -3,7 +3,7 @@ import { stat } from 'node:fs/promises'
 import { relative } from 'node:path'
 import type { Client } from '../../client.js'
 import type { ChecksumLists, Entry } from '../../download/file-set.js'
-import type { Download, DownloadResult, DownloadStatus } from '../../download/types.js'
+import type { Download, DownloadOptions, DownloadResult, DownloadStatus } from '../../download/types.js'
 import type { Target } from '../../link/target.js'
 import { downloadOptions } from '../../options/engine.js'
 import { settingsOf } from '../../options/texts.js'
@@ -28,6 +28,7 @@ export interface TransferParts {
   readonly state: string
   readonly folders: Folders
   readonly log: Log
+  readonly asAria2?: DownloadOptions['asAria2']
 }
 
 export class Transfer implements JobSteps {
@@ -80,6 +81,7 @@ export class Transfer implements JobSteps {
       }),
       dir: job.dir,
       rename: options['auto-file-renaming'] === 'true',
+      asAria2: parts.asAria2,
       seed: parts.serving.wants(job.record),
       seedIsDefault: !options.seed,
       access: { ...settings.access, onLogin: () => this.#onLogin() },

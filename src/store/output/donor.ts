@@ -6,6 +6,7 @@ import { entryAt, readFully, readStart } from '../../util/disk.js'
 import { fileError, FileExistsError, throwIfInterrupted } from '../../util/errors.js'
 import { lengthOf, piecesOf, RangeSet, type ByteRange } from '../../util/ranges.js'
 import { KiB, MiB } from '../../util/units.js'
+import { aria2RecordOf } from './aria2-record.js'
 
 /** A run of zeros this long may be a hole that some program had yet to fill. */
 const HOLE = Buffer.alloc(256)
@@ -107,7 +108,7 @@ export class Donor implements Readable {
   /** What it has of a file of `size` bytes, as far as can be told without a hash. */
   async filled(size: number, signal: AbortSignal): Promise<RangeSet> {
     const all = { start: 0, end: Math.min(size, this.size) }
-    const controlPath = `${this.path}.aria2`
+    const controlPath = aria2RecordOf(this.path)
     const control = entryAt(controlPath)
     if (!control?.isFile()) return withoutHoles(this, [all], signal)
     const bytes = await readStart(controlPath, Math.min(control.size, MAX_CONTROL_BYTES))
