@@ -81,7 +81,7 @@ export class Steps {
   }
 
   async toFile(): Promise<Outcome> {
-    const { target, options, signal } = this
+    const { target, options } = this
     this.#validate(false)
     if (this.contacts.isForOneRequest) this.contacts.pool.useOneAtATime(true)
     const name = options.output ?? target.name ?? nameOfCopy(target.mirrors[0]?.url, options)

@@ -91,7 +91,13 @@ class ListReader {
     for (const { text, label } of row.digests) {
       const reading = label ? readDigest(text, label) : this.#readUnlabelled(text, name)
       if (!reading) return void this.unread.push(line)
-      const entry = { ...reading, name, unsized: withoutSize(row.name), line }
+      const entry = {
+        hash: reading.hash,
+        problem: reading.problem,
+        name,
+        unsized: withoutSize(row.name),
+        line,
+      }
       this.entries.push(entry)
       if (name === '') this.#nameless.push(entry)
     }
@@ -106,18 +112,23 @@ class ListReader {
     return byHeading ?? this.#readByListName(digest, name)
   }
 
+  #guessed(digest: string, from: Guess['from'], reading: Reading | undefined): Reading | undefined {
+    return reading?.hash ? { hash: guessed(reading.hash, digest, from, this.#given) } : reading
+  }
+
   #readByListName(digest: string, name: string): Reading | undefined {
     const byLength = readDigest(digest)
     const usual = byLength?.hash?.checksums?.[0]?.algorithm
     const labels = this.#ofListName
-    const from = (clue: Guess['from'], reading: Reading | undefined): Reading | undefined =>
-      reading?.hash ? { hash: guessed(reading.hash, digest, clue, this.#given) } : reading
     if (labels.every((label) => label === usual))
-      return from(labels.length > 0 ? "the list's name" : "the digest's length", byLength)
+      return this.#guessed(digest, labels.length > 0 ? "the list's name" : "the digest's length", byLength)
     // In blake3-1.5-checksums.txt, the word may be the name of what is published.
     const isProductName = usual && labelsInFileName(name).some((label) => labels.includes(label))
     const byName = readSuggested(digest, isProductName ? [...new Set([usual, ...labels])] : labels)
-    return from("the list's name", byName) ?? from("the digest's length", byLength)
+    return (
+      this.#guessed(digest, "the list's name", byName) ??
+      this.#guessed(digest, "the digest's length", byLength)
+    )
   }
 }
 
