@@ -38,7 +38,10 @@ export async function* piecesIn(
 
 /** The runs of zeros that are as long as a hole, or that touch an end and so may be part of one. */
 function* zerosIn(bytes: Buffer): Generator<ByteRange> {
-  if (isZeros(bytes)) return yield { start: 0, end: bytes.length }
+  if (isZeros(bytes)) {
+    yield { start: 0, end: bytes.length }
+    return
+  }
   for (let start = 0; start >= 0;) {
     let end = start
     while (bytes[end] === 0) end++
