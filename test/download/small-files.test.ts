@@ -8,9 +8,9 @@ import { readInputList } from '../../src/link/input-list.js'
 import { disk, temporaryFor } from '../../src/util/disk.js'
 import { SCHEME_NAMES } from '../../src/verify/roots.js'
 import { randomData, sha256 } from '../support/data.js'
-import { rootget, tempFolder } from '../support/fixtures.js'
+import { rootget, start, tempFolder } from '../support/fixtures.js'
 import { interrupted } from '../support/halfway.js'
-import { until } from '../support/process.js'
+import { CLI, until } from '../support/process.js'
 import {
   begin,
   expectFile,
@@ -251,4 +251,16 @@ test('what a crash left under the temporary name is cleared away', async () => {
   writeFileSync(temporaryFor(join(dir, 'f.bin')), 'half')
   await fetched(file.data, [(await file.mirror()).file], { dir })
   expect(readdirSync(dir)).toEqual(['f.bin'])
+})
+
+test("however many replies come, V8 spends nothing on optimizing undici's parser", async () => {
+  const headers = Object.fromEntries(Array.from({ length: 100 }, (_, n) => [`x-field-${n}`, 'value']))
+  const files = filesOf(300)
+  const mirror = await mirrorOf({ files, headers })
+  const input = Object.keys(files).map((name) => `${mirror.url}${name}\n`)
+  const args = ['--trace-wasm-compilation-times', CLI, 'get', '-i', '-', '-q', '-d', tempFolder()]
+  const { code, stdout } = await start(process.execPath, args, { input: input.join('') }).exited
+  expect(code).toBe(0)
+  expect(stdout).toContain('using Liftoff')
+  expect(stdout).not.toContain('using TurboFan')
 })

@@ -1,21 +1,20 @@
-// undici's parser is one very long function of WebAssembly. After a single reply V8 sets out to optimize it, which
-// takes 170 ms of processor time, and the process cannot end before that does. It gains nothing on a few headers.
+// undici's parser is one very long function of WebAssembly. After a few replies V8 sets out to optimize it, which takes
+// 170 ms of processor time and 30 MB, and the process cannot end before that does. It gains nothing on a few headers.
 
-/** V8's measure of the work after which a function is optimized. The flag cannot be read, so its default is given here. */
-const USUAL_BUDGET = parseInt(process.versions.node) < 22 ? 1_800_000 : 13_000_000
-const PARSER_BUDGET = 2_000_000_000
+/** V8's flags that are on by default, and would have it optimize a module or compile it later, under other flags. */
+const FLAGS = ['wasm-dynamic-tiering', 'wasm-tier-up', 'wasm-lazy-compilation']
 
 let hasStarted = false
 
-/** Runs `start`, which loads the parser the first time. A module keeps the budget that it was loaded with. */
+/** Runs `start`, which loads the parser the first time. A module keeps to the flags that it was loaded with. */
 export function startParser(start: () => void): void {
   if (hasStarted) return start()
   hasStarted = true
   const { setFlagsFromString } = process.getBuiltinModule('node:v8')
-  setFlagsFromString(`--wasm-tiering-budget=${PARSER_BUDGET}`)
+  for (const flag of FLAGS) setFlagsFromString(`--no-${flag}`)
   try {
     start()
   } finally {
-    setFlagsFromString(`--wasm-tiering-budget=${USUAL_BUDGET}`)
+    for (const flag of FLAGS) setFlagsFromString(`--${flag}`)
   }
 }
