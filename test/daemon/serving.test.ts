@@ -1,10 +1,11 @@
 // What the daemon serves, and that it says so.
-import { mkdirSync, readdirSync, readFileSync, readlinkSync, writeFileSync } from 'node:fs'
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { carriesCredentials } from '../../src/link/credentials.js'
 import { rootget, startDaemon, startRootget, tempFolder } from '../support/fixtures.js'
 import { until } from '../support/process.js'
+import { openFilesOf } from '../support/usage.js'
 import { expectFile, fetched, LOOPBACK, MiB, newClient, published, refused } from '../support/world.js'
 
 const HTTP = ['--http', '127.0.0.1:0']
@@ -20,7 +21,7 @@ async function finished(daemon, file, options, address = (url) => url) {
 }
 
 function listeningPorts(pid: number): number[] {
-  const own = readdirSync(`/proc/${pid}/fd`).map((fd) => readlinkSync(`/proc/${pid}/fd/${fd}`))
+  const own = openFilesOf(pid)
   return ['tcp', 'tcp6']
     .flatMap((table) => readFileSync(`/proc/${pid}/net/${table}`, 'utf8').split('\n'))
     .map((line) => line.trim().split(/\s+/))
