@@ -29,6 +29,8 @@ const SHORT_REST_MS = 10_000
 const FIRST_ANSWER_MS = 1000
 /** Bytes can be damaged by chance, so bad blocks are asked for once more, until this many such tries have failed. */
 const SECOND_TRIES = 8
+/** Where bytes must come in order, a request holds up all that come after it. */
+const WINDOWED_REQUEST = 2 * MiB
 /** The only source is given up after this many bad bytes in a row. */
 const HOPELESS_BYTES = 64 * MiB
 
@@ -51,6 +53,8 @@ export interface SchedulerOptions extends Patience {
   readonly order?: Checker['order']
   /** For a stream: parts are taken in order, and none that starts at or past this. */
   readonly horizon?: () => number
+  /** For a checker that works from the end: nothing before this is taken. */
+  readonly floor?: () => number
   /** Ranges that somebody is waiting for. */
   readonly urgent?: () => Iterable<ByteRange>
 }
@@ -111,12 +115,21 @@ export class Scheduler {
     this.#watchdog.heard(request, this.#options.now())
   }
 
-  kept({ source }: Request, range: ByteRange): void {
+  kept({ source }: Pick<Request, 'source'>, range: ByteRange): void {
     this.missing.delete(range)
     source.kept(range)
   }
 
-  rejected({ source }: Request, ranges: readonly ByteRange[]): void {
+  /** Its bytes wait for others before they can be judged. Until `reopened`, nobody is asked for them. */
+  waiting(range: ByteRange): void {
+    this.missing.delete(range)
+  }
+
+  reopened(range: ByteRange): void {
+    this.missing.add(range)
+  }
+
+  rejected({ source }: Pick<Request, 'source'>, ranges: readonly ByteRange[]): void {
     const isNews = source.standing === 'good'
     if (ranges.some((range) => source.bad.within(range).length > 0)) this.#secondTries--
     for (const range of ranges) source.lied(`it sent bad bytes, first at offset ${range.start}`, range)
@@ -188,8 +201,10 @@ export class Scheduler {
   }
 
   #assign(usable: SourceRecord[], now: number): void {
-    const { maxRequests, horizon, swarming } = this.#options
-    const reachable = new RangeSet(this.missing.within({ start: 0, end: horizon?.() ?? Infinity }))
+    const { maxRequests, horizon, floor, swarming } = this.#options
+    const reachable = new RangeSet(
+      this.missing.within({ start: floor?.() ?? 0, end: horizon?.() ?? Infinity }),
+    )
     const free = reachable.clone()
     for (const { phase, range, position } of this.requests) {
       free.delete(phase === 'settling' ? { start: range.start, end: position } : range)
@@ -200,9 +215,11 @@ export class Scheduler {
     )
     const busy = ready.filter((source) => source.active > 0)
     const msLeft =
-      (horizon ? this.missing : free).bytes / busy.reduce((sum, source) => sum + (source.speed ?? 0), 1)
+      ((horizon ?? floor) ? this.missing : free).bytes /
+      busy.reduce((sum, source) => sum + (source.speed ?? 0), 1)
     const fairShare = Math.max(2, Math.floor(maxRequests / (busy.length + 1)))
     let room = maxRequests - busy.reduce((sum, source) => sum + source.active, 0)
+    const largest = (horizon ?? floor) ? WINDOWED_REQUEST : Infinity
     // While we hold requests back ourselves, more of them would only take memory.
     const isChoked = [...this.requests].some(({ blocked }) => blocked)
     // One request each in turn, the fastest first.
@@ -216,7 +233,7 @@ export class Scheduler {
         const shared = swarming && this.#isOrigin(source)
         const slots = source.failures >= 1 || isChoked ? 1 : Math.min(fairShare, slotsFor(source, shared))
         if (room <= 0 || isFull(source, slots)) return false
-        const size = requestSize(source, slots, msLeft, shared)
+        const size = Math.min(largest, requestSize(source, slots, msLeft, shared))
         const range =
           this.#pick(source, size, free, able, now) ?? this.#race(source, size, reachable, able, now)
         if (!range) return false
@@ -265,9 +282,10 @@ export class Scheduler {
       const [run] = open.within(range)
       if (run) return headOf(run, size, blockAt)
     }
-    if (horizon) return headOf(first, Math.min(size, 2 * MiB), blockAt)
-    if (order === 'backward') return tailOf(open.ranges.at(-1) ?? first, size, blockAt)
+    if (horizon) return headOf(first, size, blockAt)
     const partial = able.filter((other) => !this.#isOrigin(other))
+    if (order === 'backward' && !(partial.length > 0 && this.#isOrigin(source)))
+      return tailOf(open.ranges.at(-1) ?? first, size, blockAt)
     if (order === 'forward' || (!swarming && partial.length === 0)) return headOf(first, size, blockAt)
     if (!this.#isOrigin(source)) return headOf(rarestRun(open, partial, source.cursor, random), size, blockAt)
 
