@@ -8,7 +8,7 @@ import { createRequire } from 'node:module'
 import { basename, join } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
 
-const KERNELS = ['tiger', 'keccak', 'skein', 'blake3']
+const KERNELS = ['tiger', 'keccak', 'skein', 'blake3', 'sha256']
 const FLAGS = ['-O3', '--runtime', 'stub', '--noAssert', '--enable', 'simd', '--use', 'abort=']
 const SOURCES = fileURLToPath(new URL('../src/verify/kernels/assembly', import.meta.url))
 const OUTPUT = fileURLToPath(new URL('../dist/kernels', import.meta.url))

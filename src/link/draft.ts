@@ -6,6 +6,8 @@ import type { Mirror, Target } from './target.js'
 /** What one input says about one file. Drafts are merged into a Target. */
 export interface Draft {
   root?: Root
+  /** A SHA-256 that was given as a URN. It is the root unless there is a tree's. */
+  chainRoot?: Root
   size?: number
   checksums?: Checksum[]
   guesses?: Guess[]
@@ -114,6 +116,7 @@ export function mergeDrafts(drafts: readonly Draft[], conflict = severalFiles): 
   for (const draft of drafts) {
     if (draft.root) roots.push(draft.root)
     if (draft.size !== undefined) sizes.push(draft.size)
+    if (draft.chainRoot) all.chainRoot ??= draft.chainRoot
     all.pieces ??= draft.pieces
     all.name ??= draft.name
     all.maxConnections ??= draft.maxConnections
@@ -139,7 +142,8 @@ export function mergeDrafts(drafts: readonly Draft[], conflict = severalFiles): 
 }
 
 export function toTarget(...drafts: Draft[]): Target {
-  const { skipped, ...target } = mergeDrafts(drafts)
+  const { skipped, chainRoot, ...target } = mergeDrafts(drafts)
+  target.root ??= chainRoot
   if (skipped.length > 0) target.notes.push(skippedNote(skipped))
   return target
 }

@@ -2,7 +2,7 @@ import { base32nopad } from '@scure/base'
 import { ExitCode, FormatError, messageOf } from '../util/errors.js'
 import { quoted } from '../util/text.js'
 import { KiB } from '../util/units.js'
-import { parseUrn } from '../verify/roots.js'
+import { isChained, parseUrn } from '../verify/roots.js'
 import type { ChecksumAlgorithm } from '../verify/types.js'
 import { httpUrl, mirrorUrl } from '../util/url.js'
 import { kindOf, mergeDrafts, urlOfFile, withoutCredentials, type Draft } from './draft.js'
@@ -50,13 +50,17 @@ const badLink = (why: string): FormatError => new FormatError(`bad magnet link: 
 const PLAIN_URNS = new Map<string, [ChecksumAlgorithm, bytes: number]>([
   ['md5', ['md5', 16]],
   ['sha1', ['sha-1', 20]],
-  ['sha256', ['sha-256', 32]],
 ])
 
 /** A root, or the plain hash of `urn:sha1:` and its like. Nothing for any other URN. */
 export function parseHashUrn(text: string): Draft | undefined {
   const root = parseUrn(text)
-  if (root) return { root }
+  if (root && !isChained(root)) return { root }
+  if (root)
+    return {
+      checksums: [{ algorithm: 'sha-256', hex: Buffer.from(root.digest).toString('hex') }],
+      chainRoot: root,
+    }
   const [, namespace = '', hash = ''] = /^urn:(\w+):(.*)$/is.exec(text) ?? []
   const [algorithm, bytes] = PLAIN_URNS.get(namespace.toLowerCase()) ?? []
   if (!algorithm) return undefined

@@ -1,24 +1,50 @@
 import { base32nopad } from '@scure/base'
 import { FormatError, UsageError } from '../util/errors.js'
 import { quoted } from '../util/text.js'
-import { MiB } from '../util/units.js'
-import type { Scheme } from './scheme.js'
+import { KiB, MiB } from '../util/units.js'
+import type { Scheme, Traits } from './scheme.js'
 import { SCHEMES } from './schemes/all.js'
-import type { Root, SchemeName } from './types.js'
+import type { Checksum, Root, SchemeName } from './types.js'
 
-export const SCHEME_NAMES = Object.keys(SCHEMES) as readonly SchemeName[]
+/** A plain SHA-256. It has a chain in place of a tree: see `chain/`. */
+const sha256: Traits = {
+  namespace: 'sha256',
+  digestBytes: 32,
+  leafSize: 64 * KiB,
+  bindsOffsets: true,
+  statesSize: true,
+}
+const TRAITS: Record<SchemeName, Traits> = { ...SCHEMES, sha256 }
+
+export const SCHEME_NAMES = Object.keys(TRAITS) as readonly SchemeName[]
 export const DEFAULT_SCHEME: SchemeName = 'fuchsia'
 export const MAX_LEAF_SIZE = 16 * MiB
 
+interface Named {
+  readonly scheme: SchemeName
+  readonly leafSize?: number
+}
+
+export const isChained = ({ scheme }: Named): boolean => scheme === 'sha256'
+
 /** Throws a UsageError for a name or a leaf size that there is no scheme for. */
-export function schemeOf({ scheme: name, leafSize }: { scheme: SchemeName; leafSize?: number }): Scheme {
+export function schemeOf(named: Named): Traits {
+  if (!isChained(named)) return treeSchemeOf(named)
+  if (named.leafSize !== undefined) throw noLeafSize(named.scheme)
+  return sha256
+}
+
+const noLeafSize = (name: SchemeName): UsageError =>
+  new UsageError(`only the THEX schemes have a choice of leaf size, not ${name}`)
+
+export function treeSchemeOf({ scheme: name, leafSize }: Named): Scheme {
+  if (name === 'sha256') throw new RangeError('a plain SHA-256 has no tree')
   if (!SCHEME_NAMES.includes(name)) {
     throw new UsageError(`unknown scheme ${quoted(String(name))}: use one of ${SCHEME_NAMES.join(', ')}`)
   }
   const scheme = SCHEMES[name]
   if (leafSize === undefined) return scheme
-  if (!scheme.withLeafSize)
-    throw new UsageError(`only the THEX schemes have a choice of leaf size, not ${name}`)
+  if (!scheme.withLeafSize) throw noLeafSize(name)
   if (!Number.isInteger(leafSize) || leafSize < 1 || leafSize > MAX_LEAF_SIZE) {
     throw new UsageError(`the leaf size must be from 1 to ${MAX_LEAF_SIZE} bytes, not ${leafSize}`)
   }
@@ -26,7 +52,7 @@ export function schemeOf({ scheme: name, leafSize }: { scheme: SchemeName; leafS
 }
 
 export function makeRoot(scheme: SchemeName, digest: Uint8Array, leafSize?: number): Root {
-  const { namespace, base32 } = SCHEMES[scheme]
+  const { namespace, base32 } = TRAITS[scheme]
   const text = base32 ? base32nopad.encode(digest) : Buffer.from(digest).toString('hex')
   return leafSize === undefined || leafSize === 1024
     ? { scheme, digest, urn: `urn:${namespace}:${text}` }
@@ -40,7 +66,7 @@ export function parseUrn(text: string): Root | undefined {
   const namespace = prefix.toLowerCase()
   const scheme = ['bitprint', 'ttroot'].includes(namespace)
     ? 'tiger'
-    : SCHEME_NAMES.find((name) => SCHEMES[name].namespace === namespace)
+    : SCHEME_NAMES.find((name) => TRAITS[name].namespace === namespace)
   if (!scheme) return undefined
   const malformed = (why: string): FormatError => new FormatError(`malformed URN ${quoted(text)}: ${why}`)
   let hash = rest
@@ -56,18 +82,25 @@ export function parseUrn(text: string): Root | undefined {
   ) {
     throw malformed(`only a THEX root has a leaf size, from 1 to ${MAX_LEAF_SIZE}`)
   }
-  const { digestBytes, base32 } = SCHEMES[scheme]
+  const { digestBytes, base32 } = TRAITS[scheme]
   const characters = Math.ceil((digestBytes * 8) / 5)
   if (hash.length === digestBytes * 2 && /^[\da-f]+$/i.test(hash)) {
     return makeRoot(scheme, new Uint8Array(Buffer.from(hash, 'hex')), leafSize)
   }
-  if (base32 && hash.length === characters && /^[a-z2-7]+$/i.test(hash)) {
+  // Some magnet links spell a plain SHA-256 in base32.
+  if ((base32 || scheme === 'sha256') && hash.length === characters && /^[a-z2-7]+$/i.test(hash)) {
     const filled = hash.toUpperCase().padEnd(Math.ceil(characters / 8) * 8, 'A')
     return makeRoot(scheme, base32nopad.decode(filled).slice(0, digestBytes), leafSize)
   }
   throw malformed(
     `a ${scheme} root is ${base32 ? `${characters} base32` : `${digestBytes * 2} hex`} characters`,
   )
+}
+
+/** The root that a SHA-256 among `checksums` is. */
+export function chainRootOf(checksums: readonly Checksum[]): Root | undefined {
+  const hex = checksums.find(({ algorithm }) => algorithm === 'sha-256')?.hex
+  return hex === undefined ? undefined : makeRoot('sha256', new Uint8Array(Buffer.from(hex, 'hex')))
 }
 
 /** What follows a file's name in the name of its tree file. */

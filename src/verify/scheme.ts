@@ -51,6 +51,12 @@ export type TreeForm = {
   | { /** It spells out a tree of its own shape. */ readonly irregular: true }
 )
 
+/** What is asked of every kind of root, whether it stands for a tree or for a chain. */
+export type Traits = Pick<
+  Scheme,
+  'namespace' | 'base32' | 'digestBytes' | 'leafSize' | 'isList' | 'isLoose' | 'bindsOffsets' | 'statesSize'
+>
+
 /**
  * A hash tree in levels. Level 0 has a node for each leaf of data; each level above has one for each
  * `fanOut` nodes below; the top level is the root.

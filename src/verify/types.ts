@@ -1,7 +1,7 @@
 import type { ByteRange } from '../util/ranges.js'
 import type { SCHEMES } from './schemes/all.js'
 
-export type SchemeName = keyof typeof SCHEMES
+export type SchemeName = keyof typeof SCHEMES | 'sha256'
 
 /** A root hash, with all that is needed to compute it again. */
 export interface Root {

@@ -4,7 +4,7 @@ import type { Target } from '../../link/target.js'
 import { zip } from '../../util/lists.js'
 import { checksumFile, hashBytes, hashFile } from '../../verify/hashing/files.js'
 import { cryptoName } from '../../verify/hashing/jobs.js'
-import { schemeOf } from '../../verify/roots.js'
+import { isChained, schemeOf } from '../../verify/roots.js'
 import type { Checksum, Root } from '../../verify/types.js'
 
 export const strongest = (checksums: readonly Checksum[]): Checksum | undefined =>
@@ -13,6 +13,8 @@ export const strongest = (checksums: readonly Checksum[]): Checksum | undefined 
 /** Names what a whole file is checked against. */
 export function trustOf({ root, checksums }: Pick<Target, 'root' | 'checksums'>): string | undefined {
   const checksum = strongest(checksums)
+  // A SHA-256 has one name, whether it came as a root or as a checksum.
+  if (root && isChained(root)) return `sha-256=${Buffer.from(root.digest).toString('hex')}`
   return root?.urn ?? (checksum && `${checksum.algorithm}=${checksum.hex}`)
 }
 
@@ -20,6 +22,17 @@ type Trusted = Pick<Target, 'root' | 'checksums' | 'checkAll' | 'guesses'>
 
 const toCheck = ({ checksums, checkAll }: Trusted): readonly Checksum[] =>
   checkAll || checksums.length < 2 ? checksums : checksums.filter((each) => each === strongest(checksums))
+
+/** What is left to check of a file that is known to have the SHA-256 `root`. */
+export function beyond(root: Root, trusted: Trusted): Trusted {
+  const hex = Buffer.from(root.digest).toString('hex')
+  return {
+    root: trusted.root?.urn === root.urn ? undefined : trusted.root,
+    checksums: toCheck(trusted).filter((each) => each.algorithm !== 'sha-256' || each.hex !== hex),
+    checkAll: true,
+    guesses: trusted.guesses,
+  }
+}
 
 /** `sums` are the file's own, for each of `toCheck`. */
 function difference(trusted: Trusted, root: Root | undefined, sums: readonly string[]): string | undefined {
@@ -39,11 +52,28 @@ export async function mismatchOf(
 ): Promise<string | undefined> {
   const { root } = trusted
   if (root && size === 0 && schemeOf(root).isList) return 'it is empty'
+  if (root && isChained(root))
+    return mismatchGiven((await hashFile(path, { ...root, signal })).root, path, size, trusted, signal)
   const [hashed, sums] = await Promise.all([
     root && hashFile(path, { ...root, signal }),
     Promise.all(toCheck(trusted).map(({ algorithm }) => checksumFile(path, algorithm, signal))),
   ])
   return difference(trusted, hashed?.root, sums)
+}
+
+/** The same, for a file whose SHA-256 has been computed as `actual`. */
+export async function mismatchGiven(
+  actual: Root,
+  path: string,
+  size: number,
+  trusted: Trusted,
+  signal: AbortSignal | undefined,
+): Promise<string | undefined> {
+  const checksums = toCheck(trusted).filter(({ algorithm }) => algorithm === 'sha-256')
+  const root = trusted.root && isChained(trusted.root) ? trusted.root : undefined
+  const sums = checksums.map(() => Buffer.from(actual.digest).toString('hex'))
+  const own = { root, checksums, checkAll: true, guesses: trusted.guesses }
+  return difference(own, actual, sums) ?? mismatchOf(path, size, beyond(actual, trusted), signal)
 }
 
 /** The same, for a small file in memory. */

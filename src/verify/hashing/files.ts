@@ -1,5 +1,5 @@
 // Computes the root, or the whole tree, of a file or a stream.
-import { createHash } from 'node:crypto'
+import { createHash, hash } from 'node:crypto'
 import { open, type FileHandle } from 'node:fs/promises'
 import { swallow } from '../../util/debug-log.js'
 import { BufferPool, readBuffer } from '../../util/buffer-pool.js'
@@ -7,11 +7,12 @@ import { readFully } from '../../util/disk.js'
 import { DiskError, fileError, throwIfInterrupted, UsageError } from '../../util/errors.js'
 import { lengthOf, piecesOf } from '../../util/ranges.js'
 import { MiB } from '../../util/units.js'
+import { ChainRecorder } from '../chain/recorder.js'
 import { Folder, jobBytes } from './row-folder.js'
 import { cryptoName } from './jobs.js'
 import { NodeStore } from '../trees/node-store.js'
 import { expectWork, hashFileJob, hashJob } from './pool.js'
-import { DEFAULT_SCHEME, makeRoot, schemeOf } from '../roots.js'
+import { DEFAULT_SCHEME, makeRoot, schemeOf, treeSchemeOf } from '../roots.js'
 import { nodesOf, Shape } from '../trees/shape.js'
 import { LevelTree, storeNodes } from '../trees/level-tree.js'
 import type { ChecksumAlgorithm, Root, SchemeName, VerifiedTree } from '../types.js'
@@ -30,6 +31,8 @@ export interface Hashed {
   readonly root: Root
   readonly size: number
 }
+
+type Chunks = AsyncIterable<Uint8Array> | Iterable<Uint8Array>
 
 const buffers = new BufferPool(32 * MiB)
 const JOBS_AHEAD = 32
@@ -67,6 +70,8 @@ class InOrder {
   }
 }
 
+const changedError = (path: string): Error => new DiskError(`${path} changed while it was being hashed`)
+
 async function withFile<T>(
   path: string,
   use: (file: FileHandle, size: number | undefined) => Promise<T>,
@@ -96,7 +101,6 @@ async function foldFile(
   const { size } = shape
   const folder = new Folder(shape.scheme, level, 0, onNodes)
   const jobs = new InOrder(options, (row) => folder.push(row))
-  const changed = (): Error => new DiskError(`${path} changed while it was being hashed`)
   expectWork(size)
   try {
     for (const piece of size > 0
@@ -105,7 +109,7 @@ async function foldFile(
       let data: Uint8Array | undefined
       const read = async (): Promise<Uint8Array> => {
         data = await buffers.acquire(lengthOf(piece), signal)
-        if ((await readFully(file, data, piece.start)) < data.length) throw changed()
+        if ((await readFully(file, data, piece.start)) < data.length) throw changedError(path)
         return data
       }
       const job = {
@@ -125,13 +129,55 @@ async function foldFile(
   } finally {
     await jobs.settle()
   }
-  if ((await file.stat()).size !== size) throw changed()
+  if ((await file.stat()).size !== size) throw changedError(path)
   return makeRoot(scheme, folder.finish(shape), leafSize)
+}
+
+/** Whether a plain SHA-256 is asked for. Throws if it comes with a leaf size. */
+function wantsChain({ scheme, leafSize }: HashOptions): boolean {
+  if (scheme === 'sha256') schemeOf({ scheme, leafSize })
+  return scheme === 'sha256'
+}
+
+async function plainSha256(chunks: Chunks, { signal, onProgress }: HashOptions): Promise<Hashed> {
+  const digest = createHash('sha256')
+  let size = 0
+  for await (const chunk of chunks) {
+    throwIfInterrupted(signal)
+    digest.update(chunk)
+    size += chunk.length
+    onProgress?.(size)
+  }
+  return { root: makeRoot('sha256', new Uint8Array(digest.digest())), size }
+}
+
+/** Each piece is valid until the next is asked for. One is read while the other is used. */
+async function* piecesOfFile(file: FileHandle): AsyncGenerator<Uint8Array> {
+  let [current, next] = [readBuffer(MiB), readBuffer(MiB)]
+  for (
+    let position = 0, length = await readFully(file, current, 0);
+    length > 0;
+    [current, next] = [next, current]
+  ) {
+    position += length
+    const reading = readFully(file, next, position)
+    reading.catch(swallow)
+    yield current.subarray(0, length)
+    length = await reading
+  }
 }
 
 /** The root of a file. */
 export async function hashFile(path: string, options: HashOptions = {}): Promise<Hashed> {
-  const scheme = schemeOf({ ...options, scheme: options.scheme ?? DEFAULT_SCHEME })
+  if (wantsChain(options)) {
+    return withFile(path, (file, size) =>
+      plainSha256(
+        size === undefined ? file.createReadStream({ autoClose: false }) : piecesOfFile(file),
+        options,
+      ),
+    )
+  }
+  const scheme = treeSchemeOf({ ...options, scheme: options.scheme ?? DEFAULT_SCHEME })
   return withFile(path, async (file, size) => {
     if (size === undefined) return hashStream(file.createReadStream({ autoClose: false }), options)
     const shape = new Shape(scheme, size)
@@ -144,7 +190,9 @@ export function hashBytes(
   data: Uint8Array,
   { scheme: name = DEFAULT_SCHEME, leafSize }: HashOptions = {},
 ): Root {
-  const shape = new Shape(schemeOf({ scheme: name, leafSize }), data.length)
+  if (wantsChain({ scheme: name, leafSize }))
+    return makeRoot(name, new Uint8Array(hash('sha256', data, 'buffer')))
+  const shape = new Shape(treeSchemeOf({ scheme: name, leafSize }), data.length)
   const level = shape.hashLevel(Infinity)
   const folder = new Folder(shape.scheme, level)
   folder.push(nodesOf(shape, data, 0, level))
@@ -152,12 +200,10 @@ export function hashBytes(
 }
 
 /** The root of all that a stream gives. */
-export async function hashStream(
-  chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
-  options: HashOptions = {},
-): Promise<Hashed> {
+export async function hashStream(chunks: Chunks, options: HashOptions = {}): Promise<Hashed> {
+  if (wantsChain(options)) return plainSha256(chunks, options)
   const { scheme: name = DEFAULT_SCHEME, leafSize, signal } = options
-  const scheme = schemeOf({ scheme: name, leafSize })
+  const scheme = treeSchemeOf({ scheme: name, leafSize })
   const step = jobBytes(scheme)
   let folder = new Folder(scheme, scheme.blockLevel)
   const jobs = new InOrder(options, (row) => folder.push(row))
@@ -199,14 +245,25 @@ export async function hashStream(
   }
 }
 
+async function chainOfFile(
+  file: FileHandle,
+  path: string,
+  size: number,
+  options: HashOptions,
+): Promise<VerifiedTree> {
+  const chain = await new ChainRecorder(file, path, size).finish(options.signal, options.onProgress)
+  if ((await file.stat()).size !== size) throw changedError(path)
+  return chain
+}
+
 /** The complete tree of a file, which the caller closes. `depth` counts rows, and is for THEX only. */
 export async function buildTree(
   path: string,
   options: HashOptions & { depth?: number } = {},
 ): Promise<VerifiedTree> {
   const { depth, scheme: name = DEFAULT_SCHEME } = options
-  const scheme = schemeOf({ ...options, scheme: name })
-  if (depth !== undefined && !scheme.withLeafSize) {
+  const scheme = wantsChain(options) ? undefined : treeSchemeOf({ ...options, scheme: name })
+  if (depth !== undefined && !scheme?.withLeafSize) {
     throw new UsageError(`only the THEX schemes have a choice of depth, not ${name}`)
   }
   if (depth !== undefined && !(Number.isInteger(depth) && depth >= 1)) {
@@ -214,6 +271,7 @@ export async function buildTree(
   }
   return withFile(path, async (file, size = 0) => {
     if (!(await file.stat()).isFile()) throw new UsageError(`${path} is not a regular file`)
+    if (!scheme) return chainOfFile(file, path, size, options)
     const shape = new Shape(scheme, size)
     const bottom =
       depth === undefined ? Math.min(scheme.blockLevel, shape.top) : Math.max(0, shape.top + 1 - depth)
@@ -245,20 +303,11 @@ export function checksumFile(
   signal?: AbortSignal,
 ): Promise<string> {
   return withFile(path, async (file) => {
-    const hash = createHash(cryptoName(algorithm))
-    // One buffer is read while the other is hashed.
-    let [current, next] = [readBuffer(MiB), readBuffer(MiB)]
-    for (
-      let position = 0, length = await readFully(file, current, 0);
-      length > 0;
-      [current, next] = [next, current]
-    ) {
+    const digest = createHash(cryptoName(algorithm))
+    for await (const piece of piecesOfFile(file)) {
       throwIfInterrupted(signal)
-      position += length
-      const reading = readFully(file, next, position)
-      hash.update(current.subarray(0, length))
-      length = await reading
+      digest.update(piece)
     }
-    return hash.digest('hex')
+    return digest.digest('hex')
   })
 }

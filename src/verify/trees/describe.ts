@@ -4,7 +4,8 @@ import { startsDime } from '../../thex/dime.js'
 import { readMessage } from '../../thex/message.js'
 import { swallow } from '../../util/debug-log.js'
 import { FormatError } from '../../util/errors.js'
-import { MAX_LEAF_SIZE, makeRoot, SCHEME_NAMES, schemeOf } from '../roots.js'
+import { CHAIN_LAYOUT, segmentLengthFor, sizeInChain, startsChain } from '../chain/format.js'
+import { MAX_LEAF_SIZE, makeRoot, SCHEME_NAMES, schemeOf, treeSchemeOf } from '../roots.js'
 import type { TreeBytes, TreeForm } from '../scheme.js'
 import { Shape } from './shape.js'
 import { bytesOfTree, fetcher, localTreeFile } from './tree-files.js'
@@ -58,10 +59,20 @@ async function schemesFor(
 export async function describeTree(path: string): Promise<TreeDescription | undefined> {
   const file = localTreeFile(path)
   const bytes = await bytesOfTree(file, new AbortController().signal)
+  if (startsChain(bytes.head) || path.endsWith('.sha256.tree')) {
+    const size = sizeInChain(bytes)
+    return {
+      scheme: 'sha256',
+      treeBytes: bytes.total,
+      size,
+      layout: CHAIN_LAYOUT,
+      blockSize: segmentLengthFor(size),
+    }
+  }
   const beside = await stat(path.replace(/\.[\w-]+\.tree$/, '')).catch(swallow)
   let failure: Error | undefined
   for (const named of await schemesFor(path, bytes)) {
-    const scheme = schemeOf(named)
+    const scheme = treeSchemeOf(named)
     const known = { scheme: named.scheme, treeBytes: bytes.total }
     const size = scheme.statesSize ? undefined : beside?.size
     if (!scheme.statesSize && size === undefined) return known

@@ -4,9 +4,8 @@ import { lengthOf, RangeSet, type ByteRange } from '../../util/ranges.js'
 import { Folder, jobBytes } from '../hashing/row-folder.js'
 import { NodeStore } from './node-store.js'
 import { hashJob } from '../hashing/pool.js'
-import { SCHEME_NAMES } from '../roots.js'
+import { SCHEME_NAMES, schemeOf } from '../roots.js'
 import type { Layout, Run } from '../scheme.js'
-import { SCHEMES } from '../schemes/all.js'
 import type { Shape } from './shape.js'
 import type { Root, SchemeName, TreeOffer, TreeView, Verdict, VerifiedTree, Verifier } from '../types.js'
 import { judge, judgeSpooled, requireWholeBlocks, sameBytes } from '../checkers/verdict.js'
@@ -65,7 +64,7 @@ export class LevelTree implements VerifiedTree {
     this.#layout = shape.scheme.layout(shape, bottom)
     this.#store = filled ?? new NodeStore(this.#layout.length)
     this.#opened = shape.widths.map((end) => new RangeSet(filled ? [{ start: 0, end }] : []))
-    const scheme = SCHEME_NAMES.find((name) => SCHEMES[name] === shape.scheme) ?? root.scheme
+    const scheme = SCHEME_NAMES.find((name) => schemeOf({ scheme: name }) === shape.scheme) ?? root.scheme
     this.#hashing = { scheme, leafSize: root.leafSize }
     storeNodes(this.#store, this.#layout, this.#width, shape.top, 0, root.digest)
   }

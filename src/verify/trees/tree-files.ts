@@ -5,9 +5,12 @@ import { fileError, FormatError, throwIfInterrupted, VerificationError } from '.
 import { itemAt } from '../../util/lists.js'
 import { lengthOf, overlap, piecesOf, type ByteRange } from '../../util/ranges.js'
 import { KiB, MiB } from '../../util/units.js'
+import { Chain } from '../chain/chain.js'
+import { sizeInChain } from '../chain/format.js'
+import { ChainOffer } from '../chain/offer.js'
 import { Folder } from '../hashing/row-folder.js'
 import { openLooseTree } from './loose-tree.js'
-import { schemeOf } from '../roots.js'
+import { isChained, schemeOf, treeSchemeOf } from '../roots.js'
 import type { TreeBytes, TreeForm } from '../scheme.js'
 import { levelsBetween, rowLayout, Shape, spanOf } from './shape.js'
 import { LevelOffer, LevelTree, storeNodes } from './level-tree.js'
@@ -133,9 +136,13 @@ export async function openTree(
   signal: AbortSignal,
 ): Promise<TreeOffer> {
   const bytes = await bytesOfTree(file, signal)
-  const form: TreeForm = await schemeOf(root).recognize(bytes, size)
+  if (isChained(root))
+    return new ChainOffer(root, sizeInChain(bytes, size), (range, stop) =>
+      readExactly(file, bytes.head, range, stop),
+    )
+  const form: TreeForm = await treeSchemeOf(root).recognize(bytes, size)
   if ('irregular' in form) return openLooseTree(root, form.size, bytes)
-  const shape = new Shape(form.scheme ?? schemeOf(root), form.size)
+  const shape = new Shape(form.scheme ?? treeSchemeOf(root), form.size)
   if (shape.scheme.isList) requireSmallRow(bytes.total)
   const offer =
     'layout' in form
@@ -153,7 +160,8 @@ export async function openTree(
 
 /** The tree in which the whole file is one block. It needs no tree file. */
 export function rootOnlyTree(root: Root, size: number): VerifiedTree {
-  const shape = new Shape(schemeOf(root), size)
+  if (isChained(root)) return new Chain(root, size)
+  const shape = new Shape(treeSchemeOf(root), size)
   return new LevelTree(root, shape, shape.top)
 }
 
@@ -192,7 +200,7 @@ export function* treeBytes(view: TreeView): Generator<Uint8Array> {
 export const loadWindow = (tree: VerifiedTree): number =>
   Math.max(16 * MiB, 2 ** Math.ceil(Math.log2(tree.blockSize)) * 1024)
 
-/** All of the tree in a local file, which the caller closes. */
+/** All of the tree in a file that this node saved, which the caller closes. A chain is taken as it was saved. */
 export async function loadTreeFile(
   root: Root,
   size: number,
@@ -200,6 +208,8 @@ export async function loadTreeFile(
   signal: AbortSignal,
 ): Promise<VerifiedTree> {
   const offer = await openTree(root, size, localTreeFile(path), signal)
+  if (offer instanceof ChainOffer)
+    return new Chain(root, size, Buffer.concat([await offer.states(signal), root.digest]))
   const tree = offer.createTree()
   try {
     for (const range of piecesOf({ start: 0, end: size }, loadWindow(tree))) {
