@@ -6,11 +6,12 @@ import { log, swallow } from '../util/debug-log.js'
 import { InterruptedError, messageOf } from '../util/errors.js'
 import { lengthOf, RangeSet } from '../util/ranges.js'
 import { narrowed, RateLimiter, SpeedMeter } from '../util/rate.js'
+import type { Host } from './host.js'
 import { reportProgress } from './progress.js'
 import { Contacts } from './sources/contacts.js'
 import { statusOf } from './sources/member.js'
 import { changed, phaseShown, progressOf, type Change, type State } from './state.js'
-import { Steps, type Host } from './steps.js'
+import { Steps } from './steps.js'
 import type { Download, DownloadOptions, DownloadResult, DownloadStatus, MapEntry } from './types.js'
 
 /** Stops what is left of a download that has succeeded. One serves all, since an error is costly to make. */

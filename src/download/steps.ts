@@ -1,7 +1,5 @@
 // One download from start to end: its name, what is there already, the fetching, the last checks and the naming.
-import { basename } from 'node:path'
 import { nameOfCopy } from '../link/copy.js'
-import { carriesCredentials } from '../link/credentials.js'
 import type { Target } from '../link/target.js'
 import { hasAria2Record } from '../store/output/aria2-record.js'
 import { useFinalName } from '../store/output/names-in-use.js'
@@ -9,42 +7,29 @@ import { PartFile } from '../store/output/part-file.js'
 import type { Pipe } from '../store/output/pipe.js'
 import { saveSmallFile } from '../store/output/small-file.js'
 import { hasWorkingFiles } from '../store/output/working-files.js'
-import type { ServedFiles } from '../store/served/served-files.js'
 import { saveTree } from '../store/served/tree-cache.js'
 import { swallow } from '../util/debug-log.js'
 import { ExitCode, RootgetError, throwIfInterrupted, UsageError } from '../util/errors.js'
 import { lengthOf, RangeSet } from '../util/ranges.js'
-import type { Flow } from '../util/rate.js'
 import { printable } from '../util/text.js'
-import { buildTree, hashBytes, hashFile } from '../verify/hashing/files.js'
+import { hashBytes } from '../verify/hashing/files.js'
 import { sidecarSuffix } from '../verify/roots.js'
 import type { VerifiedTree } from '../verify/types.js'
 import { Destination } from './destination.js'
 import { freshCopy, setRemoteTime } from './freshness.js'
+import type { Host } from './host.js'
 import { Naming } from './naming.js'
+import { Offering, type Identified } from './offering.js'
 import { examineExisting, nameFromSources, pathFor, type Existing } from './placement.js'
 import type { Supply } from './schedule/transfer.js'
-import { Sharing } from './sharing.js'
-import type { Contacts, Reach } from './sources/contacts.js'
+import type { Sharing } from './sharing.js'
+import type { Contacts } from './sources/contacts.js'
 import type { Change, Progress } from './state.js'
 import { Acquisition, type Proof } from './trust/acquire.js'
-import { isFine } from './trust/by-tree.js'
 import { requireFitToName } from './trust/last-checks.js'
 import { fetchSmall } from './trust/small.js'
 import { expectRestInFolder, expectRestOf, expectSameKind, originOf } from './trust/stand-ins.js'
-import type { DownloadOptions, DownloadResult, DownloadStatus, Seeding, Verified } from './types.js'
-
-/** What a download needs of its node. */
-export interface Host extends Reach {
-  readonly servedFiles: ServedFiles
-  readonly download: Flow
-  readonly upload: Flow
-  readonly signal: AbortSignal
-  readonly hasGateway: boolean
-  listen(withPeers: boolean): Promise<void>
-  /** Serves a finished file, and takes over its tree. */
-  keep(path: string, file: { name: string; tree: VerifiedTree; upload: Flow }): Promise<Seeding>
-}
+import type { DownloadOptions, DownloadResult, DownloadStatus, Verified } from './types.js'
 
 /** How the steps tell the download's owner what happens. */
 export interface Events {
@@ -57,6 +42,7 @@ type Outcome = Pick<DownloadResult, 'existed' | 'seeding'>
 
 export class Steps {
   readonly #naming: Naming
+  readonly #offering: Offering
 
   constructor(
     private readonly target: Target,
@@ -67,6 +53,7 @@ export class Steps {
     private readonly events: Events,
   ) {
     this.#naming = new Naming(options, () => originOf(target), signal)
+    this.#offering = new Offering(target, options, contacts, host, signal)
   }
 
   async toPipe(pipe: Pipe): Promise<Outcome> {
@@ -131,15 +118,14 @@ export class Steps {
     }
   }
 
-  get #seeds(): boolean {
-    const { seed, seedIsDefault } = this.options
-    return seed === true && !(seedIsDefault && this.contacts.usedLogin)
-  }
-
   async #nameFromSources(): Promise<string> {
     const { target, contacts, options } = this
     this.contacts.connect({ fromStart: true })
-    const name = await nameFromSources(target, contacts.pool, this.signal)
+    const name = await nameFromSources(
+      { ...target, root: target.root ?? (target.mirrors[0] ? undefined : contacts.root) },
+      contacts.pool,
+      this.signal,
+    )
     await expectRestInFolder(options.dir ?? '.', name, target, contacts.pool)
     this.events.learn({ name })
     return name
@@ -164,7 +150,9 @@ export class Steps {
     this.contacts.pool.useOneAtATime(false)
     const finder = this.contacts.findTree(treePaths)
     return new Acquisition(this.target, supply, destination, {
+      root: this.contacts.root,
       finder,
+      needsChain: this.#offering.seedsChain,
       requireTree: this.options.requireTree,
     })
   }
@@ -183,23 +171,15 @@ export class Steps {
     }
     this.#begun(progress)
     await PartFile.tidy(path)
-    const tree = await this.#identify(path, verified)
+    const identified = await this.#identify(path, verified)
     this.events.change({ type: 'fetched' })
-    return { existed: how === undefined, seeding: await this.#seed(path, tree) }
+    return { existed: how === undefined, seeding: await this.#offering.seed(path, identified) }
   }
 
-  /** Learns the root of a complete file, and returns its tree if it is to be seeded. */
-  async #identify(path: string, verified: Verified): Promise<VerifiedTree | undefined> {
-    const { target, options, signal } = this
-    const tree = this.#seeds ? await buildTree(path, { ...target.root, signal }) : undefined
-    const needsRoot = !options.range && !target.root && verified !== 'segments'
-    const root = tree?.root ?? (needsRoot ? (await hashFile(path, { signal })).root : undefined)
-    if (root) this.events.learn({ urn: root.urn })
-    return tree
-  }
-
-  async #seed(path: string, tree: VerifiedTree | undefined): Promise<Seeding | undefined> {
-    return tree && this.host.keep(path, { name: basename(path), tree, upload: this.host.upload })
+  async #identify(path: string, verified: Verified, known?: VerifiedTree): Promise<Identified> {
+    const identified = await this.#offering.identify(path, verified, known)
+    if (identified.root) this.events.learn({ urn: identified.root.urn })
+    return identified
   }
 
   /** Nothing if the file needs a part file after all. */
@@ -214,15 +194,14 @@ export class Steps {
     if (!target.root && !target.pieces) events.learn({ urn: hashBytes(bytes).urn })
     await saveSmallFile(path, bytes, existing?.stats)
     if (this.options.remoteTime) await setRemoteTime(path, this.contacts.pool)
-    const tree = this.#seeds ? await buildTree(path, target.root) : undefined
-    if (tree) events.learn({ urn: tree.root.urn })
-    return { existed: false, seeding: await this.#seed(path, tree) }
+    if (!this.#offering.seeds) return { existed: false }
+    return { existed: false, seeding: await this.#offering.seed(path, await this.#identify(path, 'whole')) }
   }
 
   async #saveByPart(path: string, existing: Existing | undefined): Promise<Outcome> {
     const { options, signal } = this
     const part = await PartFile.claim(path, { window: options.range, replaced: existing?.stats, signal })
-    const sharing = this.#share(path)
+    const sharing = this.#offering.share(path, (error) => this.events.fail(error))
     const destination = this.#destination(part, existing)
     let acquisition: Acquisition | undefined
     try {
@@ -232,9 +211,9 @@ export class Steps {
         await destination.discard()
         return await this.#adopt(existing, 'none')
       }
-      const tree = await this.#commit(part, destination, acquisition, proof)
+      const identified = await this.#commit(part, destination, acquisition, proof)
       if (options.remoteTime) await setRemoteTime(path, this.contacts.pool)
-      return { existed: false, seeding: await this.#seed(path, tree) }
+      return { existed: false, seeding: await this.#offering.seed(path, identified) }
     } catch (error) {
       await (this.#naming.givesUp(path, error) ? destination.discard() : destination.save()).catch(swallow)
       // With its tree, the part can be checked and shared even if the tree's source does not come back.
@@ -249,77 +228,53 @@ export class Steps {
     }
   }
 
-  /** What needed credentials to fetch is offered to others only if the user asks. */
-  #share(path: string): Sharing | undefined {
-    const { target, options, host } = this
-    const { root } = target
-    const seeds = this.#seeds
-    if (!root || options.range || !(this.contacts.withPeers || host.hasGateway)) return undefined
-    if (
-      !seeds &&
-      (options.unshared ||
-        this.contacts.usedLogin ||
-        carriesCredentials(target, options.headers, options.ftpUser))
-    )
-      return undefined
-    const onUrgent = (): void => this.contacts.pool.changed.notify()
-    const sharing = new Sharing(host.servedFiles, {
-      root,
-      name: basename(path),
-      upload: host.upload,
-      seeds,
-      discovers: host.discovers,
-      onUrgent,
-    })
-    this.contacts.onLogin = () => this.#seeds || sharing.stop()
-    host.listen(this.contacts.withPeers).catch((error: unknown) => this.events.fail(error))
-    return sharing
-  }
-
   async #prepare(
     part: PartFile,
     destination: Destination,
     sharing: Sharing | undefined,
   ): Promise<Acquisition> {
     const { target, options } = this
+    const { root } = this.contacts
     const hasBytes = Boolean(part.leftover ?? destination.existing?.use ?? part.strangers[0])
     for (const stranger of part.leftover ? [] : part.strangers)
       options.onNote?.(`${printable(stranger)} is not known to be rootget's, and is left as it is`)
     await expectRestOf(part, target, this.contacts.pool)
     this.contacts.connect({
       fromStart: !hasBytes,
-      mayBeCalled: hasBytes && options.seed === true && target.root !== undefined,
+      mayBeCalled: hasBytes && options.seed === true && root !== undefined,
     })
-    const treePaths = target.root ? [part.paths.tree, part.finalPath + sidecarSuffix(target.root)] : []
+    const treePaths = root ? [part.paths.tree, part.finalPath + sidecarSuffix(root)] : []
     return this.#acquisition(destination, { ...this.#supply, sharing }, treePaths)
   }
 
-  /** All that can fail or be interrupted comes before the naming. Returns the tree to seed with. */
+  /** All that can fail or be interrupted comes before the naming. */
   async #commit(
     part: PartFile,
     destination: Destination,
     acquisition: Acquisition,
     proof: Proof,
-  ): Promise<VerifiedTree | undefined> {
+  ): Promise<Identified> {
     const { target, signal } = this
     const { attempt } = destination
     if (!attempt) throw new Error('nothing has been fetched')
     const size = lengthOf(attempt.window)
     this.events.change({ type: 'fetched' })
     await requireFitToName({ part, size, proof }, target, destination, signal)
-    const { tree: used } = acquisition
-    const fetched =
-      this.#seeds && proof === 'tree' && used?.view() && isFine(used.root, used.blockSize) ? used : undefined
-    const tree = fetched ?? (await this.#identify(part.paths.data, attempt.verified))
+    const identified = await this.#identify(
+      part.paths.data,
+      attempt.verified,
+      acquisition.completeTree(proof),
+    )
+    const isFetched = (tree: VerifiedTree): boolean => tree === acquisition.tree
     try {
       throwIfInterrupted(signal)
       await attempt.pause()
       await part.commit(size)
     } catch (error) {
-      if (!fetched) tree?.close()
+      for (const tree of identified.trees) if (!isFetched(tree)) tree.close()
       throw error
     }
-    if (fetched) acquisition.tree = undefined
-    return tree
+    if (identified.trees.some(isFetched)) acquisition.tree = undefined
+    return identified
   }
 }

@@ -4,11 +4,14 @@ import type { Target } from '../link/target.js'
 import { sharedAbort } from '../util/async.js'
 import { fileError, throwIfInterrupted, UsageError } from '../util/errors.js'
 import type { ByteRange } from '../util/ranges.js'
+import { Chain } from '../verify/chain/chain.js'
 import { pieceVerifier, piecesFit } from '../verify/checkers/pieces.js'
-import { sidecarSuffix } from '../verify/roots.js'
+import { chainRootOf, isChained, sidecarSuffix } from '../verify/roots.js'
 import type { Root } from '../verify/types.js'
 import { nextCandidate } from './trust/by-tree.js'
 import { Contacts, type Reach } from './sources/contacts.js'
+import { unlinkedIn } from './trust/chain/damage.js'
+import { ChainLeads } from './trust/chain/leads.js'
 import { damageIn } from './trust/recheck.js'
 import { TreeLoader, TreeLost } from './trust/tree-loader.js'
 import type { DownloadOptions } from './types.js'
@@ -29,6 +32,20 @@ export type VerifyOptions = Pick<DownloadOptions, 'signal' | 'headers' | 'access
 
 type Located = { size: number; damaged: ByteRange[] } | undefined
 
+async function locateByChain(
+  path: string,
+  root: Root,
+  chains: ChainLeads,
+  signal: AbortSignal,
+): Promise<Located> {
+  const size = chains.nextSize()
+  const loaded = size === undefined ? undefined : await chains.load(size, undefined, signal)
+  if (size === undefined || !loaded) return undefined
+  const chain = new Chain(root, size)
+  chain.follow(loaded.states)
+  return { size, damaged: await unlinkedIn(path, chain, signal) }
+}
+
 async function locateByTree(
   path: string,
   target: Target & { root: Root },
@@ -44,11 +61,13 @@ async function locateByTree(
   const sources = contacts.pool
   const finder = contacts.findTree([path + sidecarSuffix(root)])
   const tried = new Set<string>()
+  const chains = finder && isChained(root) ? new ChainLeads(finder, sources) : undefined
+  const hasChain = (): boolean => chains?.nextSize() !== undefined
   try {
     if (finder) contacts.start({ withPeers: target.peers.length > 0 || reach.discovers })
     for (;;) {
-      const candidate = await nextCandidate({ root, size, sources, finder, tried }, either)
-      if (!candidate) return undefined
+      const candidate = await nextCandidate({ root, size, sources, finder, tried }, either, hasChain)
+      if (!candidate) return chains && (await locateByChain(path, root, chains, either))
       const tree = candidate.createTree()
       const loader = finder && new TreeLoader(tree, { start: 0, end: tree.size }, finder, sources)
       tried.add(candidate.key)
@@ -83,7 +102,8 @@ export async function verifyFile(
   reach: Reach,
 ): Promise<Verification> {
   const { signal = sharedAbort().signal } = options
-  const { pieces, root } = target
+  const { pieces } = target
+  const root = target.root ?? (pieces ? undefined : chainRootOf(target.checksums))
   const stats = await stat(path).catch((error: unknown) => Promise.reject(fileError(error, `read ${path}`)))
   if (!stats.isFile()) throw new UsageError(`${path} is not a regular file`)
   const { size } = stats
@@ -94,8 +114,8 @@ export async function verifyFile(
   if (hasWhole && (target.size ?? size) === size && !(await mismatchOf(path, size, target, signal)))
     return good
 
-  // With nobody to ask for the size, the file's own is the only guess.
-  const alone = target.mirrors.length + target.peers.length === 0
+  // With nobody to ask for the size, and no chain to state it, the file's own is the only guess.
+  const alone = target.mirrors.length + target.peers.length === 0 && !(root && isChained(root))
   let found =
     root &&
     (await locateByTree(

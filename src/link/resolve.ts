@@ -6,6 +6,7 @@ import type { Headers, HttpClient } from '../net/http/client.js'
 import { ExitCode, FormatError, InterruptedError, NotFoundError, UsageError } from '../util/errors.js'
 import { quoted, redactUrl } from '../util/text.js'
 import { isFtp, MAX_URL_LENGTH, mirrorUrl } from '../util/url.js'
+import { chainRootOf } from '../verify/roots.js'
 import type { ChecksumList } from './checksums/reader.js'
 import { nameOfCopy } from './copy.js'
 import { kindOf, mergeDrafts, toTarget, urlOfFile, type Draft } from './draft.js'
@@ -287,8 +288,10 @@ export async function resolveTargets(
     const urls = (): string[] => [...(file.mirrors ?? []).map(({ url }) => url), finalUrl ?? []].flat()
     const paths = (): string[] => [file.name ?? [], urls().map(pathOf), options.output ?? []].flat()
     const target = toTarget(file, ...lookUpAll(lookups, paths, given.length > 0), { notes })
-    if (target.trees.length > 0 && !target.root) {
-      throw new UsageError('a tree proves nothing without its root: give the link or URN too')
+    if (target.trees.length > 0 && !target.root && !chainRootOf(target.checksums)) {
+      throw new UsageError(
+        'a tree proves nothing without its root: give the link, the URN or a SHA-256 checksum too',
+      )
     }
     return hashes.length > 0 && target.checksums.length > 1 ? { ...target, checkAll: true } : target
   })

@@ -116,6 +116,10 @@ export interface SourceState {
   readonly live?: boolean
   /** What it says it has; nothing means the whole file. */
   readonly holds?: ReadonlyRangeSet
+  /** A peer offers bytes that no hash vouches for yet, under this mark. Its tree is then unproven too. */
+  readonly mark?: string
+  /** The part of `holds` that is such bytes. Only after `acceptUnproven`. */
+  readonly unproven?: ReadonlyRangeSet
   /** What a peer says it is fetching from mirrors and full seeds. */
   readonly fetching?: ReadonlyRangeSet
   readonly transport: Transport
@@ -170,6 +174,8 @@ export interface Source extends TreeSource {
   readonly arrived?: Arrived
   /** Calls `listener` after each change of `state`. Returns the function that unsubscribes. */
   subscribe(listener: () => void): () => void
+  /** Counts among what it holds the bytes that it offers under `mark`, and no others that are unproven. */
+  acceptUnproven?(mark: string | undefined): void
   /** For one whose first request would bring the file: it does so only if the file is newer than `time`. */
   askIfNewerThan?(time: number): void
   /** `onWait` is called often while it waits its turn behind other requests of ours. */

@@ -85,7 +85,7 @@ class Transfer {
     this.#supply = supply
     this.#plan = plan
     const { sources, pipe, sharing, maxConnections = Infinity } = supply
-    const { size, blockSize, order } = plan.checker
+    const { size, blockSize, order, window } = plan.checker
     this.#spooled = blockSize > LARGEST_BUFFERED_BLOCK
     const segment = Math.max(SEGMENT_BYTES, this.#spooled ? 0 : 2 ** Math.ceil(Math.log2(blockSize)))
     this.#smallestSegment = segment
@@ -103,22 +103,29 @@ class Transfer {
       maxRequests: Math.min(buffered, maxConnections),
       swarming: sharing?.isSwarming ?? false,
       horizon: pipe && (() => pipe.horizon),
+      floor: window && (() => window.floor()),
       urgent: () => sharing?.urgent ?? [],
     })
   }
 
   async run(): Promise<void> {
     const { sources, pipe } = this.#supply
-    const { signal } = this.#plan
+    const { signal, checker } = this.#plan
     const interrupt = (): void => this.#fail(new InterruptedError('interrupted', { cause: signal.reason }))
     const undo = [sources.changed.subscribe(this.#wake), pipe?.moved.subscribe(this.#wake)]
     signal.addEventListener('abort', interrupt)
     if (signal.aborted) interrupt()
+    checker.window?.watch({
+      taken: (range) => this.#scheduler.waiting(range),
+      reopened: (range) => this.#scheduler.reopened(range),
+      moved: this.#wake,
+    })
     this.#step()
     try {
       await this.#outcome.promise
     } finally {
       this.#ended = true
+      checker.window?.watch(undefined)
       clearTimeout(this.#timer)
       signal.removeEventListener('abort', interrupt)
       for (const unsubscribe of undo) unsubscribe?.()
@@ -279,6 +286,12 @@ class Transfer {
         this.#scheduler.rejected(request, ranges)
         this.#supply.sources.review()
       },
+      anchored: async (segment) => {
+        const range = { start: segment.offset, end: segment.offset + segment.bytes.length }
+        await attempt.write(segment, range)
+        this.#kept(request, member, range)
+      },
+      doubted: (range) => member.record.doubt(range),
       notYet: (offset, bytes) => {
         const inspect = witness?.sees(offset, bytes)
         return keep(offset, bytes, async (part) => {
@@ -301,10 +314,14 @@ class Transfer {
     for (const part of parts) {
       await write(part)
       this.#writing.delete(part)
-      this.#scheduler.kept(request, part)
-      this.#plan.onKept?.(part, member)
-      this.#progressAt = performance.now()
+      this.#kept(request, member, part)
     }
+  }
+
+  #kept(request: Request, member: Member, range: ByteRange): void {
+    this.#scheduler.kept(request, range)
+    this.#plan.onKept?.(range, member)
+    this.#progressAt = performance.now()
   }
 }
 

@@ -9,7 +9,10 @@ import { ignore } from '../../util/async.js'
 import { NotFoundError, UsageError } from '../../util/errors.js'
 import { printable } from '../../util/text.js'
 import { isFtp, mayBeOneTime } from '../../util/url.js'
+import { isChained } from '../../verify/roots.js'
 import { localTreeFile, needsNoTree } from '../../verify/trees/tree-files.js'
+import type { Root } from '../../verify/types.js'
+import { impliedRoot, mayHaveChain } from '../trust/chain/search.js'
 import { mayBeSmall } from '../trust/small.js'
 import { TreeFinder } from '../trust/tree-finder.js'
 import type { DownloadOptions } from '../types.js'
@@ -46,6 +49,8 @@ const localTree = (path: string): TreeSource => ({
 /** The sources of one download, from when it first needs them until `signal` aborts. */
 export class Contacts {
   readonly pool: SourcePool
+  /** What peers are asked for, and what a tree is sought for: the target's root, or else its SHA-256. */
+  readonly root: Root | undefined
   /** A request has gone out with a login that the node keeps. */
   usedLogin = false
   /** Called before that request. */
@@ -61,6 +66,7 @@ export class Contacts {
     private readonly onFailure: (error: unknown) => void,
   ) {
     const { maxTries, stallTimeoutMs, retryWaitMs, lowestSpeed, hasBegun, peerTimeoutMs } = options
+    this.root = target.root ?? impliedRoot(target, options)
     this.pool = new SourcePool({
       signal,
       maxTries,
@@ -70,7 +76,7 @@ export class Contacts {
       hasBegun,
       limitsPeers: peerTimeoutMs !== undefined,
       peerTimeoutMs: peerTimeoutMs ?? PEER_TIMEOUT_MS,
-      discovers: reach.discovers && target.root !== undefined,
+      discovers: reach.discovers && this.root !== undefined,
       answeredHosts: reach.answeredHosts,
       onNote: options.onNote ?? ignore,
     })
@@ -94,7 +100,9 @@ export class Contacts {
     if (this.#started) return
     if (mirrors.length === 0 && !this.#knowsPeers && size !== 0 && !mayBeCalled) {
       throw peers.length > 0
-        ? new UsageError('peers can only be asked for a root: give the link or URN too')
+        ? new UsageError(
+            'peers can only be asked for a root: give the link, the URN or a SHA-256 checksum too',
+          )
         : new NotFoundError(
             'there is nowhere to get the file from: give a mirror URL, --peer, --bootstrap or --lan',
           )
@@ -121,9 +129,15 @@ export class Contacts {
 
   /** Starts to look for the tree, in those of `paths` that exist too. Nothing for a file that has no root, or needs no tree. */
   findTree(paths: readonly string[]): TreeFinder | undefined {
-    const { root, size, trees } = this.target
+    const { size, trees } = this.target
+    const { root } = this
     if (!root || (size !== undefined && needsNoTree(root, size))) return undefined
-    const finder = new TreeFinder(root, size, this.pool)
+    const finder = new TreeFinder(
+      root,
+      size,
+      this.pool,
+      isChained(root) && !this.options.requireTree ? mayHaveChain : undefined,
+    )
     for (const path of paths) if (existsSync(path)) finder.search(localTree(path))
     for (const tree of trees) {
       if (/^https?:/i.test(tree.url)) this.#await(this.#searchAt(finder, tree))
@@ -133,7 +147,7 @@ export class Contacts {
   }
 
   get #knowsPeers(): boolean {
-    return this.target.root !== undefined && (this.target.peers.length > 0 || this.reach.discovers)
+    return this.root !== undefined && (this.target.peers.length > 0 || this.reach.discovers)
   }
 
   get #asking(): Asking {
@@ -181,7 +195,8 @@ export class Contacts {
   }
 
   async #addPeers(after: Promise<void>): Promise<void> {
-    const { root, peers } = this.target
+    const { peers } = this.target
+    const { root } = this
     const [network] = await Promise.all([this.reach.network(), after])
     if (this.signal.aborted || !root) return
     const leave = network.join(root.urn, peers, (source) => this.pool.add(source))

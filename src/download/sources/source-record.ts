@@ -23,6 +23,7 @@ const PATIENCE_WITH_BUSY = 4
 const FUTILE_TRIES = 3
 /** How far back a speed looks, in the time that the source was at work. */
 const SPEED_MEMORY_MS = 1000
+const EVERYTHING = new RangeSet([{ start: 0, end: Number.MAX_SAFE_INTEGER }])
 
 /** What one download has learnt about one source. It has no clock of its own. */
 export class SourceRecord {
@@ -70,7 +71,24 @@ export class SourceRecord {
   #recentMs = 0
   #measuredAt = 0
 
-  constructor(readonly state: () => SourceState) {}
+  #doubted: RangeSet | undefined
+
+  constructor(private readonly ownState: () => SourceState) {}
+
+  /** As the source states it, less what is in doubt. */
+  readonly state = (): SourceState => {
+    const state = this.ownState()
+    return this.#doubted ? { ...state, holds: (state.holds ?? EVERYTHING).subtract(this.#doubted) } : state
+  }
+
+  get isDoubted(): boolean {
+    return this.#doubted !== undefined
+  }
+
+  /** Its bytes there have failed, and it is not known whose fault that is. It is not asked for them meanwhile. */
+  doubt(range: ByteRange | undefined): void {
+    this.#doubted = range && new RangeSet([...(this.#doubted?.ranges ?? []), range])
+  }
 
   /** Bytes a millisecond, for all its requests together. Nothing until it has been at work. */
   get speed(): number | undefined {

@@ -1,4 +1,4 @@
-// Fetches a file by the strongest means at hand: a tree, piece hashes, the hash of the whole, or nothing.
+// Fetches a file by the strongest means at hand: a tree or a chain, piece hashes, the hash of the whole, or nothing.
 import { hash } from 'node:crypto'
 import type { Target } from '../../link/target.js'
 import { sharedAbort } from '../../util/async.js'
@@ -9,27 +9,44 @@ import {
   UsageError,
   VerificationError,
 } from '../../util/errors.js'
+import { Chain } from '../../verify/chain/chain.js'
 import { pieceVerifier, piecesFit } from '../../verify/checkers/pieces.js'
-import type { PieceHashes, VerifiedTree } from '../../verify/types.js'
+import { chainRootOf, isChained } from '../../verify/roots.js'
+import type { PieceHashes, Root, VerifiedTree } from '../../verify/types.js'
+import type { Subject } from '../attempt.js'
 import type { Destination } from '../destination.js'
 import type { Supply } from '../schedule/transfer.js'
 import { Starved } from '../sources/member.js'
 import { fetchBySegments } from './by-segments.js'
 import { candidates, fetchByTree, isFine, nextCandidate, type Candidate, type TreeSearch } from './by-tree.js'
 import { fetchWhole } from './by-whole.js'
+import { ChainLost, fetchByChain } from './chain/fetch.js'
+import { ChainLeads } from './chain/leads.js'
+import { withWholeFile, type WholeRoute } from './elsewhere.js'
 import type { TreeFinder } from './tree-finder.js'
 import { TreeLost } from './tree-loader.js'
 import { fetchUnhashed } from './unhashed/fetch.js'
 import { trustOf } from './whole-check.js'
 
 /** What the output was checked against. `nothing-new`: there is no hash, and the file that `-c` was to go on with is complete. */
-export type Proof = 'tree' | 'pieces' | 'whole' | 'none' | 'nothing-new'
+export type Proof = 'tree' | 'chain' | 'pieces' | 'whole' | 'none' | 'nothing-new'
+
+export interface AcquisitionOptions {
+  /** The target's root, or the one that its SHA-256 stands for. */
+  readonly root: Root | undefined
+  readonly finder: TreeFinder | undefined
+  readonly requireTree?: boolean
+  /** The file's chain is of use afterwards. */
+  readonly needsChain: boolean
+}
 
 export class Acquisition {
-  /** The last tree that was used. The caller closes it. */
+  /** The last tree that was used, or the chain that was recorded. The caller closes it. */
   tree: VerifiedTree | undefined
   readonly #search: TreeSearch | undefined
+  readonly #chains: ChainLeads | undefined
   readonly #requireTree: boolean
+  readonly #needsChain: boolean
   /** Claimed sizes under which the sources could not supply the file. */
   readonly #triedSizes = new Set<number>()
   #failure: Error | undefined
@@ -38,12 +55,15 @@ export class Acquisition {
     private readonly target: Target,
     private readonly supply: Supply,
     private readonly destination: Destination,
-    { finder, requireTree = false }: { finder: TreeFinder | undefined; requireTree?: boolean },
+    { root, finder, requireTree = false, needsChain }: AcquisitionOptions,
   ) {
-    const { root, size } = target
+    const { size } = target
+    this.#needsChain = needsChain
+    this.#chains = root && finder && isChained(root) ? new ChainLeads(finder, supply.sources) : undefined
     this.#requireTree = requireTree
     this.#search = root && {
       root,
+      isImplied: !target.root,
       size,
       range: destination.range,
       requireTree,
@@ -64,12 +84,24 @@ export class Acquisition {
     }
   }
 
+  /** The tree or chain that the file can be seeded with, once `run` has given `proof`. */
+  completeTree(proof: Proof): VerifiedTree | undefined {
+    const { tree } = this
+    if (proof === 'chain' || proof === 'whole') return tree
+    return proof === 'tree' && tree?.view() && isFine(tree.root, tree.blockSize) ? tree : undefined
+  }
+
   /** Nothing if the choice has to be made again. */
   async #tryStrongest(signal: AbortSignal): Promise<Proof | undefined> {
     const { target, supply, destination } = this
     const search = this.#search
-    const candidate = search && (await nextCandidate(search, signal))
-    if (search && candidate) return (await this.#byTree(candidate, search, signal)) ? 'tree' : undefined
+    const candidate = search && (await nextCandidate(search, signal, () => this.#hasChain))
+    if (search && candidate) {
+      if (!(await this.#byTree(candidate, search, signal))) return undefined
+      return isChained(search.root) ? 'chain' : 'tree'
+    }
+    if (search && this.#chains && this.#hasChain)
+      return (await this.#byChain(search.root, this.#chains, signal)) ? 'chain' : undefined
     if (target.pieces && (await this.#byPieces(target.pieces, signal))) return 'pieces'
     if (this.#requireTree) throw this.#failure ?? this.#noTree()
     const trust = trustOf(target)
@@ -78,13 +110,17 @@ export class Acquisition {
     return fetchUnhashed(target, supply, destination, signal)
   }
 
+  get #hasChain(): boolean {
+    return this.#chains?.nextSize() !== undefined
+  }
+
   #noTree(): RootgetError {
     const { sources } = this.supply
     if (!this.#search)
-      return new UsageError('--require-tree needs a root or piece hashes, and none was given')
+      return new UsageError('--require-tree needs a root, a SHA-256 or piece hashes, and none was given')
     if (!sources.members.some(({ record }) => record.ready)) return sources.failure('the file')
     const reasons = this.#search.finder?.rejections.slice(0, 3).join('; ')
-    const message = `--require-tree was given, and no source has a usable tree${reasons ? `: ${reasons}` : ''}`
+    const message = `--require-tree was given, and no source has a usable ${this.#chains ? 'chain' : 'tree'}${reasons ? `: ${reasons}` : ''}`
     return reasons ? new VerificationError(message) : new RootgetError(message, ExitCode.verification)
   }
 
@@ -98,7 +134,8 @@ export class Acquisition {
     const stop = sharedAbort()
     const abort = (): void => stop.abort()
     const unsubscribe =
-      search?.finder && search.sources.changed.subscribe(() => candidates(search).some(isBetter) && abort())
+      search?.finder &&
+      search.sources.changed.subscribe(() => (this.#hasChain || candidates(search).some(isBetter)) && abort())
     signal.addEventListener('abort', abort)
     try {
       throwIfInterrupted(signal)
@@ -148,6 +185,33 @@ export class Acquisition {
     }
   }
 
+  async #byChain(root: Root, leads: ChainLeads, signal: AbortSignal): Promise<boolean> {
+    const { target, supply, destination } = this
+    const size = leads.nextSize() ?? 0
+    const chain = new Chain(root, size)
+    const trust = trustOf(target) ?? root.urn
+    const plan = { chain, leads, trust, claimed: target.size === undefined }
+    const fetch = async (route: WholeRoute): Promise<Subject> => {
+      await fetchByChain(plan, route.supply, route.destination, signal)
+      return { verified: 'segments', trust, size }
+    }
+    this.tree = chain
+    try {
+      await withWholeFile({ supply, destination }, fetch, signal)
+      return true
+    } catch (error) {
+      if (!(error instanceof ChainLost)) throw error
+      leads.spendAll(size)
+      if (error.isFinal && error.reason) throw error.reason
+      this.#failure = error.reason ?? this.#failure
+      if (error.reason && !this.#requireTree && !this.#hasChain)
+        supply.sources.options.onNote(
+          `no chain can be followed, so the file can only be checked once it is whole: ${error.reason.message}`,
+        )
+      return false
+    }
+  }
+
   async #byPieces(pieces: PieceHashes, signal: AbortSignal): Promise<boolean> {
     const { target, supply, destination } = this
     const trust = `pieces=${hash('sha256', pieces.digests)}`
@@ -169,13 +233,18 @@ export class Acquisition {
   #byWhole(trust: string, signal: AbortSignal): Promise<boolean> {
     const { target, supply, destination } = this
     const { sources } = supply
-    if (target.root && !this.#failure && sources.members.some(({ record }) => record.ready))
+    const root = this.#search?.root
+    if (root && !isChained(root) && !this.#failure && sources.members.some(({ record }) => record.ready))
       sources.options.onNote('no source has a usable tree, so the file can only be checked once it is whole')
-    const plan = { target, trust, triedSizes: this.#triedSizes, failure: this.#failure }
-    return this.#unlessBetter(
-      () => true,
-      (stop) => fetchWhole(plan, supply, destination, stop),
-      signal,
-    )
+    const hasSha256 = target.root ? isChained(target.root) : chainRootOf(target.checksums) !== undefined
+    const chain = hasSha256 ? { needed: this.#needsChain || this.#chains?.hasOpenClaims === true } : undefined
+    const plan = { target, trust, chain, triedSizes: this.#triedSizes, failure: this.#failure }
+    const fetch = async (stop: AbortSignal): Promise<void> => {
+      const recorded = await fetchWhole(plan, supply, destination, stop)
+      this.tree?.close()
+      this.tree = recorded
+      if (recorded) this.#chains?.judge(recorded)
+    }
+    return this.#unlessBetter(() => true, fetch, signal)
   }
 }

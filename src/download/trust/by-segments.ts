@@ -79,7 +79,7 @@ function salvage(donor: Donor, attempt: Attempt, plan: SegmentPlan, signal: Abor
 }
 
 /** The files that may hold blocks of this one. */
-async function donorsFor(destination: Destination, setAside: Donor | undefined): Promise<Donor[]> {
+export async function donorsFor(destination: Destination, setAside: Donor | undefined): Promise<Donor[]> {
   const { part, existing, range } = destination
   if (!part || range) return []
   const own = [setAside, existing?.use && (await destination.donor(existing.path))]

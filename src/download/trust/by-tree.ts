@@ -3,7 +3,7 @@ import type { Target } from '../../link/target.js'
 import { ignore } from '../../util/async.js'
 import { MiB } from '../../util/units.js'
 import { LARGEST_BUFFERED_BLOCK } from '../../verify/checkers/checker.js'
-import { schemeOf } from '../../verify/roots.js'
+import { isChained, schemeOf } from '../../verify/roots.js'
 import { needsNoTree, rootOnlyTree } from '../../verify/trees/tree-files.js'
 import type { Root, VerifiedTree } from '../../verify/types.js'
 import type { Destination } from '../destination.js'
@@ -16,6 +16,8 @@ import { TreeLoader } from './tree-loader.js'
 
 /** How long the others are waited for, once one source could serve the file without a good tree. */
 const GRACE_MS = 4000
+/** A chain is rare, and is taken up whenever it comes. So it is waited for this long, and twice what the first answer took. */
+const CHAIN_GRACE_MS = 150
 
 export interface Candidate {
   /** Tells candidates apart. */
@@ -34,6 +36,8 @@ export const isFine = (root: Root, blockSize: number): boolean =>
 /** What a tree is wanted for, and where it is looked for. */
 export interface TreeSearch extends Pick<Target, 'size'>, Pick<DownloadOptions, 'range' | 'requireTree'> {
   readonly root: Root
+  /** The root is a checksum. A file of one segment is then checked whole, as it is by any checksum. */
+  readonly isImplied?: boolean
   readonly sources: SourcePool
   /** Nothing for a file that needs no tree. */
   readonly finder: TreeFinder | undefined
@@ -44,6 +48,7 @@ export interface TreeSearch extends Pick<Target, 'size'>, Pick<DownloadOptions, 
 /** The trees that have not been tried, the deepest first. */
 export function candidates(search: TreeSearch): Candidate[] {
   const { root, sources, finder, tried } = search
+  if (search.isImplied && !search.requireTree) return []
   const sizes =
     search.size === undefined ? sources.members.flatMap((m) => m.description?.size ?? []) : [search.size]
   const small = sizes
@@ -57,7 +62,8 @@ export function candidates(search: TreeSearch): Candidate[] {
       provisional: false,
       createTree: () => rootOnlyTree(root, size),
     }))
-  const offers = [...(finder?.leads ?? [])].map(({ offer }) => offer)
+  // A chain of several segments is no candidate: see `chain/`.
+  const offers = isChained(root) ? [] : [...(finder?.leads ?? [])].map(({ offer }) => offer)
   const claimsShift = search.size === undefined && !schemeOf(root).bindsOffsets
   return (
     [...small, ...offers]
@@ -79,22 +85,32 @@ export function candidates(search: TreeSearch): Candidate[] {
   )
 }
 
-/** Waits as long as a better tree is worth waiting for. */
-export async function nextCandidate(search: TreeSearch, signal: AbortSignal): Promise<Candidate | undefined> {
+/** Waits as long as a better tree is worth waiting for, or until `hasChain`. */
+export async function nextCandidate(
+  search: TreeSearch,
+  signal: AbortSignal,
+  hasChain = (): boolean => false,
+): Promise<Candidate | undefined> {
   const { root, sources, finder } = search
   const startedAt = performance.now()
-  let graceFrom: number | undefined
+  const isOptional = isChained(root) && !search.requireTree
+  let graceEnd = Infinity
   for (;;) {
     const [best] = candidates(search)
-    if (!finder || (best && isFine(root, best.blockSize))) return best
+    if (!finder || hasChain() || (best && isFine(root, best.blockSize))) return best
     const now = performance.now()
     const timedOut = now - startedAt > sources.options.peerTimeoutMs
     const hasFallback = sources.members.some(
-      (member) => member.record.ready && (timedOut || !finder.searching.has(member)),
+      (member) =>
+        member.record.ready &&
+        (timedOut || !finder.searching.has(member) || (isOptional && !member.source.state.live)),
     )
     const settles = best !== undefined || (hasFallback && !search.requireTree)
-    if (settles && !sources.isStarting) graceFrom ??= now
-    if (now - (graceFrom ?? now) > GRACE_MS) return best
+    if (settles && !sources.isStarting) {
+      const grace = isOptional ? Math.min(GRACE_MS, CHAIN_GRACE_MS + 2 * (now - startedAt)) : GRACE_MS
+      graceEnd = Math.min(graceEnd, now + grace)
+    }
+    if (now > graceEnd) return best
     // A peer's search lasts until it has the tree, which may be never.
     const onlyPeers = finder.live.every((place) => 'source' in place && place.source.state.live)
     const searching = sources.pending || (finder.pending && !(timedOut && onlyPeers))

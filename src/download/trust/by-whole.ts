@@ -1,21 +1,24 @@
 // Fetches a file that can only be checked whole. When the check fails, each source in turn supplies all of it.
-import { mkdtemp, rm } from 'node:fs/promises'
-import { tmpdir } from 'node:os'
-import { join } from 'node:path'
 import type { Target } from '../../link/target.js'
 import { piecesIn } from '../../store/output/donor.js'
-import { PartFile } from '../../store/output/part-file.js'
-import { fileError, VerificationError } from '../../util/errors.js'
+import type { PartFile } from '../../store/output/part-file.js'
+import { VerificationError } from '../../util/errors.js'
 import { lengthOf, piecesOf, RangeSet } from '../../util/ranges.js'
 import { MiB } from '../../util/units.js'
+import type { Chain } from '../../verify/chain/chain.js'
+import { MAX_CHAINED_BYTES } from '../../verify/chain/format.js'
 import { deferringChecker } from '../../verify/checkers/checker.js'
-import type { Attempt } from '../attempt.js'
+import { buildChain } from '../../verify/hashing/files.js'
+import type { Attempt, Subject } from '../attempt.js'
 import type { Destination } from '../destination.js'
 import { transfer, type Plan, type Supply } from '../schedule/transfer.js'
 import { Starved, type Member } from '../sources/member.js'
 import { fetchByStream } from './by-stream.js'
+import { Follower } from './chain/follower.js'
 import { Disputes } from './disputes.js'
-import { mismatchOf } from './whole-check.js'
+import { withWholeFile, type WholeRoute } from './elsewhere.js'
+import { SMALL_BYTES } from './small.js'
+import { mismatchGiven, mismatchOf } from './whole-check.js'
 
 export interface WholePlan {
   readonly target: Target
@@ -24,9 +27,14 @@ export interface WholePlan {
   /** Sizes that have failed already, and what to report if no other is left to try. */
   readonly triedSizes: ReadonlySet<number>
   readonly failure: Error | undefined
+  /** A SHA-256 is among its hashes. `needed`: its chain is of use afterwards. */
+  readonly chain?: { readonly needed: boolean }
 }
 
 class WholeFetch {
+  /** Of the bytes that were last checked. */
+  chain: Chain | undefined
+
   constructor(
     private readonly plan: WholePlan,
     private readonly supply: Supply,
@@ -67,14 +75,20 @@ class WholeFetch {
   }
 
   /** Returns how the file fails its hash, if it does. */
-  #check(attempt: Attempt): Promise<string | undefined> {
+  #check(attempt: Attempt, follower?: Follower): Promise<string | undefined> {
     const { part, plan, signal } = this
     const size = attempt.window.end
     return attempt.checking(async () => {
       await part.truncate(size)
       // If something else has been at the file, no source is to blame.
       await part.requireIntact(size)
-      return mismatchOf(part.paths.data, size, plan.target, signal)
+      const path = part.paths.data
+      const needsChain = plan.chain?.needed === true && size <= MAX_CHAINED_BYTES
+      this.chain = await follower?.finish(needsChain, signal)
+      if (needsChain) this.chain ??= await buildChain(path, { signal })
+      return this.chain
+        ? mismatchGiven(this.chain.root, path, size, plan.target, signal)
+        : mismatchOf(path, size, plan.target, signal)
     })
   }
 
@@ -125,10 +139,23 @@ class WholeFetch {
         checker: deferringChecker(size),
         attempt,
         signal,
-        onKept: (range, member) => disputes.supplied(range, member),
+        onKept(range, member) {
+          disputes.supplied(range, member)
+          follower?.grown()
+        },
       })
-    await fetch({ missing: attempt.missing, admits: this.plan.target.size === undefined ? fits : undefined })
-    let mismatch = await this.#check(attempt)
+    const follows = this.plan.chain && size > SMALL_BYTES && size <= MAX_CHAINED_BYTES
+    const follower = follows ? new Follower(this.part.paths.data, size, attempt.have) : undefined
+    let mismatch: string | undefined
+    try {
+      await fetch({
+        missing: attempt.missing,
+        admits: this.plan.target.size === undefined ? fits : undefined,
+      })
+      mismatch = await this.#check(attempt, follower)
+    } finally {
+      await follower?.close()
+    }
 
     const asked = new Set<Member>()
     while (mismatch) {
@@ -205,30 +232,20 @@ class WholeFetch {
   }
 }
 
-/** A pipe or a range gets its bytes only once the whole file, kept elsewhere, has matched. */
+/** Returns the file's chain, if one was recorded on the way or is needed. */
 export async function fetchWhole(
   plan: WholePlan,
   supply: Supply,
   destination: Destination,
   signal: AbortSignal,
-): Promise<void> {
-  const { part, range } = destination
-  if (part && !range) return void (await new WholeFetch(plan, supply, destination, part, signal).run())
-  const prefix = part ? `${part.paths.data}-` : join(tmpdir(), 'rootget-')
-  const folder = await mkdtemp(prefix).catch((error: unknown) =>
-    Promise.reject(fileError(error, `make ${prefix}`)),
-  )
-  const whole = await PartFile.claim(join(folder, 'whole'))
-  const elsewhere = destination.through(whole)
-  try {
-    const size = await new WholeFetch(plan, { ...supply, pipe: undefined }, elsewhere, whole, signal).run()
-    await elsewhere.close()
-    const { attempt } = await destination.begin({ verified: 'whole', trust: plan.trust, size }, false)
-    for await (const { offset, bytes } of piecesIn(whole, [attempt.window], signal))
-      await attempt.stage(offset, bytes)
-  } finally {
-    await elsewhere.close()
-    await whole.close()
-    await rm(folder, { recursive: true, force: true })
+): Promise<Chain | undefined> {
+  let chain: Chain | undefined
+  const fetch = async (route: WholeRoute): Promise<Subject> => {
+    const whole = new WholeFetch(plan, route.supply, route.destination, route.part, signal)
+    const size = await whole.run()
+    chain = whole.chain
+    return { verified: 'whole', trust: plan.trust, size }
   }
+  await withWholeFile({ supply, destination }, fetch, signal)
+  return chain
 }

@@ -3,7 +3,8 @@ import { pause } from '../../util/async.js'
 import { swallow } from '../../util/debug-log.js'
 import { FormatError, messageOf, RootgetError, VerificationError } from '../../util/errors.js'
 import { MiB } from '../../util/units.js'
-import { schemeOf } from '../../verify/roots.js'
+import { MAX_CHAIN_BYTES } from '../../verify/chain/format.js'
+import { isChained, schemeOf } from '../../verify/roots.js'
 import { openTree } from '../../verify/trees/tree-files.js'
 import type { Root, TreeFile, TreeOffer } from '../../verify/types.js'
 import type { Member } from '../sources/member.js'
@@ -22,6 +23,8 @@ export interface Lead {
   readonly offer: TreeOffer
   readonly label: string
   readonly member: Member | undefined
+  /** A peer passes it on, and has not proven it yet. */
+  readonly isHearsay: boolean
   /** How long its last load took. */
   loadMs: number
   lied: boolean
@@ -42,7 +45,13 @@ export class TreeFinder {
   readonly #unsized = new Map<(size: number) => Promise<void>, Set<number>>()
   #sizing = 0
 
-  constructor(root: Root, size: number | undefined, sources: SourcePool) {
+  /** `isAsked` says whether a source is worth asking, as things stand. */
+  constructor(
+    root: Root,
+    size: number | undefined,
+    sources: SourcePool,
+    private readonly isAsked: (member: Member) => boolean = () => true,
+  ) {
     this.#root = root
     this.#size = size
     this.#sources = sources
@@ -68,7 +77,8 @@ export class TreeFinder {
   search(source: TreeSource, how: { member?: Member; named?: boolean } = {}): void {
     const { signal } = this.#sources.options
     const { member } = how
-    const maxBytes = this.#size === undefined ? UNSIZED_TREE_BYTES : MiB + this.#size / 8
+    const unsized = isChained(this.#root) ? MAX_CHAIN_BYTES : UNSIZED_TREE_BYTES
+    const maxBytes = this.#size === undefined ? unsized : MiB + this.#size / 8
     const visit = async (): Promise<void> => {
       const opening: Promise<void>[] = []
       for await (const file of source.trees(this.#root, maxBytes, signal)) {
@@ -85,10 +95,10 @@ export class TreeFinder {
       })
   }
 
-  /** A tree that does not fold to the root is a lie, like bad data. */
-  reject(lead: Pick<Lead, 'label' | 'member'>, error: unknown): void {
+  /** A tree that does not fold to the root is a lie, like bad data, unless it was read with a size that may be false. */
+  reject(lead: Pick<Lead, 'label' | 'member'>, error: unknown, isSized = this.#size !== undefined): void {
     this.rejections.push(`${lead.label}: ${messageOf(error)}`)
-    if (error instanceof VerificationError && lead.member && this.#size !== undefined) {
+    if (error instanceof VerificationError && lead.member && isSized) {
       lead.member.record.lied(error.message)
       this.#sources.review()
     } else this.#sources.options.onNote(`cannot use the tree from ${this.rejections.at(-1)}`)
@@ -96,7 +106,7 @@ export class TreeFinder {
 
   #follow(): void {
     for (const member of this.#sources.members) {
-      if (member.engaged && !this.#seen.has(member)) {
+      if (member.engaged && !this.#seen.has(member) && this.isAsked(member)) {
         this.#seen.add(member)
         this.search(member.source, { member })
       }
@@ -121,18 +131,20 @@ export class TreeFinder {
   ): Promise<void> {
     const { signal } = this.#sources.options
     const open = async (size: number | undefined): Promise<void> => {
+      const isHearsay = member?.source.state.mark !== undefined
       try {
         this.leads.add({
           offer: await openTree(this.#root, size, file, signal),
           label,
           member,
+          isHearsay,
           loadMs: 0,
           lied: false,
         })
         this.#sources.changed.notify()
       } catch (error) {
         if (signal.aborted) return
-        const needsSize = size === undefined && error instanceof FormatError
+        const needsSize = size === undefined && error instanceof FormatError && !isChained(this.#root)
         if (needsSize) this.#unsized.set(open, new Set())
         else if (named || !(error instanceof SourceFault)) this.reject({ label, member }, error)
       }

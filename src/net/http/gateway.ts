@@ -107,7 +107,9 @@ async function answer(
   const { file, part } = found
   const dialect = part === 'gnutella' ? part : undefined
   const size = part === 'data' ? file.size : (await file.readTree({ start: 0, end: 0 }, dialect))?.total
-  if (size === undefined) return refuse(response, 503, 'not here yet', { 'X-Available-Ranges': 'bytes' })
+  // HTTP has no way to say that a chain is not proven yet.
+  if (size === undefined || (part !== 'data' && file.unproven))
+    return refuse(response, 503, 'not here yet', { 'X-Available-Ranges': 'bytes' })
   const partial = part === 'data' && !owner && file.held().bytes < size
   const etag = `"${file.root.urn}${part === 'data' ? '' : `.${part}.${size}`}"`
   const headers = headersOf(found, etag, partial)

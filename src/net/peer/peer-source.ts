@@ -45,6 +45,7 @@ export class PeerSource implements Source {
   #useLane = true
   /** What it calls the file. */
   #name: string | undefined
+  #acceptedMark: string | undefined
 
   constructor(host: SourceHost, contact: Contact, isNamed: boolean) {
     this.#host = host
@@ -91,6 +92,12 @@ export class PeerSource implements Source {
 
   subscribe(listener: () => void): () => void {
     return this.#changed.subscribe(listener)
+  }
+
+  acceptUnproven(mark: string | undefined): void {
+    if (mark === this.#acceptedMark) return
+    this.#acceptedMark = mark
+    if (this.#session?.mark !== undefined) this.#update(this.#offerOf(this.#session))
   }
 
   async describe(signal: AbortSignal): Promise<Description> {
@@ -190,8 +197,12 @@ export class PeerSource implements Source {
       self: node.id,
       addresses: this.#host.isServed() ? node.announced() : [],
       useLane: this.#useLane,
-      onStatus: ({ holds, fetching }, referrals) => {
-        this.#update({ holds, fetching, transport: connection.direct ? 'direct' : 'relayed' })
+      onStatus: (told, referrals) => {
+        this.#update({
+          ...this.#offerOf(told),
+          fetching: told.fetching,
+          transport: connection.direct ? 'direct' : 'relayed',
+        })
         if (referrals.length > 0) this.#host.onReferrals(id, referrals, fromNearby)
       },
     })
@@ -202,6 +213,11 @@ export class PeerSource implements Source {
       if (this.#wentDirect(session)) return this.#greet()
       throw error
     }
+  }
+
+  #offerOf({ holds, mark, unproven }: Session): Pick<PeerState, 'holds' | 'mark' | 'unproven'> {
+    if (mark === undefined || mark !== this.#acceptedMark) return { holds, mark, unproven: undefined }
+    return { holds: new RangeSet([...holds.ranges, ...unproven.ranges]), mark, unproven }
   }
 
   #update(change: Partial<PeerState>): void {

@@ -4,14 +4,9 @@ import { NotFoundError } from '../../util/errors.js'
 import { lengthOf, RangeSet } from '../../util/ranges.js'
 import type { Channel } from './wire/channel.js'
 import { Outcome, Reply, type Referral, type Status, type Welcome } from './wire/messages.generated.js'
-import {
-  MAX_CLAIMS,
-  MAX_HELD_RANGES,
-  MAX_REFERRALS,
-  MAX_STATUS_RANGES,
-  MAX_TREE_READ,
-} from './wire/protocol.js'
+import { MAX_CLAIMS, MAX_REFERRALS, MAX_TREE_READ } from './wire/protocol.js'
 import { respond, type Answer } from './wire/responder.js'
+import { ToldRanges } from './wire/told-ranges.js'
 
 /** The first change goes out at once; those that follow within this time go together. */
 const STATUS_GAP_MS = 40
@@ -21,6 +16,7 @@ const MAX_DATA_CHANNELS = 2
 const DATA_CONCURRENCY = 2
 /** Referrals in one session: enough to enter the swarm, which then refers the peer onward. */
 const MAX_REFERRED = 100
+const NOTHING = new RangeSet()
 
 export interface SessionOptions {
   readonly servedFiles: ServedFiles
@@ -36,9 +32,11 @@ export class ServedSession {
   readonly #options: SessionOptions
   readonly #control: Channel
   readonly #data = new Set<Channel>()
-  readonly #told = new RangeSet()
+  readonly #held = new ToldRanges()
+  readonly #unproven = new ToldRanges()
   readonly #referred = new Set<string>()
   #toldRest = ''
+  #mark: string | undefined
   #file: ServedFile | undefined
   #unsubscribe: (() => void) | undefined
   #hasReferrals = true
@@ -92,6 +90,7 @@ export class ServedSession {
       this.#isStale = false
       if (!this.#control.isOpen) return
       const file = this.#follow()
+      if (file && this.#hasNewMark(file)) return this.close()
       // Waiting for the write makes a slow reader get fewer and larger updates.
       const status = file && this.#changes(file)
       if (!file)
@@ -116,21 +115,26 @@ export class ServedSession {
   }
 
   #changes(file: ServedFile): Status | undefined {
-    let held = file.held()
-    if (held.ranges.length > MAX_HELD_RANGES) held = new RangeSet(held.ranges.slice(0, MAX_HELD_RANGES))
-    const lost = this.#told.subtract(held).ranges.slice(0, MAX_STATUS_RANGES)
-    // Losses go first, so that the peer never has to keep many more ranges than the limit.
-    const hasMoreLosses = lost.length === MAX_STATUS_RANGES
-    const gained = hasMoreLosses ? [] : held.subtract(this.#told).ranges.slice(0, MAX_STATUS_RANGES)
-    if (hasMoreLosses || gained.length === MAX_STATUS_RANGES) this.#isStale = true
-    for (const range of lost) this.#told.delete(range)
-    for (const range of gained) this.#told.add(range)
+    const { mark, ranges = NOTHING } = file.unproven ?? {}
+    this.#mark = mark ?? this.#mark
+    const held = this.#held.catchUp(file.held())
+    const unproven = this.#unproven.catchUp(ranges)
+    this.#isStale ||= held.hasMore || unproven.hasMore
     const fetching = file.fetching().ranges.slice(0, MAX_CLAIMS)
     const peers = this.#referrals()
-    const rest = JSON.stringify([file.size, file.hasTree, fetching])
-    if (lost.length + gained.length + peers.length === 0 && rest === this.#toldRest) return undefined
+    const rest = JSON.stringify([file.size, file.hasTree, fetching, mark])
+    const lists = [held.lost, held.gained, unproven.lost, unproven.gained, peers]
+    if (lists.every(({ length }) => length === 0) && rest === this.#toldRest) return undefined
     this.#toldRest = rest
-    return { size: file.size, lost, gained, fetching, peers, hasTree: file.hasTree }
+    return {
+      ...{ size: file.size, lost: held.lost, gained: held.gained, fetching, peers, hasTree: file.hasTree },
+      ...{ mark: mark ?? '', unprovenLost: unproven.lost, unprovenGained: unproven.gained },
+    }
+  }
+
+  /** One session has one mark, so that a request can never get bytes under another than it meant. */
+  #hasNewMark({ unproven }: ServedFile): boolean {
+    return this.#mark !== undefined && unproven !== undefined && unproven.mark !== this.#mark
   }
 
   #referrals(): Referral[] {
@@ -162,10 +166,14 @@ export class ServedSession {
 
   readonly #sendData: Answer = async (range, write, signal) => {
     const file = this.#current()
-    if (!file.held().covers(range)) throw new NotFoundError('that range is not held')
+    const offered = file
+      .held()
+      .gaps(range)
+      .every((gap) => file.unproven?.ranges.covers(gap))
+    if (!offered) throw new NotFoundError('that range is not held')
     this.#sending++
     try {
-      await file.send(range, write, { signal, receiver: this.#options.peer })
+      await file.send(range, write, { signal, receiver: this.#options.peer, mark: this.#mark })
     } finally {
       this.#sending--
       this.#sentAt = performance.now()

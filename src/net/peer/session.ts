@@ -11,7 +11,6 @@ import {
   checkedRange,
   HANDSHAKE_MS,
   keyOf,
-  MAX_HELD_RANGES,
   MAX_TREE_READ,
   proofOf,
   proves,
@@ -20,6 +19,7 @@ import {
   type Parties,
 } from './wire/protocol.js'
 import { Requester } from './wire/requester.js'
+import { ToldRanges } from './wire/told-ranges.js'
 
 /** A smaller file has arrived before a lane would pay for its handshake. */
 const LANE_FROM_BYTES = MiB
@@ -45,7 +45,12 @@ interface Channels {
  */
 export class Session {
   readonly connection: Connection
-  readonly holds = new RangeSet()
+  readonly #held = new ToldRanges()
+  readonly #unproven = new ToldRanges()
+  readonly holds = this.#held.ranges
+  /** What it offers under `mark`. */
+  readonly unproven = this.#unproven.ranges
+  mark: string | undefined
   fetching = new RangeSet()
   size: number | undefined
   hasTree = false
@@ -173,14 +178,14 @@ export class Session {
     this.#options.onStatus(this, status.peers)
   }
 
-  #apply({ size, lost, gained, fetching, hasTree }: Status): void {
+  #apply(status: Status): void {
+    const { size, fetching, hasTree, mark } = status
     if (size !== undefined && !Number.isSafeInteger(size)) throw violation('an impossible size')
     this.size = size
     this.hasTree = hasTree
-    for (const range of lost) this.holds.delete(checkedRange(range))
-    for (const range of gained) this.holds.add(checkedRange(range))
-    // While a large change is told in parts, the count can pass what the server keeps to.
-    if (this.holds.ranges.length > 2 * MAX_HELD_RANGES) throw violation('too many separate ranges')
+    this.mark = mark || undefined
+    this.#held.apply(status)
+    this.#unproven.apply({ lost: status.unprovenLost, gained: status.unprovenGained })
     this.fetching = new RangeSet(fetching.map(checkedRange))
   }
 }

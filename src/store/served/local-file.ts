@@ -7,7 +7,7 @@ import { lengthOf, piecesOf, RangeSet, type ByteRange, type ReadonlyRangeSet } f
 import type { Flow } from '../../util/rate.js'
 import { KiB, MiB } from '../../util/units.js'
 import type { Root, VerifiedTree } from '../../verify/types.js'
-import type { SendOptions, ServedFile } from './served-files.js'
+import type { SendOptions, ServedFile, Unproven } from './served-files.js'
 
 /** Reads grow while the receiver keeps up, so that a slow one ties up little memory. */
 const FIRST_READ = 128 * KiB
@@ -32,6 +32,7 @@ export class LocalFile implements ServedFile {
   readonly root: Root
   name: string
   hasTree = false
+  unproven: Unproven | undefined
   /** Asks the download to fetch a range first, until the returned function is called. */
   prefer: ((range: ByteRange) => () => void) | undefined
   /** Tells of bytes that no longer match. */
@@ -68,7 +69,14 @@ export class LocalFile implements ServedFile {
   setContent(content: Content | undefined, held: Iterable<ByteRange> = []): void {
     this.#content = content
     this.#held = new RangeSet(held)
+    this.unproven = undefined
     this.update({ hasTree: false, fetching: new RangeSet() })
+  }
+
+  /** Call `update` when its ranges change. */
+  setUnproven(unproven: Unproven | undefined): void {
+    this.unproven = unproven
+    this.#changed.notify()
   }
 
   update(change: { gained?: ByteRange; fetching?: ReadonlyRangeSet; hasTree?: boolean }): void {
@@ -105,8 +113,14 @@ export class LocalFile implements ServedFile {
           const next = { start: position, end: position + 1 }
           await this.#changed.until(() => this.#held.covers(next) || !this.prefer, options.signal)
         }
-        const [run] = this.#held.within({ start: position, end: Math.min(range.end, position + step) })
-        if (run?.start !== position) throw new NotFoundError('that range is not held')
+        const wanted = { start: position, end: Math.min(range.end, position + step) }
+        const [run] = this.#held.within(wanted)
+        if (run?.start !== position) {
+          const bytes = await this.#readUnproven(wanted, options.mark)
+          await this.#pass(bytes, write, options)
+          position += bytes.length
+          continue
+        }
         file ??= await this.#open()
         const { offset, bytes } = await this.#readChecked(file, run, options.signal)
         const started = performance.now()
@@ -124,6 +138,13 @@ export class LocalFile implements ServedFile {
       withdraw?.()
       await file?.close()
     }
+  }
+
+  #readUnproven(range: ByteRange, mark: string | undefined): Promise<Uint8Array> | Uint8Array {
+    const { unproven } = this
+    const [run] = unproven?.mark === mark ? (unproven?.ranges.within(range) ?? []) : []
+    if (!unproven || run?.start !== range.start) throw new NotFoundError('that range is not held')
+    return unproven.read(run)
   }
 
   async #open(): Promise<FileHandle> {

@@ -7,6 +7,17 @@ export interface SendOptions {
   readonly receiver: string
   /** For this node's own user: no upload limit, and what is missing is fetched first and waited for. */
   readonly owner?: boolean
+  /** The receiver has been told of the unproven ranges under this mark, and may have those too. */
+  readonly mark?: string
+}
+
+/** Bytes that no hash vouches for yet. Only a peer that asks for that mark gets them. */
+export interface Unproven {
+  /** Says what they have passed: for linked segments, it names the chain. */
+  readonly mark: string
+  readonly ranges: ReadonlyRangeSet
+  /** Some bytes from the start of `range`, at least one. */
+  read(range: ByteRange): Promise<Uint8Array> | Uint8Array
 }
 
 /** A file, whole or still arriving, as the gateway and the peers see it. */
@@ -17,6 +28,8 @@ export interface ServedFile {
   readonly size: number | undefined
   /** The verified bytes. It grows, and shrinks if the file is found damaged. */
   held(): ReadonlyRangeSet
+  /** While it has some, its tree is not proven either. */
+  readonly unproven?: Unproven
   /** What this node is fetching from mirrors and full seeds now. */
   fetching(): ReadonlyRangeSet
   /** Calls `listener` after any of the above, or the tree, has changed: often. Returns the function that unsubscribes. */

@@ -4,7 +4,7 @@ import { lengthOf, type ByteRange } from '../../util/ranges.js'
 import { judge, requireWholeBlocks, sameBytes } from '../checkers/verdict.js'
 import { hashJob } from '../hashing/pool.js'
 import { FIRST_STATE, STATE_BYTES } from '../kernels/sha256.js'
-import type { Root, TreeView, Verdict, VerifiedTree } from '../types.js'
+import type { Root, TreeView, Verdict, VerifiedSegment, VerifiedTree } from '../types.js'
 import { chainHeader, HEADER_BYTES, segmentCountFor, segmentLengthFor } from './format.js'
 
 /** What hashing some whole segments has shown: from these states, their bytes lead to those. */
@@ -82,14 +82,15 @@ export class Chain implements VerifiedTree {
     return { range, starts: from, ends: await hashJob({ ...walk, data: bytes }) }
   }
 
-  /** Sorts a passage by whether each segment leads to this chain's next state. That alone proves nothing. */
-  stretchesOf({ range, starts, ends }: Passage): Stretch[] {
+  /** Sorts `part` of a passage by whether each segment leads to this chain's next state. That alone proves nothing. */
+  stretchesOf({ range, starts, ends }: Passage, part: ByteRange): Stretch[] {
     const claimed = this.#after(range)
-    const count = ends.length / STATE_BYTES
+    const indexOf = (offset: number): number => Math.ceil((offset - range.start) / this.blockSize)
     const links = (index: number): boolean =>
       sameBytes(statesOf(ends, index, index + 1), statesOf(claimed, index, index + 1))
     const stretches: Stretch[] = []
-    for (let first = 0, end = 1; first < count; end++) {
+    const count = indexOf(part.end)
+    for (let first = indexOf(part.start), end = first + 1; first < count; end++) {
       if (end < count && links(end) === links(first)) continue
       const start = range.start + first * this.blockSize
       const passage = {
@@ -107,7 +108,7 @@ export class Chain implements VerifiedTree {
    * Moves the anchor over `bytes`, if their passage leads without a break to the anchor's state, and from the standard
    * first state if it starts the file. Its states are then the true ones, whatever was claimed.
    */
-  anchorBy({ range, starts, ends }: Passage, bytes: Uint8Array): Verdict['good'][number] | undefined {
+  anchorBy({ range, starts, ends }: Passage, bytes: Uint8Array): VerifiedSegment | undefined {
     if (range.end !== this.#anchor || bytes.length !== lengthOf(range))
       throw new RangeError(`bytes ${range.start} to ${range.end} are not next in line`)
     if (range.start === 0 && !sameBytes(statesOf(starts, 0, 1), FIRST_STATE)) return undefined

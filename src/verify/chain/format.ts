@@ -14,6 +14,7 @@ const SHORTEST_SEGMENT = 64 * KiB
 const LONGEST_SEGMENT = 16 * MiB
 /** So a chain takes 8 MiB at most, and is kept in memory. */
 const MAX_SEGMENTS = 2 ** 18
+export const MAX_CHAIN_BYTES = HEADER_BYTES + MAX_SEGMENTS * STATE_BYTES
 export const MAX_CHAINED_BYTES = MAX_SEGMENTS * LONGEST_SEGMENT
 
 /** It follows from the size, so that all chains of one file have their states at the same places. */

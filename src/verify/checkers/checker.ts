@@ -14,6 +14,25 @@ export interface Verdicts {
   bad(ranges: readonly ByteRange[]): void
   /** Only more of the file can tell. */
   notYet(offset: number, bytes: Uint8Array): Promise<void>
+  /** For a checker with a window: these bytes, which it has taken, have passed. It may say so after the request is over. */
+  anchored(segment: VerifiedSegment): Promise<void>
+  /** The source or the checker's own proof is wrong there, so another source had better be asked. Nothing ends the doubt. */
+  doubted(range: ByteRange | undefined): void
+}
+
+export interface WindowListener {
+  /** The checker has these bytes, and nobody need be asked for them. */
+  taken(range: ByteRange): void
+  /** It has dropped them again. */
+  reopened(range: ByteRange): void
+  moved(): void
+}
+
+/** Where a checker keeps bytes, outside the output, until the bytes after them have passed. */
+export interface Window {
+  /** It has no room for anything before this. */
+  floor(): number
+  watch(listener: WindowListener | undefined): void
 }
 
 /** Checks the segments of one request, which it is given in order. */
@@ -28,6 +47,7 @@ export interface Checker {
   readonly blockSize: number
   /** The order in which it can best use the file's bytes. */
   readonly order: 'any' | 'forward' | 'backward'
+  readonly window?: Window
   blockAt(offset: number): ByteRange
   /** Loads what it needs for `range`, before that is asked for. */
   readonly prepare?: (range: ByteRange) => Promise<void>

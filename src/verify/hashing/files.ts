@@ -7,6 +7,7 @@ import { readFully } from '../../util/disk.js'
 import { DiskError, fileError, throwIfInterrupted, UsageError } from '../../util/errors.js'
 import { lengthOf, piecesOf } from '../../util/ranges.js'
 import { MiB } from '../../util/units.js'
+import type { Chain } from '../chain/chain.js'
 import { ChainRecorder } from '../chain/recorder.js'
 import { Folder, jobBytes } from './row-folder.js'
 import { cryptoName } from './jobs.js'
@@ -87,6 +88,13 @@ async function withFile<T>(
   } finally {
     await file?.close()
   }
+}
+
+function withRegularFile<T>(path: string, use: (file: FileHandle, size: number) => Promise<T>): Promise<T> {
+  return withFile(path, async (file, size = 0) => {
+    if (!(await file.stat()).isFile()) throw new UsageError(`${path} is not a regular file`)
+    return use(file, size)
+  })
 }
 
 async function foldFile(
@@ -245,15 +253,13 @@ export async function hashStream(chunks: Chunks, options: HashOptions = {}): Pro
   }
 }
 
-async function chainOfFile(
-  file: FileHandle,
-  path: string,
-  size: number,
-  options: HashOptions,
-): Promise<VerifiedTree> {
-  const chain = await new ChainRecorder(file, path, size).finish(options.signal, options.onProgress)
-  if ((await file.stat()).size !== size) throw changedError(path)
-  return chain
+/** The chain of SHA-256 states of a file. */
+export function buildChain(path: string, { signal, onProgress }: HashOptions = {}): Promise<Chain> {
+  return withRegularFile(path, async (file, size) => {
+    const chain = await new ChainRecorder(file, path, size).finish(signal, onProgress)
+    if ((await file.stat()).size !== size) throw changedError(path)
+    return chain
+  })
 }
 
 /** The complete tree of a file, which the caller closes. `depth` counts rows, and is for THEX only. */
@@ -269,9 +275,8 @@ export async function buildTree(
   if (depth !== undefined && !(Number.isInteger(depth) && depth >= 1)) {
     throw new UsageError(`the depth must be 1 or more, not ${depth}`)
   }
-  return withFile(path, async (file, size = 0) => {
-    if (!(await file.stat()).isFile()) throw new UsageError(`${path} is not a regular file`)
-    if (!scheme) return chainOfFile(file, path, size, options)
+  if (!scheme) return buildChain(path, options)
+  return withRegularFile(path, async (file, size) => {
     const shape = new Shape(scheme, size)
     const bottom =
       depth === undefined ? Math.min(scheme.blockLevel, shape.top) : Math.max(0, shape.top + 1 - depth)

@@ -899,6 +899,9 @@ export interface Status {
   fetching: Range[]
   peers: Referral[]
   hasTree: boolean
+  mark: string
+  unprovenLost: Range[]
+  unprovenGained: Range[]
 }
 
 export namespace Status {
@@ -950,6 +953,25 @@ export namespace Status {
             w.bool(obj.hasTree)
           }
 
+          if (obj.mark != null && obj.mark !== '') {
+            w.uint32(58)
+            w.string(obj.mark)
+          }
+
+          if (obj.unprovenLost != null && obj.unprovenLost.length > 0) {
+            for (const value of obj.unprovenLost) {
+              w.uint32(66)
+              Range.codec().encode(value, w)
+            }
+          }
+
+          if (obj.unprovenGained != null && obj.unprovenGained.length > 0) {
+            for (const value of obj.unprovenGained) {
+              w.uint32(74)
+              Range.codec().encode(value, w)
+            }
+          }
+
           if (opts.lengthDelimited !== false) {
             w.ldelim()
           }
@@ -961,6 +983,9 @@ export namespace Status {
             fetching: [],
             peers: [],
             hasTree: false,
+            mark: '',
+            unprovenLost: [],
+            unprovenGained: [],
           }
 
           const end = length == null ? reader.len : reader.pos + length
@@ -1041,6 +1066,56 @@ export namespace Status {
                 obj.hasTree = reader.bool()
                 break
               }
+              case 7: {
+                obj.mark = reader.string()
+                break
+              }
+              case 8: {
+                if (
+                  opts.limits?.unprovenLost != null &&
+                  obj.unprovenLost.length === opts.limits.unprovenLost
+                ) {
+                  throw new MaxLengthError(
+                    'Decode error - repeated field "unprovenLost" had too many elements',
+                  )
+                }
+
+                if (obj.unprovenLost.length === 2048) {
+                  throw new MaxLengthError(
+                    'Decode error - repeated field "unprovenLost" had too many elements',
+                  )
+                }
+
+                obj.unprovenLost.push(
+                  Range.codec().decode(reader, reader.uint32(), {
+                    limits: opts.limits?.unprovenLost$,
+                  }),
+                )
+                break
+              }
+              case 9: {
+                if (
+                  opts.limits?.unprovenGained != null &&
+                  obj.unprovenGained.length === opts.limits.unprovenGained
+                ) {
+                  throw new MaxLengthError(
+                    'Decode error - repeated field "unprovenGained" had too many elements',
+                  )
+                }
+
+                if (obj.unprovenGained.length === 2048) {
+                  throw new MaxLengthError(
+                    'Decode error - repeated field "unprovenGained" had too many elements',
+                  )
+                }
+
+                obj.unprovenGained.push(
+                  Range.codec().decode(reader, reader.uint32(), {
+                    limits: opts.limits?.unprovenGained$,
+                  }),
+                )
+                break
+              }
               default: {
                 reader.skipType(tag & 7)
                 break
@@ -1056,6 +1131,8 @@ export namespace Status {
             gained: 2048,
             fetching: 256,
             peers: 20,
+            unprovenLost: 2048,
+            unprovenGained: 2048,
           }
 
           const end = length == null ? reader.len : reader.pos + length
@@ -1182,6 +1259,73 @@ export namespace Status {
                 }
                 break
               }
+              case 7: {
+                yield {
+                  field: `${prefix}.mark`,
+                  value: reader.string(),
+                }
+                break
+              }
+              case 8: {
+                if (opts.limits?.unprovenLost != null && obj.unprovenLost === opts.limits.unprovenLost) {
+                  throw new MaxLengthError(
+                    'Streaming decode error - repeated field "unprovenLost" had too many elements',
+                  )
+                }
+
+                if (obj.unprovenLost === 2048) {
+                  throw new MaxLengthError(
+                    'Streaming decode error - repeated field "unprovenLost" had too many elements',
+                  )
+                }
+
+                for (const evt of Range.codec().stream(reader, reader.uint32(), `${prefix}.unprovenLost[]`, {
+                  limits: opts.limits?.unprovenLost$,
+                })) {
+                  yield {
+                    ...evt,
+                    index: obj.unprovenLost,
+                  }
+                }
+
+                obj.unprovenLost++
+
+                break
+              }
+              case 9: {
+                if (
+                  opts.limits?.unprovenGained != null &&
+                  obj.unprovenGained === opts.limits.unprovenGained
+                ) {
+                  throw new MaxLengthError(
+                    'Streaming decode error - repeated field "unprovenGained" had too many elements',
+                  )
+                }
+
+                if (obj.unprovenGained === 2048) {
+                  throw new MaxLengthError(
+                    'Streaming decode error - repeated field "unprovenGained" had too many elements',
+                  )
+                }
+
+                for (const evt of Range.codec().stream(
+                  reader,
+                  reader.uint32(),
+                  `${prefix}.unprovenGained[]`,
+                  {
+                    limits: opts.limits?.unprovenGained$,
+                  },
+                )) {
+                  yield {
+                    ...evt,
+                    index: obj.unprovenGained,
+                  }
+                }
+
+                obj.unprovenGained++
+
+                break
+              }
               default: {
                 reader.skipType(tag & 7)
                 break
@@ -1253,6 +1397,35 @@ export namespace Status {
     value: boolean
   }
 
+  export interface StatusMarkFieldEvent {
+    field: '$.mark'
+    value: string
+  }
+
+  export interface StatusUnprovenLostStartFieldEvent {
+    field: '$.unprovenLost[].start'
+    value: number
+    index: number
+  }
+
+  export interface StatusUnprovenLostEndFieldEvent {
+    field: '$.unprovenLost[].end'
+    value: number
+    index: number
+  }
+
+  export interface StatusUnprovenGainedStartFieldEvent {
+    field: '$.unprovenGained[].start'
+    value: number
+    index: number
+  }
+
+  export interface StatusUnprovenGainedEndFieldEvent {
+    field: '$.unprovenGained[].end'
+    value: number
+    index: number
+  }
+
   export function encode(obj: Partial<Status>): Uint8Array<ArrayBuffer> {
     return encodeMessage(obj, Status.codec())
   }
@@ -1275,6 +1448,11 @@ export namespace Status {
     | StatusPeersIdFieldEvent
     | StatusPeersAddressesFieldEvent
     | StatusHasTreeFieldEvent
+    | StatusMarkFieldEvent
+    | StatusUnprovenLostStartFieldEvent
+    | StatusUnprovenLostEndFieldEvent
+    | StatusUnprovenGainedStartFieldEvent
+    | StatusUnprovenGainedEndFieldEvent
   > {
     return streamMessage(buf, Status.codec(), opts)
   }
@@ -1642,6 +1820,35 @@ export namespace Reply {
     value: boolean
   }
 
+  export interface ReplyStatusMarkFieldEvent {
+    field: '$.status.mark'
+    value: string
+  }
+
+  export interface ReplyStatusUnprovenLostStartFieldEvent {
+    field: '$.status.unprovenLost[].start'
+    value: number
+    index: number
+  }
+
+  export interface ReplyStatusUnprovenLostEndFieldEvent {
+    field: '$.status.unprovenLost[].end'
+    value: number
+    index: number
+  }
+
+  export interface ReplyStatusUnprovenGainedStartFieldEvent {
+    field: '$.status.unprovenGained[].start'
+    value: number
+    index: number
+  }
+
+  export interface ReplyStatusUnprovenGainedEndFieldEvent {
+    field: '$.status.unprovenGained[].end'
+    value: number
+    index: number
+  }
+
   export interface ReplyDoneIdFieldEvent {
     field: '$.done.id'
     value: number
@@ -1684,6 +1891,11 @@ export namespace Reply {
     | ReplyStatusPeersIdFieldEvent
     | ReplyStatusPeersAddressesFieldEvent
     | ReplyStatusHasTreeFieldEvent
+    | ReplyStatusMarkFieldEvent
+    | ReplyStatusUnprovenLostStartFieldEvent
+    | ReplyStatusUnprovenLostEndFieldEvent
+    | ReplyStatusUnprovenGainedStartFieldEvent
+    | ReplyStatusUnprovenGainedEndFieldEvent
     | ReplyDoneIdFieldEvent
     | ReplyDoneOutcomeFieldEvent
     | ReplyDoneTreeLengthFieldEvent

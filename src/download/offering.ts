@@ -1,0 +1,101 @@
+// Under which root a download is known, and what of it is offered to others: while it arrives, and once it is whole.
+import { basename } from 'node:path'
+import { carriesCredentials } from '../link/credentials.js'
+import type { Target } from '../link/target.js'
+import { isChained, chainRootOf } from '../verify/roots.js'
+import { buildChain, buildTree, hashFile } from '../verify/hashing/files.js'
+import type { Root, VerifiedTree } from '../verify/types.js'
+import type { Host } from './host.js'
+import { Sharing } from './sharing.js'
+import type { Contacts } from './sources/contacts.js'
+import type { DownloadOptions, Seeding, Verified } from './types.js'
+
+/** What is known of a complete file. The trees are for `seed`, and there only if it is to be seeded. */
+export interface Identified {
+  readonly root: Root | undefined
+  readonly trees: readonly VerifiedTree[]
+}
+
+export class Offering {
+  constructor(
+    private readonly target: Target,
+    private readonly options: DownloadOptions,
+    private readonly contacts: Contacts,
+    private readonly host: Host,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  get seeds(): boolean {
+    const { seed, seedIsDefault } = this.options
+    return seed === true && !(seedIsDefault && this.contacts.usedLogin)
+  }
+
+  /** The checksums of private files get around, so a file is served by its checksum only if the user asked to seed it. */
+  get seedsChain(): boolean {
+    const { root, checksums } = this.target
+    if (root) return this.seeds && isChained(root)
+    return this.seeds && !this.options.seedIsDefault && chainRootOf(checksums) !== undefined
+  }
+
+  /** What needed credentials to fetch is offered to others only if the user asks. */
+  share(path: string, onFailure: (error: unknown) => void): Sharing | undefined {
+    const { target, options, contacts, host, seeds } = this
+    const { root } = contacts
+    if (!root || options.range || (isChained(root) && !this.seedsChain)) return undefined
+    const withPeers = contacts.withPeers || seeds
+    const isPrivate = contacts.usedLogin || carriesCredentials(target, options.headers, options.ftpUser)
+    if (!(withPeers || host.hasGateway) || (!seeds && (options.unshared || isPrivate))) return undefined
+    const sharing = new Sharing(host.servedFiles, {
+      root,
+      name: basename(path),
+      upload: host.upload,
+      seeds,
+      discovers: host.discovers,
+      onUrgent: () => contacts.pool.changed.notify(),
+    })
+    contacts.onLogin = () => this.seeds || sharing.stop()
+    host.listen(withPeers).catch(onFailure)
+    return sharing
+  }
+
+  /** `known` is a complete tree of the file, or its chain. A file with no root gets a Fuchsia one, unless its segments were checked. */
+  async identify(path: string, verified: Verified, known?: VerifiedTree): Promise<Identified> {
+    const { target, options, signal, seeds } = this
+    const chain = known && isChained(known.root) ? known : undefined
+    const root =
+      target.root ?? (verified === 'segments' && (this.seedsChain || !seeds) ? chain?.root : undefined)
+    if (!seeds) {
+      const needsRoot = !root && !options.range && verified !== 'segments'
+      return { root: needsRoot ? (await hashFile(path, { signal })).root : root, trees: [] }
+    }
+    const tree = known && known.root.urn === root?.urn ? known : await buildTree(path, { ...root, signal })
+    const needsChain = this.seedsChain && !isChained(tree.root)
+    try {
+      return {
+        root: tree.root,
+        trees: needsChain ? [tree, chain ?? (await buildChain(path, { signal }))] : [tree],
+      }
+    } catch (error) {
+      tree.close()
+      throw error
+    }
+  }
+
+  /** Serves the file under each tree's root, and takes the trees over. */
+  async seed(path: string, { trees }: Identified): Promise<Seeding | undefined> {
+    const { host } = this
+    const all = await Promise.all(
+      trees.map((tree) => host.keep(path, { name: basename(path), tree, upload: host.upload })),
+    )
+    const [first, second] = all
+    if (!first || !second) return first
+    return {
+      ...first,
+      get uploadedBytes() {
+        return first.uploadedBytes + second.uploadedBytes
+      },
+      link: () => first.link().replace('&', `&xt=${second.urn}&`),
+      stop: async () => void (await Promise.all([first.stop(), second.stop()])),
+    }
+  }
+}
