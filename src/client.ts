@@ -18,6 +18,7 @@ import type { HttpClient } from './net/http/client.js'
 import type { Gateway, GatewayOwner } from './net/http/gateway.js'
 import type { LoginOptions } from './net/http/logins.js'
 import type { ProxyOptions } from './net/http/proxy.js'
+import { swarmKeyIn } from './net/peer/key/text.js'
 import type { PeerNetwork } from './net/peer/network.js'
 import type { TlsOptions } from './net/tls.js'
 import { LocalFile } from './store/served/local-file.js'
@@ -25,7 +26,7 @@ import { ServedFiles } from './store/served/served-files.js'
 import { TreeCache } from './store/served/tree-cache.js'
 import { ignore, sharedAbort } from './util/async.js'
 import { swallow } from './util/debug-log.js'
-import { InterruptedError, messageOf, throwIfInterrupted } from './util/errors.js'
+import { InterruptedError, messageOf, throwIfInterrupted, UsageError } from './util/errors.js'
 import { checkKeys, checkKeysFor, checksumsIn } from './util/option-keys.js'
 import { RateLimiter, SpeedMeter, type Flow } from './util/rate.js'
 import { printable } from './util/text.js'
@@ -40,6 +41,8 @@ export interface ClientOptions extends FtpProxyOptions, ProxyOptions, TlsOptions
   bootstrap?: readonly string[]
   /** Find peers on the local network. */
   lan?: boolean
+  /** A secret line of text (not a path). The node deals only with peers that prove the same one. */
+  swarmKey?: string
   /** `HOST:PORT` of the gateway, which serves this node's files over HTTP. */
   http?: string
   /** Bytes a second, for all downloads or uploads together. */
@@ -67,11 +70,18 @@ export interface SeedOptions extends HashOptions {
 
 const flowOf = (limiter: RateLimiter, meter: SpeedMeter): Flow => ({ limiters: [limiter], meters: [meter] })
 
+function swarmKeyOf({ swarmKey, http }: ClientOptions): string | undefined {
+  if (swarmKey === undefined) return undefined
+  if (http === undefined) return swarmKeyIn(swarmKey, 'swarmKey')
+  throw new UsageError('a swarm key cannot go with --http: the gateway would give the files to anyone')
+}
+
 /** One running node. It starts nothing until it is needed, and holds the process open until `close`. */
 export class Client {
   /** @internal */
   readonly servedFiles = new ServedFiles()
   readonly #options: ClientOptions
+  readonly #swarmKey: string | undefined
   readonly #stop = sharedAbort()
   readonly #limits: Record<'download' | 'upload', RateLimiter>
   readonly #received = new SpeedMeter()
@@ -94,6 +104,7 @@ export class Client {
     checkKeys(options)
     keepThreadPoolAwake()
     this.#options = options
+    this.#swarmKey = swarmKeyOf(options)
     this.#limits = {
       download: new RateLimiter(options.downloadLimit),
       upload: new RateLimiter(options.uploadLimit),
@@ -105,6 +116,7 @@ export class Client {
       download: flowOf(this.#limits.download, this.#received),
       upload: flowOf(this.#limits.upload, this.#uploaded),
       discovers: Boolean(options.lan || options.bootstrap?.length),
+      isKeyed: this.#swarmKey !== undefined,
       hasGateway: options.http !== undefined,
       answeredHosts: new AnsweredHosts(),
       httpClient: () => this.httpClient(),
@@ -247,6 +259,7 @@ export class Client {
         ...this.#options,
         servedFiles: this.#options.dialOnly ? new ServedFiles() : this.servedFiles,
         identityPath,
+        swarmKey: this.#swarmKey,
       })
       return this.#network
     })

@@ -75,7 +75,15 @@ export function setOption(settings: Settings, row: OptionRow, text: string, show
 }
 
 /** An empty one of these is more likely a script's variable that was not set than a wish for less safety. */
-const NEVER_EMPTY: readonly Key[] = ['checksum', 'tree', 'size', 'range', 'selectFile', 'rpcSecret']
+const NEVER_EMPTY: readonly Key[] = [
+  'checksum',
+  'tree',
+  'size',
+  'range',
+  'selectFile',
+  'rpcSecret',
+  'swarmKey',
+]
 
 /** Whether the text is an empty value that means "not given", as in aria2. */
 export const isUnset = ({ key, kind }: OptionRow, text: string): boolean =>
@@ -89,7 +97,7 @@ export function setFromFile(
   located = (path: string): string => path,
 ): void {
   if (isUnset(row, text)) return
-  setOption(settings, row, row.kind.isPath ? located(withVariables(text)) : text)
+  setOption(settings, row, row.kind.isPath && text !== '' ? located(withVariables(text)) : text)
 }
 
 const ADDING = OPTIONS.filter(({ adds }) => adds)

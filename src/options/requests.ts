@@ -4,6 +4,7 @@ import type { ClientOptions } from '../client.js'
 import type { Access } from '../net/access.js'
 import { UsageError } from '../util/errors.js'
 import { withHome } from './paths.js'
+import { readSwarmKey } from './swarm-key.js'
 import type { Settings } from './table.js'
 
 /** A `header` wins over an option that implies one of its name. */
@@ -57,6 +58,7 @@ export function clientOptions(settings: Settings): ClientOptions {
   return {
     ...{ listen, bootstrap, lan, http, downloadLimit, uploadLimit, state, userAgent },
     ...{ proxy, httpProxy, httpProxyUser, httpsProxy, httpsProxyUser, noProxy },
+    swarmKey: readSwarmKey(settings.swarmKey),
     proxyUser: settings.allProxyUser,
     proxyPassword: settings.allProxyPasswd,
     httpProxyPassword: settings.httpProxyPasswd,

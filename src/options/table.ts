@@ -74,6 +74,10 @@ const NETWORK = {
   listen: client(repeated(text('multiaddr')), 'where peers reach this node'),
   bootstrap: client(repeated(text('multiaddr')), 'a hub to find peers through'),
   lan: client(toggle, 'find peers on the local network'),
+  swarmKey: client(
+    { ...filled('file'), isPath: true },
+    'deal only with peers that have the secret line in this file, or in ROOTGET_SWARM_KEY',
+  ),
   http: client(text('host:port'), 'also serve over HTTP; port 0 picks a free one'),
   downloadLimit: client(rate, 'bytes a second in all', { ...LIMIT, aria2: 'max-overall-download-limit' }),
   uploadLimit: client(rate, 'bytes a second in all', { ...LIMIT, aria2: 'max-overall-upload-limit' }),

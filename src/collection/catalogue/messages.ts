@@ -26,8 +26,11 @@ export type Request =
 
 const TYPES = ['root', 'nodes', 'holds'] as const
 
-/** The first byte of a reply. Only `ok` has a body. */
+/** The first byte of a reply. Only `ok` has a body, but for `KEY_NEEDED`. */
 export const STATUSES = ['ok', 'unknown', 'unavailable'] as const
+
+/** A keyed node's whole reply to a stranger: `unavailable`, and a byte that says why. */
+export const KEY_NEEDED = Buffer.of(STATUSES.indexOf('unavailable'), 1)
 
 export function encodeRequest(request: Request): Buffer {
   const type = uint(TYPES.indexOf(request.type), 1)

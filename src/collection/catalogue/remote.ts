@@ -3,6 +3,7 @@ import type { Connection, PeerId } from '@libp2p/interface'
 import { lpStream } from '@libp2p/utils'
 import { labelOf, withId, type Contact } from '../../net/peer/discovery/addresses.js'
 import type { PeerNetwork } from '../../net/peer/network.js'
+import { keyFault } from '../../net/peer/wire/protocol.js'
 import { SEAL_BYTES } from '../../store/holdings/cipher.js'
 import { ALL_KEYS, type KeyRange, treeKey } from '../../store/holdings/keys.js'
 import { BLAKE2S, checkNode, decodeNode, type NodeRef, type PlacedNode } from '../../store/holdings/nodes.js'
@@ -25,6 +26,7 @@ import {
   decodeRootReply,
   encodeRequest,
   INDEX_PROTOCOL,
+  KEY_NEEDED,
   MAX_REPLY_BYTES,
   MESSAGE_TIMEOUT_MS,
   type Request,
@@ -107,6 +109,7 @@ export class RemoteIndex {
         () => `${this.name} answers "${request.type}": ${status}, ${reply.length} bytes`,
       )
       if (status === 'ok') return { body: reply.subarray(1), peer: connection.remotePeer }
+      if (KEY_NEEDED.equals(reply)) throw keyFault('needed')
       if (!status) throw new VerificationError('malformed reply: its status is unknown')
       if (status === 'unknown' && request.type !== 'holds') throw new NotFoundError('it lacks this catalogue')
       throw new NetworkError('it cannot read its index')

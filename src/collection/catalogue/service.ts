@@ -1,4 +1,4 @@
-import type { Stream } from '@libp2p/interface'
+import type { Connection, Stream } from '@libp2p/interface'
 import { lpStream } from '@libp2p/utils'
 import type { PeerNetwork } from '../../net/peer/network.js'
 import { uint } from '../../store/holdings/bytes.js'
@@ -15,6 +15,7 @@ import {
   encodeNodesReply,
   encodeRootReply,
   INDEX_PROTOCOL,
+  KEY_NEEDED,
   MAX_REQUEST_BYTES,
   MESSAGE_TIMEOUT_MS,
   type Request,
@@ -51,7 +52,7 @@ export class IndexService {
 
   static async start(network: PeerNetwork, holdings: Pick<OwnTree, 'prove'>): Promise<IndexService> {
     const service = new IndexService(network, holdings)
-    await network.libp2p.handle(INDEX_PROTOCOL, (stream) => service.#handle(stream), {
+    await network.libp2p.handle(INDEX_PROTOCOL, (stream, connection) => service.#handle(stream, connection), {
       maxInboundStreams: MAX_STREAMS_PER_CONNECTION,
       maxOutboundStreams: MAX_STREAMS_PER_CONNECTION,
       runOnLimitedConnection: true,
@@ -77,7 +78,7 @@ export class IndexService {
   }
 
   /** libp2p resets the stream if this fails. */
-  async #handle(stream: Stream): Promise<void> {
+  async #handle(stream: Stream, connection: Connection): Promise<void> {
     if (this.#streams.size >= MAX_OPEN_REQUESTS) throw new Error('too many requests')
     this.#streams.add(stream)
     const closed = new AbortController()
@@ -89,19 +90,25 @@ export class IndexService {
       })
       const frame = await frames.read({ signal: AbortSignal.timeout(MESSAGE_TIMEOUT_MS) })
       const request = decodeRequest(frame.subarray())
-      const reply = (await this.#answer(request, closed.signal).catch(swallow)) ?? 'unavailable'
-      log(
-        'debug',
-        'catalogue',
-        () => `answering "${request.type}": ${typeof reply === 'string' ? reply : 'ok'}`,
-      )
-      const parts = typeof reply === 'string' ? [uint(STATUSES.indexOf(reply), 1)] : [uint(0, 1), reply]
+      const reply = this.#network.admits(connection)
+        ? await this.#replyTo(request, closed.signal)
+        : KEY_NEEDED
       const signal = AbortSignal.timeout(MESSAGE_TIMEOUT_MS)
-      await frames.write(Buffer.concat(parts), { signal })
+      await frames.write(reply, { signal })
       await stream.close({ signal })
     } finally {
       this.#streams.delete(stream)
     }
+  }
+
+  async #replyTo(request: Request, signal: AbortSignal): Promise<Uint8Array> {
+    const reply = (await this.#answer(request, signal).catch(swallow)) ?? 'unavailable'
+    log(
+      'debug',
+      'catalogue',
+      () => `answering "${request.type}": ${typeof reply === 'string' ? reply : 'ok'}`,
+    )
+    return Buffer.concat(typeof reply === 'string' ? [uint(STATUSES.indexOf(reply), 1)] : [uint(0, 1), reply])
   }
 
   async #answer(request: Request, signal: AbortSignal): Promise<Reply> {

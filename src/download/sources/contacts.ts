@@ -22,6 +22,8 @@ const PEER_TIMEOUT_MS = 30_000
 export interface Reach {
   /** A DHT or the LAN is on. */
   readonly discovers: boolean
+  /** The node has a swarm key, which each of its peers has proven. */
+  readonly isKeyed: boolean
   readonly answeredHosts: AnsweredHosts
   ftpClient(): Promise<FtpClient>
   network(): Promise<PeerNetwork>

@@ -1,5 +1,5 @@
 // The only door to libp2p. It is imported lazily, since loading libp2p takes longer than a small download.
-import type { Libp2p, PeerId, PrivateKey } from '@libp2p/interface'
+import type { Connection, Libp2p, PeerId, PrivateKey } from '@libp2p/interface'
 import type { ServedFiles } from '../../store/served/served-files.js'
 import { ignore, Notifier, pause, sharedAbort } from '../../util/async.js'
 import { swallow } from '../../util/debug-log.js'
@@ -7,6 +7,7 @@ import type { Source } from '../source.js'
 import { contactsOf, parseAddress, type Address, type Contact } from './discovery/addresses.js'
 import type { Directory } from './discovery/dht.js'
 import { keepHubLink } from './discovery/hub-link.js'
+import { SwarmKey } from './key/swarm-key.js'
 import { startNode, type PeerNode } from './node.js'
 import { PeerServer } from './server.js'
 import { Swarm } from './swarm.js'
@@ -28,6 +29,8 @@ export interface NetworkOptions {
   readonly lan?: boolean
   readonly dialOnly?: boolean
   readonly identityPath?: string
+  /** It has passed `swarmKeyIn`. */
+  readonly swarmKey?: string
   readonly onNote?: (text: string) => void
 }
 
@@ -66,7 +69,8 @@ export class PeerNetwork {
   static async start(options: NetworkOptions): Promise<PeerNetwork> {
     const { servedFiles, listen, dialOnly, identityPath, onNote = ignore } = options
     const hubs = parseContacts(options.bootstrap ?? [], 'bootstrap')
-    const [dht, lan] = await Promise.all([
+    const [swarmKey, dht, lan] = await Promise.all([
+      options.swarmKey === undefined ? undefined : SwarmKey.derive(options.swarmKey),
       hubs.length > 0 ? import('./discovery/dht.js') : undefined,
       options.lan ? import('./discovery/lan.js') : undefined,
     ])
@@ -75,13 +79,14 @@ export class PeerNetwork {
       listen,
       dialOnly,
       identityPath,
+      swarmKey,
       services,
       maxConnections: MAX_CONNECTIONS,
     })
     const network = new PeerNetwork(node, servedFiles)
     await network.#server.start()
     if (dht) {
-      const directory = new dht.Directory(node, servedFiles)
+      const directory = new dht.Directory(node, servedFiles, swarmKey)
       network.#directory = directory
       const link = {
         reserve: !dialOnly,
@@ -113,6 +118,11 @@ export class PeerNetwork {
   /** Connects to a peer that the user named, at any of its addresses. */
   connect(contact: Contact, signal: AbortSignal): ReturnType<PeerNode['dialer']['connect']> {
     return this.#node.dialer.connect(contact, signal)
+  }
+
+  /** Whether a caller may ask for anything: it has proven this node's swarm key, or there is none. */
+  admits(connection: Connection): boolean {
+    return this.#node.admits(connection)
   }
 
   /** Calls `onSource` once for each peer that is named, is found, or calls us for this file. Returns the function that leaves. */

@@ -13,6 +13,8 @@ import { AddressPolicy, isLoopback, readAddress } from './discovery/addresses.js
 import { Dialer } from './discovery/dialer.js'
 import { keepForgetting, PEER_STORE } from './forgetting.js'
 import { loadIdentity } from './identity.js'
+import { KeyCheck } from './key/key-check.js'
+import type { SwarmKey } from './key/swarm-key.js'
 import { LaneListener } from './wire/lane.js'
 import { MAX_ADDRESSES } from './wire/protocol.js'
 import type { Components, Relaying } from './discovery/relaying.js'
@@ -29,6 +31,7 @@ export interface NodeOptions {
   /** Opens no port. */
   dialOnly?: boolean
   identityPath?: string
+  swarmKey?: SwarmKey
   maxConnections: number
   services?: Libp2pOptions['services']
   datastore?: Libp2pOptions['datastore']
@@ -43,6 +46,8 @@ export interface PeerNode {
   readonly policy: AddressPolicy
   readonly dialer: Dialer
   readonly lanes: LaneListener
+  /** Whether the other end may ask for anything: it has proven this node's swarm key, or there is none. */
+  admits(connection: Connection): boolean
   /** Where others can reach it, without its id. Loopback and relays come last. */
   announced(): string[]
   /** Starts what it takes to use relays, once. */
@@ -124,6 +129,9 @@ export async function startNode(options: NodeOptions): Promise<PeerNode> {
       },
     },
   })
+  // Before the port opens, or an early caller would take this node for one with no key.
+  const keyCheck = options.swarmKey && new KeyCheck(libp2p, options.swarmKey)
+  await keyCheck?.start()
   try {
     await libp2p.start()
   } catch (error) {
@@ -149,7 +157,8 @@ export async function startNode(options: NodeOptions): Promise<PeerNode> {
     policy,
     lanes,
     id: libp2p.peerId.toString(),
-    dialer: new Dialer(libp2p, policy, async () => void (await node.relaying())),
+    dialer: new Dialer(libp2p, policy, async () => void (await node.relaying()), keyCheck),
+    admits: (connection) => keyCheck?.admits(connection) ?? true,
     announced() {
       const addresses = libp2p.getMultiaddrs().flatMap((each) => readAddress(each) ?? [])
       const direct = addresses

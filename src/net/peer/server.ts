@@ -4,7 +4,7 @@ import { log } from '../../util/debug-log.js'
 import { isNearby, type Address } from './discovery/addresses.js'
 import { StreamChannel, type Channel } from './wire/channel.js'
 import type { LaneHost } from './wire/lane.js'
-import { Outcome, Reply, Request, type Hello, type Referral } from './wire/messages.generated.js'
+import { Outcome, Reply, Request, Welcome, type Hello, type Referral } from './wire/messages.generated.js'
 import type { PeerNode } from './node.js'
 import {
   DATA_PROTOCOL,
@@ -24,6 +24,8 @@ const MAX_SESSIONS = 512
 /** When all places are taken, a session that has been idle this long gives up its own. */
 const IDLE_MS = 10_000
 const MAX_NAME_LENGTH = 1024
+/** Beside a refusal, it says that a swarm key is needed. */
+const EMPTY_WELCOME = Welcome.decode(new Uint8Array())
 
 export interface ServerEvents {
   /** A peer has asked for a file, and proven that it knows the root. */
@@ -106,11 +108,13 @@ export class PeerServer implements LaneHost {
 
   #greet(channel: Channel, connection: Connection, hello: Hello): boolean {
     const peer = connection.remotePeer.toString()
-    const refuse = (outcome: Outcome, why: string): false => {
+    const refuse = (outcome: Outcome, why: string, welcome?: Welcome): false => {
       log('info', 'peer', () => `refusing ${peer}: ${why}`)
-      void channel.sendMessage(Reply.encode({ done: { id: 0, outcome } }))
+      void channel.sendMessage(Reply.encode({ done: { id: 0, outcome }, welcome }))
       return false
     }
+    if (!this.#node.admits(connection))
+      return refuse(Outcome.NOT_FOUND, 'it has not proven the swarm key', EMPTY_WELCOME)
     const parties = { downloader: peer, server: this.#node.id }
     const urn = this.#urnsByKey.get(Buffer.from(hello.key).toString('hex'))
     const file = urn === undefined ? undefined : this.#servedFiles.get(urn)

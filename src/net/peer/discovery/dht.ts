@@ -11,6 +11,7 @@ import { sharedAbort } from '../../../util/async.js'
 import { swallow } from '../../../util/debug-log.js'
 import { isNearby, type Address } from './addresses.js'
 import { HubTable } from '../hub/table.js'
+import type { SwarmKey } from '../key/swarm-key.js'
 import type { PeerNode } from '../node.js'
 import { DHT_PROTOCOL, keyOf } from '../wire/protocol.js'
 
@@ -35,13 +36,11 @@ export const dhtServices = (role: 'client' | 'server'): Libp2pOptions['services'
     }),
   }) as unknown as Libp2pOptions['services']
 
-// Provider handlers parse the multihash as a CID, which only works for SHA-256.
-const cidOf = (urn: string): CID => CID.createV1(RAW, digestOf(SHA_256, keyOf(urn)))
-
 /** Announces the served files, and finds who else has a file. */
 export class Directory {
   readonly #node: PeerNode
   readonly #servedFiles: ServedFiles
+  readonly #swarmKey: SwarmKey | undefined
   readonly #dht: KadDHT
   readonly #hubs: HubTable
   /** Announced beside the served files. */
@@ -54,9 +53,10 @@ export class Directory {
   #announcers = 0
   #hasHub = false
 
-  constructor(node: PeerNode, servedFiles: ServedFiles) {
+  constructor(node: PeerNode, servedFiles: ServedFiles, swarmKey?: SwarmKey) {
     this.#node = node
     this.#servedFiles = servedFiles
+    this.#swarmKey = swarmKey
     this.#dht = node.libp2p.services.dht as KadDHT
     this.#hubs = new HubTable(node, () => this.#announceAll())
     this.#unsubscribe = servedFiles.subscribe((urn) => this.#announce([urn]))
@@ -77,7 +77,7 @@ export class Directory {
   }
 
   async find(urn: string, onFound: (id: string, addresses: Address[], from: string) => void): Promise<void> {
-    await this.#query((signal) => this.#dht.findProviders(cidOf(urn), { signal }), onFound)
+    await this.#query((signal) => this.#dht.findProviders(this.#cidOf(urn), { signal }), onFound)
   }
 
   stop(): void {
@@ -85,6 +85,11 @@ export class Directory {
     this.#unsubscribe()
     this.#stop.abort()
     for (const query of this.#queries) query.abort()
+  }
+
+  /** Provider handlers parse the multihash as a CID, which only works for SHA-256. */
+  #cidOf(urn: string): CID {
+    return CID.createV1(RAW, digestOf(SHA_256, keyOf(this.#swarmKey?.alias(urn) ?? urn)))
   }
 
   #announceAll(): void {
@@ -107,8 +112,8 @@ export class Directory {
       if (this.#stop.signal.aborted) return
       this.#due.delete(urn)
       if (this.#names.has(urn) || this.#servedFiles.get(urn))
-        await this.#query((signal) => this.#dht.provide(cidOf(urn), { signal }))
-      else await this.#dht.cancelReprovide(cidOf(urn))
+        await this.#query((signal) => this.#dht.provide(this.#cidOf(urn), { signal }))
+      else await this.#dht.cancelReprovide(this.#cidOf(urn))
     }
   }
 

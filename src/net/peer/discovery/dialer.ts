@@ -16,6 +16,7 @@ import {
   type AddressPolicy,
   type Contact,
 } from './addresses.js'
+import type { KeyCheck } from '../key/key-check.js'
 import { HANDSHAKE_MS } from '../wire/protocol.js'
 
 /** The head start of an address over the next one, and of the direct ones over a relay. */
@@ -41,11 +42,13 @@ export class Dialer {
   readonly #libp2p: Libp2p
   readonly #policy: AddressPolicy
   readonly #prepareRelay: () => Promise<void>
+  readonly #keyCheck: KeyCheck | undefined
 
-  constructor(libp2p: Libp2p, policy: AddressPolicy, prepareRelay: () => Promise<void>) {
+  constructor(libp2p: Libp2p, policy: AddressPolicy, prepareRelay: () => Promise<void>, keyCheck?: KeyCheck) {
     this.#libp2p = libp2p
     this.#policy = policy
     this.#prepareRelay = prepareRelay
+    this.#keyCheck = keyCheck
   }
 
   /** An open connection to the peer: a direct one, if there is one. */
@@ -55,8 +58,18 @@ export class Dialer {
     return open.findLast(({ direct }) => direct) ?? open.at(-1)
   }
 
-  /** The addresses are the user's, or have passed the policy. Rejects with a SourceFault. */
-  async connect({ id, addresses }: Contact, signal?: AbortSignal): Promise<Connection> {
+  /**
+   * The addresses are the user's, or have passed the policy. If this node has a swarm key, the peer has proven
+   * the same one. Rejects with a SourceFault.
+   */
+  async connect(contact: Contact, signal?: AbortSignal): Promise<Connection> {
+    const connection = await this.connectToAnyone(contact, signal)
+    if (this.#keyCheck) await unlessAborted(this.#keyCheck.check(connection), signal)
+    return connection
+  }
+
+  /** The same with no check of a swarm key, which a hub does not have. */
+  async connectToAnyone({ id, addresses }: Contact, signal?: AbortSignal): Promise<Connection> {
     if (id === this.#libp2p.peerId.toString()) throw new SourceFault('refused', 'it is this node itself')
     const direct = sharedAbort()
     const relayed = sharedAbort()
@@ -119,7 +132,7 @@ export class Dialer {
     const found = await unlessAborted(lookup(address.host, { all: true, family }), signal)
     const rest = address.text.slice(`/${address.protocol}/${address.host}`.length)
     const addresses = found.flatMap((ip) => readAddress(`/ip${ip.family}/${ip.address}${rest}`) ?? [])
-    return this.connect({ id, addresses }, signal).catch((error: unknown) => {
+    return this.connectToAnyone({ id, addresses }, signal).catch((error: unknown) => {
       throw new Error(messageOf(error).replace('cannot connect: ', ''))
     })
   }

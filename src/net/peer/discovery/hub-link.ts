@@ -53,7 +53,7 @@ export function keepHubLink(node: PeerNode, hub: Contact, options: HubLinkOption
   async function keep(): Promise<never> {
     for (let failures = 0; ; failures++) {
       try {
-        await use(await node.dialer.connect(hub, signal))
+        await use(await node.dialer.connectToAnyone(hub, signal))
         failures = 0
       } catch (error) {
         if (failures === QUIET_TRIES && !signal.aborted)

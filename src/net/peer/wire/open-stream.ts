@@ -7,12 +7,12 @@ import { HANDSHAKE_MS, STREAM_OPTIONS } from './protocol.js'
 export async function openStream(
   connection: Connection,
   protocol: string,
-  signal: AbortSignal,
+  signal?: AbortSignal,
 ): Promise<Channel> {
   const timeout = AbortSignal.timeout(HANDSHAKE_MS)
   try {
     const stream = await connection.newStream(protocol, { ...STREAM_OPTIONS, signal: timeout })
-    if (signal.aborted) stream.abort(new Error('no longer wanted'))
+    if (signal?.aborted) stream.abort(new Error('no longer wanted'))
     return new StreamChannel(stream)
   } catch (cause) {
     // The next attempt must not find this connection again.

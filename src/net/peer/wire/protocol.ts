@@ -1,11 +1,13 @@
 // What both ends of docs/protocol.md agree on.
 import { createHash, createHmac, timingSafeEqual } from 'node:crypto'
+import { ExitCode } from '../../../util/errors.js'
 import type { ByteRange } from '../../../util/ranges.js'
 import { KiB, MiB } from '../../../util/units.js'
 import { SourceFault } from '../../source.js'
 
 export const SESSION_PROTOCOL = '/rootget/session/1.0.0'
 export const DATA_PROTOCOL = '/rootget/data/1.0.0'
+export const KEY_PROTOCOL = '/rootget/key/1.0.0'
 export const DHT_PROTOCOL = '/rootget/kad/1.0.0'
 
 /** A relay's limits are no reason not to try. One stream of each protocol serves one file. */
@@ -56,6 +58,16 @@ export const ticketName = (ticket: Uint8Array): string => createHash('sha256').u
 
 export const violation = (what: string): SourceFault =>
   new SourceFault('refused', `it broke the protocol: ${what}`)
+
+const KEY_FAULTS = {
+  none: 'it has no swarm key, and this node has one',
+  another: 'it has another swarm key',
+  needed: 'it serves only those who have its swarm key: give --swarm-key FILE',
+}
+
+/** Why two nodes will not deal with each other. */
+export const keyFault = (why: keyof typeof KEY_FAULTS): SourceFault =>
+  new SourceFault('refused', KEY_FAULTS[why], { exitCode: ExitCode.unauthorized })
 
 export function checkedRange({ start, end }: ByteRange): ByteRange {
   if (!Number.isSafeInteger(end) || !(start >= 0 && start < end)) throw violation('an impossible range')

@@ -5,7 +5,7 @@ import { lengthOf, type ByteRange } from '../../../util/ranges.js'
 import { SourceFault, type Sink } from '../../source.js'
 import type { Channel } from './channel.js'
 import { Outcome, Reply, Request, type Done } from './messages.generated.js'
-import { Allowance, MAX_REPLY_BYTES, MAX_REQUESTS, violation } from './protocol.js'
+import { Allowance, keyFault, MAX_REPLY_BYTES, MAX_REQUESTS, violation } from './protocol.js'
 
 /** How long a peer may stay silent after a cancellation, before the channel is taken for dead. */
 const CANCEL_MS = 10_000
@@ -55,7 +55,7 @@ export class Requester {
       payload: (id, bytes) => this.#onPayload(id, bytes),
       message: (bytes) => {
         const reply = Reply.decode(bytes)
-        if (reply.done?.id === 0) throw faultOf(reply.done.outcome)
+        if (reply.done?.id === 0) throw reply.welcome ? keyFault('needed') : faultOf(reply.done.outcome)
         if (reply.done) return this.#onDone(reply.done)
         allowance.spend(1 + bytes.length / 128)
         onNews?.(reply)
