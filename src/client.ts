@@ -159,12 +159,14 @@ export class Client {
 
   /** Downloads to a file. */
   download(target: Target, options: DownloadOptions = {}): Download {
+    this.#refuseOtherKey(options)
     checkKeysFor(target, options)
     return this.#track(new RunningDownload(target, options, this.#host))
   }
 
   /** Gives the verified bytes in order. `done` settles once the last has been read, and a failure also destroys the stream. */
   stream(target: Target, options: DownloadOptions = {}): Download & { readonly readable: Readable } {
+    this.#refuseOtherKey(options)
     checkKeysFor(target, options)
     const stop = sharedAbort()
     const pipe = new Pipe(options.range, stop.signal)
@@ -179,12 +181,14 @@ export class Client {
 
   /** Checks a local file, and finds its damaged ranges. */
   async verify(path: string, target: Target, options: VerifyOptions = {}): Promise<Verification> {
+    this.#refuseOtherKey(options)
     checkKeysFor(target, options)
     return (await import('./download/verify-file.js')).verifyFile(path, target, options, this.#host)
   }
 
   /** Hashes a file, and serves it where it is. */
   async seed(path: string, options: SeedOptions = {}): Promise<Seeding> {
+    this.#refuseOtherKey(options)
     const { name = basename(path), known } = options
     const listening = this.listen()
     listening.catch(swallow)
@@ -274,6 +278,13 @@ export class Client {
       startGateway(this.servedFiles, http, isOwner),
     )
     this.#gateway = await this.#starting.gateway
+  }
+
+  /** A key among one file's options would be lost, and the file served to anyone. */
+  #refuseOtherKey(options: object): void {
+    const { swarmKey }: Pick<ClientOptions, 'swarmKey'> = options
+    if (swarmKey !== undefined && swarmKey !== this.#options.swarmKey)
+      throw new UsageError('swarmKey is for the whole node: give it to new Client')
   }
 
   #track(job: RunningDownload): RunningDownload {

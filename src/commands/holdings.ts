@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import type { Command } from 'commander'
+import { readSwarmKey } from '../options/swarm-key.js'
 import { ExitCode, NotFoundError, UsageError } from '../util/errors.js'
 import { countText } from '../util/format.js'
 import { first } from '../util/lists.js'
@@ -14,9 +15,11 @@ import {
   printJson,
   withExamples,
 } from './common.js'
+import { addFlags, rowsUnder } from './flags.js'
 
 interface Flags {
   state?: string
+  swarmKey?: string
   rebuild?: boolean
   json?: boolean
 }
@@ -51,7 +54,7 @@ async function check(flags: Flags): Promise<void> {
   else note('"rootget holdings check --rebuild" builds it again from the files')
 }
 
-async function holds(address: string, link: string, { json }: Flags): Promise<void> {
+async function holds(address: string, link: string, { json, swarmKey }: Flags): Promise<void> {
   const [{ Client }, { RemoteIndex }, { parseContacts }, { resolveTargets }] = await Promise.all([
     import('../client.js'),
     import('../collection/catalogue/remote.js'),
@@ -61,7 +64,7 @@ async function holds(address: string, link: string, { json }: Flags): Promise<vo
   const contact = first(parseContacts([address.trim()], 'peer'))
   const urn = first(await resolveTargets([link], { localFiles: false })).root?.urn
   if (!urn) throw new UsageError(`${quoted(link)} holds no root`)
-  const client = new Client({ listen: ['/ip4/127.0.0.1/tcp/0'] })
+  const client = new Client({ listen: ['/ip4/127.0.0.1/tcp/0'], swarmKey: readSwarmKey(swarmKey) })
   try {
     const { held, peer, signed, proof } = await new RemoteIndex(await client.network(), contact).holds(
       urn,
@@ -90,6 +93,10 @@ export function registerHoldings(program: Command): void {
     .argument('<peer>', 'its multiaddr')
     .argument('<urn>', 'the root, or a link')
     .addOption(jsonOption())
+  addFlags(
+    ask,
+    rowsUnder('Network').filter(({ key }) => key === 'swarmKey'),
+  )
   withExamples(ask, [
     [
       'Exits with 0 if held, 3 if provably not, and 32 for a bad proof',

@@ -120,6 +120,7 @@ async function start(
     ...{ client, holdings, serving, queue, global, collections, access, folders, state, log },
     intake: new Intake({ queue, global, folders, serves }),
     listen: settings.client.listen ?? [],
+    isKeyed: settings.client.swarmKey !== undefined,
     speeds: speeds.samples,
     version: settings.version ?? VERSION,
     saveSession: () => hooks.saveSession?.(),

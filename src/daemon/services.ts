@@ -14,6 +14,8 @@ export interface Services extends TransferParts {
   readonly speeds: DaemonView['history']
   /** The multiaddrs that it was told to listen on. */
   readonly listen: readonly string[]
+  /** It has a swarm key. */
+  readonly isKeyed: boolean
   /** What `aria2.getVersion` says. */
   readonly version: string
   saveSession(): unknown
@@ -22,12 +24,13 @@ export interface Services extends TransferParts {
   requestStop(): void
 }
 
-export function servingOf({ serving, collections, folders, listen }: Services): ServingView {
+export function servingOf({ serving, collections, folders, listen, isKeyed }: Services): ServingView {
   const shared = collections.views().map(({ path }) => path)
   const isWide = listen.length === 0 || listen.some((address) => /^\/ip[46]\/(0\.0\.0\.0|::)\//.test(address))
   return {
     enabled: serving.enabled,
     everyAddress: serving.enabled && isWide,
+    ...(isKeyed && { keyed: true }),
     places: serving.places(folders.downloads, shared),
   }
 }

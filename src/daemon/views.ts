@@ -77,6 +77,8 @@ export interface ServedPlace {
 }
 
 export interface ServingView {
+  /** Only peers that prove the swarm key are served. */
+  readonly keyed?: true
   /** False with `--no-seed`. */
   readonly enabled: boolean
   /** Whether the port for peers is open on every address of this machine. */
@@ -116,8 +118,9 @@ export function servingLines({ serving, gateway }: Pick<DaemonView, 'serving' | 
       `${countText(files, 'file')} (${sizeText(bytes)}) in ${path}, ${PLACE_KINDS[kind]}`,
   )
   const more = places.splice(MAX_PLACES_SHOWN).length
+  const whom = serving.keyed ? 'only to peers that have the swarm key' : 'to anyone who knows their hash'
   return [
-    'Downloads are seeded to anyone who knows their hash; those that needed credentials, only if you ask.',
+    `Downloads are seeded ${whom}; those that needed credentials, only if you ask.`,
     ...places,
     ...(more > 0 ? [`and files in ${countText(more, 'more folder')}: see "rootget holdings list"`] : []),
     ...(gateway ? [`They are also served over HTTP at ${gateway}`] : []),

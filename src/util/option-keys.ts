@@ -46,6 +46,7 @@ const KEYS = Object.entries({
   privateKeyFile: /^privatekey$/,
   loadCookiesFrom: /^(loadcookies?|cookie(file|jar))$/,
   saveCookiesTo: /^savecookies$/,
+  swarmKey: /^(rootget)?(swarm|fleet|cluster)(key|secret|password)(file|path)?$/,
   netrcFile: /^netrcpath$/,
   caFile: /^ca(cert(ificate)?)?$/,
 })

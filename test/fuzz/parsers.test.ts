@@ -35,6 +35,7 @@ import { dispositionName, parseAvailableRanges, retryAfterMs } from '../../src/n
 import { Http1Connection } from '../../src/net/http/http1.js'
 import { Reply as HttpReply } from '../../src/net/http/reply.js'
 import { Wire } from '../../src/net/http/wire.js'
+import { swarmKeyIn } from '../../src/net/peer/key/text.js'
 import { Channel } from '../../src/net/peer/wire/channel.js'
 import { Reply, Request } from '../../src/net/peer/wire/messages.generated.js'
 import { Requester } from '../../src/net/peer/wire/requester.js'
@@ -42,6 +43,7 @@ import { respond } from '../../src/net/peer/wire/responder.js'
 import { parseCheckpoint } from '../../src/store/output/checkpoint.js'
 import { parseAria2Control } from '../../src/store/output/donor.js'
 import { formatLock, parseLock } from '../../src/util/lock-record.js'
+import { textOf } from '../../src/util/text-file.js'
 import { parseDescription } from '../../src/thex/description.js'
 import { openTree } from '../../src/verify/trees/tree-files.js'
 import { numbered, treeOf } from '../holdings/support.js'
@@ -256,6 +258,10 @@ const PARSERS = {
   'index reply': async () => [
     index.encodeNodesReply([randomData(70), undefined]),
     (bytes) => index.decodeNodesReply(bytes, 2),
+  ],
+  'swarm key': async () => [
+    Buffer.from('\ufeffa secret\r\n'),
+    (bytes) => swarmKeyIn(textOf(Buffer.from(bytes)), 'the key'),
   ],
   'index record': async () => [
     new Contents([{ urn: 'urn:x', size: 5, name: 'a' }]).record('urn:x'),

@@ -1,11 +1,13 @@
 // The peers that a follower hears a catalogue from.
 import { labelOf, type Contact } from '../../net/peer/discovery/addresses.js'
 import { parseContacts, type PeerNetwork } from '../../net/peer/network.js'
+import { isKeyFault } from '../../net/peer/wire/protocol.js'
 import { keysUnder, type TreeKey } from '../../store/holdings/keys.js'
 import type { NodeRef, PlacedNode } from '../../store/holdings/nodes.js'
 import { Notifier, pause } from '../../util/async.js'
 import { log, swallow } from '../../util/debug-log.js'
 import {
+  ExitCode,
   messageOf,
   NetworkError,
   NotFoundError,
@@ -72,6 +74,8 @@ export class Feeds {
     const message = `cannot get the catalogue: ${reasons.join('; ') || 'no peer was found'}`
     if (failed.some(({ failure }) => failure instanceof VerificationError))
       return new VerificationError(message)
+    if (failed.length > 0 && failed.every(({ failure }) => isKeyFault(failure)))
+      return new RootgetError(message, ExitCode.unauthorized)
     return failed.every(({ failure }) => failure instanceof NotFoundError)
       ? new NotFoundError(message)
       : new NetworkError(message)

@@ -56,6 +56,7 @@ function ownFiles(flags: Settings): string[] {
     flags.loadCookies,
     flags.netrcPath,
     flags.caFile,
+    flags.swarmKey,
     ...hooks,
   ]
   return paths.flatMap((path) => (path ? resolve(withHome(path)) : []))

@@ -43,6 +43,7 @@ export function daemonSettings(given: Settings, state: string): DaemonSettings {
   return {
     state,
     dir,
+    reserved: flags.swarmKey === undefined ? undefined : [resolve(flags.swarmKey)],
     rpcHost: given.rpcHost ?? (flags.rpcListenAll ? '0.0.0.0' : flags.rpcHost),
     rpcPort: flags.rpcPort,
     rpcSecret: flags.rpcSecret,

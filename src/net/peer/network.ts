@@ -3,7 +3,8 @@ import type { Connection, Libp2p, PeerId, PrivateKey } from '@libp2p/interface'
 import type { ServedFiles } from '../../store/served/served-files.js'
 import { ignore, Notifier, pause, sharedAbort } from '../../util/async.js'
 import { swallow } from '../../util/debug-log.js'
-import type { Source } from '../source.js'
+import { printable } from '../../util/text.js'
+import type { Source, SourceFault } from '../source.js'
 import { contactsOf, parseAddress, type Address, type Contact } from './discovery/addresses.js'
 import type { Directory } from './discovery/dht.js'
 import { keepHubLink } from './discovery/hub-link.js'
@@ -47,16 +48,19 @@ export class PeerNetwork {
   readonly #swarms = new Set<Swarm>()
   readonly #seekers = new Set<OnFound>()
   readonly #stop = sharedAbort()
+  readonly #onNote: (text: string) => void
+  #hasMetStranger = false
   #settled: Promise<void> | undefined
   #directory: Directory | undefined
   #askLan: (() => void) | undefined
   #hubsTried: Promise<unknown> = Promise.resolve()
 
-  private constructor(node: PeerNode, servedFiles: ServedFiles) {
+  private constructor(node: PeerNode, servedFiles: ServedFiles, onNote: (text: string) => void) {
     this.libp2p = node.libp2p
     this.privateKey = node.privateKey
     this.#node = node
     this.#servedFiles = servedFiles
+    this.#onNote = onNote
     const swarmsOf = (urn: string): Swarm[] => [...this.#swarms].filter((swarm) => swarm.urn === urn)
     this.#server = new PeerServer(node, servedFiles, {
       onVisitor(urn, id, addresses) {
@@ -83,7 +87,7 @@ export class PeerNetwork {
       services,
       maxConnections: MAX_CONNECTIONS,
     })
-    const network = new PeerNetwork(node, servedFiles)
+    const network = new PeerNetwork(node, servedFiles, onNote)
     await network.#server.start()
     if (dht) {
       const directory = new dht.Directory(node, servedFiles, swarmKey)
@@ -129,7 +133,14 @@ export class PeerNetwork {
   join(urn: string, peers: readonly string[], onSource: (source: Source) => void): () => void {
     const contacts = parseContacts(peers, 'peer').filter(({ id }) => id !== this.#node.id)
     const onConnected = (): void => this.#server.shareSources(urn)
-    const swarm = new Swarm({ node: this.#node, servedFiles: this.#servedFiles, urn, onSource, onConnected })
+    const swarm = new Swarm({
+      node: this.#node,
+      servedFiles: this.#servedFiles,
+      urn,
+      onSource,
+      onConnected,
+      onStranger: (label, fault) => this.#noteStranger(label, fault),
+    })
     this.#swarms.add(swarm)
     for (const contact of contacts) swarm.addNamed(contact)
     const stop = this.seek(
@@ -178,5 +189,11 @@ export class PeerNetwork {
     this.#directory?.stop()
     this.#server.stop()
     await this.#node.stop()
+  }
+
+  /** Once is enough to show a machine that was given the wrong key, and a LAN may have many strangers. */
+  #noteStranger(label: string, fault: SourceFault): void {
+    if (!this.#hasMetStranger) this.#onNote(printable(`passed over the peer ${label}: ${fault.message}`))
+    this.#hasMetStranger = true
   }
 }

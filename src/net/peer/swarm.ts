@@ -5,7 +5,7 @@ import { canonicalId, type Address, type Contact } from './discovery/addresses.j
 import type { Referral } from './wire/messages.generated.js'
 import type { PeerNode } from './node.js'
 import { PeerSource, type SourceHost } from './peer-source.js'
-import { MAX_ADDRESSES } from './wire/protocol.js'
+import { isKeyFault, MAX_ADDRESSES } from './wire/protocol.js'
 
 /** Sessions that this node seeks for one file. Named peers are always welcome beside them. */
 const MAX_CONNECTED = 40
@@ -38,6 +38,8 @@ export interface SwarmOptions {
   readonly urn: string
   readonly onSource: (source: Source) => void
   readonly onConnected: () => void
+  /** A peer that was found does not share this node's swarm key, or its lack of one. */
+  readonly onStranger: (label: string, fault: SourceFault) => void
 }
 
 /**
@@ -120,6 +122,7 @@ export class Swarm implements SourceHost {
   onDisconnected(source: PeerSource, fault: SourceFault): void {
     const member = this.#members.get(source)
     if (!member) return
+    if (!member.isHandedOver && isKeyFault(fault)) this.#options.onStranger(source.label, fault)
     const now = performance.now()
     // The count stays while a peer comes and goes without sending anything, and so does the wait.
     if (source.usefulAt > member.dueAt + LAST_RETRY_MS) member.failures = 0

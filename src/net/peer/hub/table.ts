@@ -54,7 +54,7 @@ export class HubTable {
       return
     this.#dialling.add(id)
     void dialer
-      .connect({ id, addresses }, signal)
+      .connectToAnyone({ id, addresses }, signal)
       .catch(swallow)
       .finally(() => this.#dialling.delete(id))
   }

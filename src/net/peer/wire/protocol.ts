@@ -1,6 +1,6 @@
 // What both ends of docs/protocol.md agree on.
 import { createHash, createHmac, timingSafeEqual } from 'node:crypto'
-import { ExitCode } from '../../../util/errors.js'
+import { ExitCode, type RootgetError } from '../../../util/errors.js'
 import type { ByteRange } from '../../../util/ranges.js'
 import { KiB, MiB } from '../../../util/units.js'
 import { SourceFault } from '../../source.js'
@@ -68,6 +68,8 @@ const KEY_FAULTS = {
 /** Why two nodes will not deal with each other. */
 export const keyFault = (why: keyof typeof KEY_FAULTS): SourceFault =>
   new SourceFault('refused', KEY_FAULTS[why], { exitCode: ExitCode.unauthorized })
+
+export const isKeyFault = (fault: RootgetError): boolean => fault.exitCode === ExitCode.unauthorized
 
 export function checkedRange({ start, end }: ByteRange): ByteRange {
   if (!Number.isSafeInteger(end) || !(start >= 0 && start < end)) throw violation('an impossible range')
