@@ -18,6 +18,7 @@ import type { HttpClient } from './net/http/client.js'
 import type { Gateway, GatewayOwner } from './net/http/gateway.js'
 import type { LoginOptions } from './net/http/logins.js'
 import type { ProxyOptions } from './net/http/proxy.js'
+import { swarmKeyIn } from './net/peer/key/text.js'
 import type { PeerNetwork } from './net/peer/network.js'
 import type { TlsOptions } from './net/tls.js'
 import { LocalFile } from './store/served/local-file.js'
@@ -25,7 +26,7 @@ import { ServedFiles } from './store/served/served-files.js'
 import { TreeCache } from './store/served/tree-cache.js'
 import { ignore, sharedAbort } from './util/async.js'
 import { swallow } from './util/debug-log.js'
-import { InterruptedError, messageOf, throwIfInterrupted } from './util/errors.js'
+import { InterruptedError, messageOf, throwIfInterrupted, UsageError } from './util/errors.js'
 import { checkKeys, checkKeysFor, checksumsIn } from './util/option-keys.js'
 import { RateLimiter, SpeedMeter, type Flow } from './util/rate.js'
 import { printable } from './util/text.js'
@@ -40,6 +41,8 @@ export interface ClientOptions extends FtpProxyOptions, ProxyOptions, TlsOptions
   bootstrap?: readonly string[]
   /** Find peers on the local network. */
   lan?: boolean
+  /** A secret line of text (not a path). The node deals only with peers that prove the same one. */
+  swarmKey?: string
   /** `HOST:PORT` of the gateway, which serves this node's files over HTTP. */
   http?: string
   /** Bytes a second, for all downloads or uploads together. */
@@ -67,11 +70,18 @@ export interface SeedOptions extends HashOptions {
 
 const flowOf = (limiter: RateLimiter, meter: SpeedMeter): Flow => ({ limiters: [limiter], meters: [meter] })
 
+function swarmKeyOf({ swarmKey, http }: ClientOptions): string | undefined {
+  if (swarmKey === undefined) return undefined
+  if (http === undefined) return swarmKeyIn(swarmKey, 'swarmKey')
+  throw new UsageError('a swarm key cannot go with --http: the gateway would give the files to anyone')
+}
+
 /** One running node. It starts nothing until it is needed, and holds the process open until `close`. */
 export class Client {
   /** @internal */
   readonly servedFiles = new ServedFiles()
   readonly #options: ClientOptions
+  readonly #swarmKey: string | undefined
   readonly #stop = sharedAbort()
   readonly #limits: Record<'download' | 'upload', RateLimiter>
   readonly #received = new SpeedMeter()
@@ -94,6 +104,7 @@ export class Client {
     checkKeys(options)
     keepThreadPoolAwake()
     this.#options = options
+    this.#swarmKey = swarmKeyOf(options)
     this.#limits = {
       download: new RateLimiter(options.downloadLimit),
       upload: new RateLimiter(options.uploadLimit),
@@ -105,6 +116,7 @@ export class Client {
       download: flowOf(this.#limits.download, this.#received),
       upload: flowOf(this.#limits.upload, this.#uploaded),
       discovers: Boolean(options.lan || options.bootstrap?.length),
+      isKeyed: this.#swarmKey !== undefined,
       hasGateway: options.http !== undefined,
       answeredHosts: new AnsweredHosts(),
       httpClient: () => this.httpClient(),
@@ -147,12 +159,14 @@ export class Client {
 
   /** Downloads to a file. */
   download(target: Target, options: DownloadOptions = {}): Download {
+    this.#refuseOtherKey(options)
     checkKeysFor(target, options)
     return this.#track(new RunningDownload(target, options, this.#host))
   }
 
   /** Gives the verified bytes in order. `done` settles once the last has been read, and a failure also destroys the stream. */
   stream(target: Target, options: DownloadOptions = {}): Download & { readonly readable: Readable } {
+    this.#refuseOtherKey(options)
     checkKeysFor(target, options)
     const stop = sharedAbort()
     const pipe = new Pipe(options.range, stop.signal)
@@ -167,12 +181,14 @@ export class Client {
 
   /** Checks a local file, and finds its damaged ranges. */
   async verify(path: string, target: Target, options: VerifyOptions = {}): Promise<Verification> {
+    this.#refuseOtherKey(options)
     checkKeysFor(target, options)
     return (await import('./download/verify-file.js')).verifyFile(path, target, options, this.#host)
   }
 
   /** Hashes a file, and serves it where it is. */
   async seed(path: string, options: SeedOptions = {}): Promise<Seeding> {
+    this.#refuseOtherKey(options)
     const { name = basename(path), known } = options
     const listening = this.listen()
     listening.catch(swallow)
@@ -247,6 +263,7 @@ export class Client {
         ...this.#options,
         servedFiles: this.#options.dialOnly ? new ServedFiles() : this.servedFiles,
         identityPath,
+        swarmKey: this.#swarmKey,
       })
       return this.#network
     })
@@ -261,6 +278,13 @@ export class Client {
       startGateway(this.servedFiles, http, isOwner),
     )
     this.#gateway = await this.#starting.gateway
+  }
+
+  /** A key among one file's options would be lost, and the file served to anyone. */
+  #refuseOtherKey(options: object): void {
+    const { swarmKey }: Pick<ClientOptions, 'swarmKey'> = options
+    if (swarmKey !== undefined && swarmKey !== this.#options.swarmKey)
+      throw new UsageError('swarmKey is for the whole node: give it to new Client')
   }
 
   #track(job: RunningDownload): RunningDownload {
