@@ -34,7 +34,9 @@ async function typedRequests(targets: string[], flags: Flags, place: ListPlace):
     ? (await import('../../link/patterns.js')).expandPatterns(targets)
     : targets
   const inputs = metalinkFile === undefined ? expanded : [metalinkFile, ...expanded]
-  if (inputs.length === 0) return []
+  // A SHA-256 names a file, as a root does.
+  const isNamed = place === 'list' && flags.inputFile === undefined && flags.checksum !== undefined
+  if (inputs.length === 0) return isNamed ? [{ inputs, flags }] : []
   const together = place === 'session' ? apartFromUrls(inputs) : [inputs]
   return (forceSequential ? inputs.map((input) => [input]) : together).map((each) => requestOf(each, flags))
 }
