@@ -7,7 +7,7 @@ export function registerGet(program: Command): void {
   const command = program
     .command('get')
     .description('download a file, checking each segment before it is written')
-    .argument('[target...]', 'links, URNs and mirror URLs of one file, or a Metalink')
+    .argument('[target...]', 'links, URNs and mirror URLs of one file, a Metalink, or hf://OWNER/REPO')
     .addOption(jsonOption())
   withExamples(withLog(addFlags(command, optionsFor('get'))), [
     ['A link from "publish" or "seed"', "rootget get 'magnet:?xt=urn:fuchsia:...'"],
@@ -15,6 +15,7 @@ export function registerGet(program: Command): void {
       'Two mirrors, checked against a published list',
       'rootget get URL URL --checksum https://example.org/SHA256SUMS',
     ],
+    ['A model from Hugging Face', "rootget get hf://OWNER/REPO -d DIR --exclude '*.bin'"],
     ['Unpack while downloading', 'rootget get LINK -o - | tar x'],
     ['Share with the other downloaders on this network', 'rootget get LINK --lan --seed'],
   ]).action(async (targets: string[], flags: Flags) => (await import('./get/run.js')).get(targets, flags))

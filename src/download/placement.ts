@@ -10,6 +10,7 @@ import { swallow } from '../util/debug-log.js'
 import { entryAt } from '../util/disk.js'
 import { FileExistsError, UsageError } from '../util/errors.js'
 import { pieceVerifier, piecesFit } from '../verify/checkers/pieces.js'
+import type { Revisions } from './revisions.js'
 import type { SourcePool } from './sources/source-pool.js'
 import { damageIn } from './trust/recheck.js'
 import { mismatchOf, trustOf } from './trust/whole-check.js'
@@ -87,13 +88,28 @@ export async function examineExisting(
   options: DownloadOptions,
   signal: AbortSignal,
 ): Promise<Existing | undefined> {
+  const revisions = target.listedIn && (await import('./revisions.js')).Revisions.of(target, options)
+  const existing = await examine(path, target, { ...options, signal }, revisions)
+  revisions?.expect()
+  return existing
+}
+
+async function examine(
+  path: string,
+  target: Target,
+  options: DownloadOptions & { signal: AbortSignal },
+  revisions: Revisions | undefined,
+): Promise<Existing | undefined> {
+  const { signal } = options
   const entry = entryAt(path)
   if (!entry) return undefined
   const stats = await stat(path).catch(swallow)
   if (!stats?.isFile()) throw new FileExistsError(`${path} exists, and is not a regular file`)
   const checkable = !options.range && (trustOf(target) !== undefined || target.pieces !== undefined)
-  if (checkable && (await matches(path, stats.size, target, signal)))
+  if (revisions?.unedited(stats) ?? (checkable && (await matches(path, stats.size, target, signal))))
     return { path, stats, matches: true, mayDiffer: false }
+  if (entry.isFile() && (await revisions?.isEarlier(path, stats, signal)))
+    return { path, stats, matches: false, mayDiffer: true }
   const repairs = options.repair === true && checkable
   const continues = (options.continue && !options.range) || (!repairs && resumesAria2(path, options))
   const use = continues ? 'continue' : repairs ? 'repair' : undefined

@@ -10,5 +10,8 @@ export function carriesCredentials(
   ftpUser?: string,
 ): boolean {
   if (ftpUser && !/^(anonymous|ftp)$/i.test(ftpUser) && mirrors.some(({ url }) => isFtp(url))) return true
-  return headersHoldCredentials(headers) || mirrors.some(({ url }) => urlHoldsCredentials(url))
+  return (
+    headersHoldCredentials(headers) ||
+    mirrors.some(({ url, hasLogin }) => hasLogin === true || urlHoldsCredentials(url))
+  )
 }

@@ -13,6 +13,7 @@ export interface PlainFile extends Asking {
 
 /** Printable ASCII, with no character reference in it that `cleanPasted` would mend. */
 const CLEAN_URL = /^https?:\/\/(?!.*&(amp;|#))[!-~]+$/i
+export const MODEL_HUB_ADDRESS = /^hf:\/\//i
 export const METALINK_PATH = /\.(meta4|metalink)$/i
 
 /** Nothing for any other input. */

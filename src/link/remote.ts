@@ -85,12 +85,16 @@ const hasMetalinkHeaders = (head: DocumentHead): boolean =>
 export const saysMore = ({ headers }: Pick<DocumentHead, 'headers'>): boolean =>
   'digest' in headers ||
   'repr-digest' in headers ||
+  'x-repo-commit' in headers ||
   /duplicate|describedby/i.test(headers.link ?? '') ||
   METALINK_TYPE.test(headers['content-type'] ?? '')
 
 /** Only the origin speaks for the file. Another host that it redirects to is a mirror. */
 function checksumsOf(look: Look): Checksum[] {
-  const { redirect, headers } = look
+  const {
+    redirects: [redirect],
+    headers,
+  } = look
   const own =
     'digest' in headers || 'repr-digest' in headers ? digestsOf(look, ['digest', 'repr-digest']) : []
   if (!redirect) return own
@@ -103,7 +107,7 @@ function checksumsOf(look: Look): Checksum[] {
 }
 
 async function readHeaders(look: Look, remote: Remote): Promise<Draft> {
-  const origin = look.redirect ?? look
+  const origin = look.redirects[0] ?? look
   const checksums = checksumsOf(look)
   if (!hasMetalinkHeaders(origin)) return { checksums }
   const parts: Draft[] = [{ checksums }]
@@ -146,18 +150,29 @@ async function readHeaders(look: Look, remote: Remote): Promise<Draft> {
   return { ...draft, mirrors: draft.mirrors.sort(byPriority) }
 }
 
+/** What the model hub says of one of its files. The mirror is given again, since its requests are rationed. */
+async function readHubHeaders(look: Look, location: Mirror): Promise<Draft | undefined> {
+  if (![...look.redirects, look].some(({ headers }) => 'x-repo-commit' in headers)) return undefined
+  const hash = (await import('./huggingface/stated-hash.js')).statedHash(look, new URL(location.url))
+  return hash && { ...hash, mirrors: [{ ...location, noTree: true }] }
+}
+
 /**
  * Asks a URL that the user typed what it is. `metalink` holds the files if its body is one. Otherwise
- * `hints` is what its headers say, and `finalUrl` where it leads.
+ * `hints` is what its headers say, and `finalUrl` where it leads. `isForPart`: only a range is wanted, and to check the
+ * model hub's hash would take the whole file.
  */
 export async function probe(
   location: Mirror,
   remote: Remote,
+  isForPart = false,
 ): Promise<{ metalink?: Draft[]; hints?: Draft; finalUrl?: string }> {
   const { http, headers, access, signal } = remote
   const look = await http.look(location, { headers, access, signal, patienceMs: PROBE_TIMEOUT_MS })
   if (!look) return {}
-  if (!METALINK_TYPE.test(header(look, 'content-type')))
-    return { hints: await readHeaders(look, remote), finalUrl: look.url }
+  if (!METALINK_TYPE.test(header(look, 'content-type'))) {
+    const fromHub = isForPart ? undefined : await readHubHeaders(look, location)
+    return { hints: fromHub ?? (await readHeaders(look, remote)), finalUrl: look.url }
+  }
   return { metalink: await filesOf(await inTime(location.url, signal, (limits) => look.read(limits))) }
 }

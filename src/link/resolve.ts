@@ -4,15 +4,17 @@ import type { Access } from '../net/access.js'
 import type { FtpClient } from '../net/ftp/client.js'
 import type { Headers, HttpClient } from '../net/http/client.js'
 import { ExitCode, FormatError, InterruptedError, NotFoundError, UsageError } from '../util/errors.js'
+import type { ByteRange } from '../util/ranges.js'
 import { quoted, redactUrl } from '../util/text.js'
 import { isFtp, MAX_URL_LENGTH, mirrorUrl } from '../util/url.js'
 import type { ChecksumList } from './checksums/reader.js'
 import { nameOfCopy } from './copy.js'
 import { kindOf, mergeDrafts, toTarget, urlOfFile, type Draft } from './draft.js'
 import { parseHashUrn, parseMagnet } from './magnet.js'
-import { filePathOf, percentDecode } from './names.js'
-import { METALINK_PATH } from './plain.js'
+import { filePathOf, nameFromUrl, percentDecode } from './names.js'
+import { METALINK_PATH, MODEL_HUB_ADDRESS } from './plain.js'
 import { fetchDocument, fetchMetalink, probe, type Remote } from './remote.js'
+import type { Patterns } from './selection.js'
 import type { Mirror, Target } from './target.js'
 import { cleanPasted, decodeText, describePath, linesOf, readDocument, requireDecoded } from './text.js'
 import { holdsHash, isFetched, UNCHECKED_WARNING } from './unchecked.js'
@@ -43,6 +45,12 @@ export interface ResolveOptions {
   dir?: string
   /** The name that the file will be saved under. A checksum list is searched for it too. */
   output?: string
+  /** Chooses among the files of a repository, a Metalink or a link. */
+  selection?: Patterns
+  /** @internal As for the download. */
+  range?: ByteRange
+  /** @internal The same, for each request to the model hub. */
+  maxTries?: number
   /** `false` takes every URL for the file itself, even a Metalink's. */
   followMetalink?: boolean
   /** `false` refuses local paths, for inputs that come from somebody else. */
@@ -122,6 +130,11 @@ async function readInput(input: string, options: ResolveOptions): Promise<Draft[
   if (text === '') throw new UsageError('a target is empty')
   const link = readLink(text)
   if (link) return link
+  if (MODEL_HUB_ADDRESS.test(text)) {
+    const { readRepository } = await import('./huggingface/repository.js')
+    if (!options.http) throw new UsageError(`${quoted(text)} is not looked up here: give it to "rootget get"`)
+    return readRepository(text, await remoteFor(text, options), options)
+  }
   const mirror = typedUrl(text)
   if (!mirror) {
     if (MULTIADDR.test(text)) return [{ peers: [text] }]
@@ -220,12 +233,18 @@ async function probeMirror(
   options: ResolveOptions,
   trusting: boolean,
 ): Promise<{ files: Draft[]; finalUrl?: string }> {
-  const { metalink, hints = {}, finalUrl } = await probe(mirror, await remoteFor(mirror.url, options))
+  const {
+    metalink,
+    hints = {},
+    finalUrl,
+  } = await probe(mirror, await remoteFor(mirror.url, options), options.range !== undefined)
   // Beside the user's hash, a server's own would only let it vouch for its own bytes.
   const accepted = (draft: Draft): Draft =>
-    trusting ? draft : { ...draft, root: undefined, size: undefined, checksums: [], pieces: undefined }
+    trusting
+      ? draft
+      : { ...draft, root: undefined, size: undefined, checksums: [], gitBlob: undefined, pieces: undefined }
   if (metalink) return { files: combine([metalink.map(accepted), [{ ...file, mirrors: [] }]]) }
-  const vouches = trusting && (hints.root ?? hints.pieces ?? hints.checksums?.[0])
+  const vouches = trusting && (hints.root ?? hints.pieces ?? hints.gitBlob ?? hints.checksums?.[0])
   const notes = vouches ? [`checking against hashes that ${new URL(mirror.url).host} itself gave`] : []
   return { files: [mergeDrafts([file, accepted(hints), { notes }])], finalUrl }
 }
@@ -245,9 +264,19 @@ function lookUpAll(lookups: readonly HashLookup[], paths: () => string[], hasOwn
 
 const pathOf = (url: string): string => percentDecode(filePathOf(new URL(url)))
 
+/** A repository's files were chosen as it was listed, since what is wrong with the others does not matter. */
+async function selected(files: Draft[], patterns: Patterns): Promise<Draft[]> {
+  if (files.some(({ listedIn }) => listedIn)) return files
+  const { Selection } = await import('./selection.js')
+  return new Selection(patterns).pick(
+    files,
+    ({ name, mirrors }) => name ?? nameFromUrl(mirrors?.[0]?.url ?? '') ?? '',
+  )
+}
+
 /**
- * Turns links, URNs, URLs and Metalinks into what to download. All inputs describe one file, so there is
- * one Target, unless a Metalink or a link lists several.
+ * Turns links, URNs, URLs, Metalinks and `hf://` addresses into what to download. All inputs describe one file, so
+ * there is one Target, unless a Metalink, a link or a repository lists several.
  */
 export async function resolveTargets(
   inputs: readonly string[],
@@ -282,6 +311,8 @@ export async function resolveTargets(
     const trusting = hashes.length === 0 && !file.checksums?.length
     ;({ files, finalUrl } = await probeMirror(file, mirror, options, trusting))
   }
+
+  if (options.selection) files = await selected(files, options.selection)
 
   return files.map((file) => {
     const urls = (): string[] => [...(file.mirrors ?? []).map(({ url }) => url), finalUrl ?? []].flat()

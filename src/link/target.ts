@@ -11,6 +11,21 @@ export interface Mirror {
   readonly typed?: boolean
   /** A public source named it, so it may not lead to a private address. */
   readonly publicOnly?: boolean
+  /** @internal It is not asked for a tree or a chain beside the file. */
+  readonly noTree?: boolean
+  /** @internal It is the model hub, whose token is added on the way out and is never kept here. */
+  readonly modelHub?: boolean
+  /** @internal There was such a token when it was resolved. */
+  readonly hasLogin?: boolean
+}
+
+/** @internal The revision of a repository that listed a file. */
+export interface Listing {
+  /** `TYPE/OWNER/REPO`. */
+  readonly repository: string
+  /** As it was asked for. */
+  readonly revision: string
+  readonly commit: string
 }
 
 /** One file to download: what is trusted about it, and where to look. It survives `structuredClone`. */
@@ -22,6 +37,10 @@ export interface Target {
   readonly checkAll?: boolean
   /** @internal The hashes whose algorithm nobody named. */
   readonly guesses?: readonly Guess[]
+  /** @internal git's hash of it: the SHA-1 of `blob SIZE`, a null and the content, in hex. */
+  readonly gitBlob?: string
+  /** @internal */
+  readonly listedIn?: Listing
   readonly pieces?: PieceHashes
   /** A safe relative path, with `/` between folders. */
   readonly name?: string

@@ -12,4 +12,4 @@ export const holdsHash = ({
   Boolean(root ?? pieces ?? checksums?.length)
 
 /** What a URL supplies is no better than the connection that it came by. */
-export const isFetched = (input: string): boolean => /^\W*([\w-]+=)?(https?|ftp(e?s)?):/i.test(input)
+export const isFetched = (input: string): boolean => /^\W*([\w-]+=)?(https?|ftp(e?s)?|hf):/i.test(input)

@@ -9,6 +9,7 @@ import { CALLERS } from './topics/callers.js'
 import { EXISTING } from './topics/existing.js'
 import { FTP } from './topics/ftp.js'
 import { PATIENCE } from './topics/patience.js'
+import { SETS } from './topics/sets.js'
 import { HTTP, REQUESTS } from './topics/web.js'
 
 const OUTPUT = {
@@ -56,6 +57,7 @@ const SEVERAL = {
     once: true,
   }),
   selectFile: file(kinds.numbers, "only these of a Metalink's files, such as 1,4-6"),
+  ...SETS,
   followMetalink: download(kinds.following, 'download what a Metalink at a URL lists', {
     default: 'true',
     no: 'save the Metalink itself',

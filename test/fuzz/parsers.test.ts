@@ -23,6 +23,9 @@ import {
   verifyProof,
 } from '../../src/index.js'
 import { findInList, parseChecksumList, parseChecksumOption } from '../../src/link/checksums/reader.js'
+import { parseHubName } from '../../src/link/huggingface/name.js'
+import { nextQueryIn, parsePage, parseRevision } from '../../src/link/huggingface/replies.js'
+import { Selection } from '../../src/link/selection.js'
 import { readInputList } from '../../src/link/input-list.js'
 import { parseMagnet } from '../../src/link/magnet.js'
 import { parseMetalink } from '../../src/link/metalink.js'
@@ -31,7 +34,12 @@ import { parseCookieFile } from '../../src/net/http/cookie-file.js'
 import { Jar } from '../../src/net/http/cookie-jar.js'
 import { parseNetrc } from '../../src/net/netrc.js'
 import { Extent } from '../../src/net/http/extent.js'
-import { dispositionName, parseAvailableRanges, retryAfterMs } from '../../src/net/http/headers.js'
+import {
+  dispositionName,
+  parseAvailableRanges,
+  quotaResetMs,
+  retryAfterMs,
+} from '../../src/net/http/headers.js'
 import { Http1Connection } from '../../src/net/http/http1.js'
 import { Reply as HttpReply } from '../../src/net/http/reply.js'
 import { Wire } from '../../src/net/http/wire.js'
@@ -41,6 +49,7 @@ import { Requester } from '../../src/net/peer/wire/requester.js'
 import { respond } from '../../src/net/peer/wire/responder.js'
 import { parseCheckpoint } from '../../src/store/output/checkpoint.js'
 import { parseAria2Control } from '../../src/store/output/donor.js'
+import { parseSetRecord } from '../../src/store/output/set-record.js'
 import { formatLock, parseLock } from '../../src/util/lock-record.js'
 import { parseDescription } from '../../src/thex/description.js'
 import { openTree } from '../../src/verify/trees/tree-files.js'
@@ -272,6 +281,21 @@ const PARSERS = {
   checkpoint: text(
     '{"subject":"s","verified":[[0,5],[9,12]],"staged":[[20,30]],"versions":{"a":"b"}}',
     (json) => parseCheckpoint(`rootget-checkpoint 1 ${hash('sha256', json)}\n${json}\n`),
+  ),
+  'hf:// address': text('hf://datasets/acme/tiny@refs/pr/3/a%20b/c.json', parseHubName),
+  "model hub's revision": async () => [`{"id":"acme/tiny","sha":"${hex.slice(0, 40)}"}`, parseRevision],
+  "model hub's listing": async () => [
+    `[{"type":"file","path":"a","size":1,"lfs":{"oid":"${hex}","size":1}},{"type":"file","path":"b","size":0,"oid":"${hex.slice(0, 40)}"}]`,
+    parsePage,
+  ],
+  'link to the next page': text('<http://h/a>; rel="prev", <http://h/a?cursor=b>; rel="next"', nextQueryIn),
+  RateLimit: text('"api";r=3;t=9, "resolvers";r=0;t=55', (ratelimit) =>
+    expect(quotaResetMs({ ratelimit })).toBeGreaterThanOrEqual(0),
+  ),
+  glob: text('a/**/[!x-z]?\\*.b*', (pattern) => new Selection({ include: [pattern] }).has('a/b/cd*.bin')),
+  "a folder's record": text(
+    'rootget-files 1\n\n{"repository":"r","name":"a","hash":"h","size":1,"stamp":"s"}',
+    parseSetRecord,
   ),
   lease: text(formatLock({ pid: 7, birth: '9', token: 't', beat: 1, note: 'n' }).toString(), parseLock),
   "aria2's control file": async () => [

@@ -3,10 +3,11 @@ import { basename } from 'node:path'
 import type { Client } from '../../client.js'
 import type { ChecksumLists, Entry } from '../../download/file-set.js'
 import type { Shortcut } from '../../download/shortcut.js'
-import type { Download, DownloadResult, Seeding } from '../../download/types.js'
+import type { Download, DownloadOptions, DownloadResult, Seeding } from '../../download/types.js'
 import type { Target } from '../../link/target.js'
 import { chooseTargets, downloadOptions, resolveOptions } from '../../options/engine.js'
 import { plainFileOf } from '../../options/plain.js'
+import { wantedOf } from '../../options/topics/sets.js'
 import { hasWorkingFiles } from '../../store/output/working-files.js'
 import { ignore } from '../../util/async.js'
 import { entryAt } from '../../util/disk.js'
@@ -15,6 +16,7 @@ import { sizeText } from '../../util/format.js'
 import { printable } from '../../util/text.js'
 import { interruptSignal, print, printJson, reportError, type Flags } from '../common.js'
 import { printHashLine } from '../hash.js'
+import type { CacheFilling } from './hf-cache.js'
 import { outletOf, startTo, type Outlet } from './outlet.js'
 import { resultLines, sourceLines, type Progress } from './progress.js'
 
@@ -44,12 +46,14 @@ function printResult({ seeding, ...result }: DownloadResult, { json, range }: Fl
 export class GetEntry implements Entry {
   #download: Download | undefined
   #announced: Promise<void> | undefined
+  #target: Target | undefined
 
   /** `given` is what was typed or listed, or one of the files that this turned out to list. */
   constructor(
     private readonly given: string[] | Target,
     private readonly flags: Flags,
     private readonly run: Run,
+    private cache?: CacheFilling,
   ) {}
 
   get #outlet(): Outlet | undefined {
@@ -64,24 +68,38 @@ export class GetEntry implements Entry {
   async targets(checksumLists: ChecksumLists): Promise<Target[]> {
     const { given, flags } = this
     if (!Array.isArray(given)) return [given]
-    const options = { ...resolveOptions(flags), checksumLists, signal: interruptSignal() }
-    return chooseTargets(await this.run.client.resolve(given, options), flags)
+    const hfCache = flags.hfCache ? await import('./hf-cache.js') : undefined
+    hfCache?.checkCacheFlags(flags)
+    const options = { ...resolveOptions(flags), ...wantedOf(flags), checksumLists, signal: interruptSignal() }
+    const targets = chooseTargets(await this.run.client.resolve(given, options), flags)
+    this.cache = hfCache && new hfCache.CacheFilling(targets, flags)
+    return this.cache?.blobs ?? targets
   }
 
   expand(targets: readonly Target[]): Entry[] {
     if (this.flags.out !== undefined)
       throw new UsageError(`-o is for one file, and the target lists ${targets.length}`)
-    return targets.map((target) => new GetEntry(target, this.flags, this.run))
+    return targets.map((target) => new GetEntry(target, this.flags, this.run, this.cache))
   }
 
-  start(target: Target): Download {
+  #optionsFor({ name }: Target): DownloadOptions {
+    const options = downloadOptions(this.flags)
+    return this.cache ? { ...options, dir: this.cache.dir, output: name } : options
+  }
+
+  async start(target: Target): Promise<Download> {
     const { client, progress } = this.run
     const onNote = (text: string): void => progress.say([text])
+    this.#target = target
     const options = {
-      ...downloadOptions(this.flags),
+      ...this.#optionsFor(target),
       unshared: this.run.unshared,
       signal: interruptSignal(),
       onNote,
+    }
+    if (target.listedIn && !this.#outlet) {
+      const found = await (await import('./repository-file.js')).findUnedited(target, options)
+      if (found) return found
     }
     target.notes.forEach(onNote)
     const download = startTo(this.#outlet, client, target, options)
@@ -96,9 +114,13 @@ export class GetEntry implements Entry {
     if (this.#download) progress.downloads.delete(this.#download)
     if (this.#outlet) await this.#outlet.flushed()
     if (result.seeding) seedings.push(result.seeding)
+    const target = this.#target
+    if (target?.listedIn && this.#download)
+      await (await import('./repository-file.js')).recordSaved(target, this.#optionsFor(target), result)
+    const paths = (target && (await this.cache?.name(target))) ?? [result.path]
     await this.#announced
-    progress.say(resultLines(this.#outlet ? { ...result, path: this.#outlet.name } : result))
-    progress.print(() => printResult(result, this.flags))
+    progress.say(resultLines({ ...result, path: this.#outlet?.name ?? paths[0] }))
+    for (const path of paths) progress.print(() => printResult({ ...result, path }, this.flags))
   }
 
   failed(thrown: unknown): void {

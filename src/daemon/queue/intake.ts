@@ -4,6 +4,7 @@ import pLimit from 'p-limit'
 import { isCatalogLink } from '../../link/catalog-prefix.js'
 import { formatMagnet } from '../../link/magnet.js'
 import { expandPatterns } from '../../link/patterns.js'
+import { Selection } from '../../link/selection.js'
 import type { Target } from '../../link/target.js'
 import { chooseTargets } from '../../options/engine.js'
 import { ownAddress } from '../../options/read.js'
@@ -82,7 +83,10 @@ export class Intake {
     base = this.#base,
   ): Promise<string[]> {
     const settings = settingsOf(given)
-    const targets = chooseTargets(listed, settings)
+    const targets = chooseTargets(
+      new Selection(settings).pick(listed, ({ name = '' }) => name),
+      settings,
+    )
     const { out, tree, checksum = [] } = settings
     if (targets.length > 1 && (out || tree || !checksum.every(isWebUrl))) {
       throw new UsageError(`out, tree and a hash are for one file, and the Metalink lists ${targets.length}`)
@@ -96,7 +100,7 @@ export class Intake {
     return this.#parts.queue.add(jobs, position)
   }
 
-  /** The files of a Metalink that `parent` fetched. Its `out` named that document, and its checksums are in them. */
+  /** The files of a Metalink or a repository that `parent` fetched. Its `out` named that document, and its checksums are in them. */
   async addTargets(
     targets: readonly Target[],
     { out, checksum, ...options }: Options,
@@ -175,7 +179,13 @@ export class Intake {
   async #jobOfTarget(target: Target, given: Options, base: string): Promise<NewJob> {
     const { root, size, name, mirrors, peers } = target
     const link = root ? [formatMagnet({ urn: root.urn, size, name, peers })] : []
-    const options = { ...given, ...(!given.checksum && trustOptions(target)), 'select-file': '' }
+    const options = {
+      ...given,
+      ...(!given.checksum && trustOptions(target)),
+      'select-file': '',
+      include: '',
+      exclude: '',
+    }
     const uris = [...link, ...mirrors.map(({ url }) => url)]
     return { ...(await this.#newJob(target, uris, options, base)), target: storeTarget(target) }
   }

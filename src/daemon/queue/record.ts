@@ -6,6 +6,7 @@ import { parseUrn } from '../../verify/roots.js'
 
 const text = v.optional(v.string())
 const number = v.optional(v.number())
+const flag = v.optional(v.boolean())
 const algorithm = v.picklist(['md5', 'sha-1', 'sha-224', 'sha-256', 'sha-384', 'sha-512'])
 
 const mirrors = v.array(
@@ -13,8 +14,11 @@ const mirrors = v.array(
     url: v.string(),
     priority: number,
     maxConnections: number,
-    typed: v.optional(v.boolean()),
-    publicOnly: v.optional(v.boolean()),
+    typed: flag,
+    publicOnly: flag,
+    noTree: flag,
+    modelHub: flag,
+    hasLogin: flag,
   }),
 )
 
@@ -23,6 +27,8 @@ const storedTarget = v.object({
   size: number,
   name: text,
   checksums: v.array(v.object({ algorithm, hex: v.string() })),
+  gitBlob: text,
+  listedIn: v.optional(v.object({ repository: v.string(), revision: v.string(), commit: v.string() })),
   pieces: v.optional(v.object({ algorithm, length: v.number(), base64: v.string() })),
   mirrors,
   trees: mirrors,
@@ -76,7 +82,7 @@ export const jobRecord = v.object({
   base: v.string(),
   uris: v.array(v.string()),
   options: v.record(v.string(), v.string()),
-  /** From a Metalink, which says more than `uris` and `options` can. */
+  /** From a Metalink or a repository, which says more than `uris` and `options` can. */
   target: v.optional(storedTarget),
   following: text,
   followedBy: v.optional(v.array(v.string())),

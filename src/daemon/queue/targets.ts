@@ -1,12 +1,17 @@
 // What a download's record says to fetch.
 import { strongest } from '../../download/trust/whole-check.js'
-import { mergeDrafts } from '../../link/draft.js'
+import { mergeDrafts, toTarget } from '../../link/draft.js'
+import { parseHubName } from '../../link/huggingface/name.js'
+import { MODEL_HUB_ADDRESS } from '../../link/plain.js'
 import { resolveTargets, type ResolveOptions } from '../../link/resolve.js'
+import { Selection } from '../../link/selection.js'
 import type { Target } from '../../link/target.js'
+import { cleanPasted } from '../../link/text.js'
 import { holdsHash, UNCHECKED_WARNING } from '../../link/unchecked.js'
 import type { Access } from '../../net/access.js'
 import { chooseTargets, resolveOptions } from '../../options/engine.js'
 import { settingsOf } from '../../options/texts.js'
+import { wantedOf } from '../../options/topics/sets.js'
 import { first } from '../../util/lists.js'
 import { loadTarget, type JobRecord } from './record.js'
 import { isWebUrl } from './uris.js'
@@ -17,6 +22,7 @@ type Asked = Pick<JobRecord, 'uris' | 'options' | 'target'>
 /** All that the addresses list. Without `online`, what would have to be fetched is left for later. */
 async function listedBy({ uris, options, target: stored }: Asked, online?: Online): Promise<Target[]> {
   const settings = resolveOptions(settingsOf(options))
+  const { selection, ...wanted } = wantedOf(settingsOf(options))
   const isAtHand = (input: string): boolean => online !== undefined || !isWebUrl(input)
   const checksums = settings.checksums?.filter(isAtHand)
   const trees = settings.trees?.filter(isAtHand)
@@ -24,6 +30,8 @@ async function listedBy({ uris, options, target: stored }: Asked, online?: Onlin
   const output = stored?.name ?? settings.output
   const typed = await resolveTargets(uris, {
     ...settings,
+    ...wanted,
+    selection: online && !stored ? selection : undefined,
     ...online,
     access: { ...settings.access, onLogin: online?.onLogin },
     checksums,
@@ -50,14 +58,18 @@ function joined(stored: Target, typed: Target): Target {
   }
 }
 
-/** The files to fetch: one, unless an address leads to a Metalink or a link lists several. */
+/** The files to fetch: one, unless an address leads to a Metalink or a repository, or a link lists several. */
 export const targetsOf = async (asked: Asked, online: Online): Promise<Target[]> =>
   chooseTargets(await listedBy(asked, online), settingsOf(asked.options))
 
 /** Throws for what can be seen to be wrong without the network. Returns what is known of the (first) file. */
 export async function previewOf(asked: Asked): Promise<Target> {
-  const targets = await listedBy(asked)
   const settings = settingsOf(asked.options)
+  // Both throw for what is malformed.
+  new Selection(settings)
+  const repositories = asked.uris.map(cleanPasted).filter((uri) => MODEL_HUB_ADDRESS.test(uri))
+  if (repositories.map(parseHubName).length > 0) return toTarget()
+  const targets = await listedBy(asked)
   const target = first(targets)
   const mayBeMetalink = !asked.target && !target.root && settings.followMetalink !== false
   return first(chooseTargets(targets, mayBeMetalink ? { ...settings, selectFile: undefined } : settings))

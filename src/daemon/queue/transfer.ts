@@ -8,7 +8,7 @@ import type { Target } from '../../link/target.js'
 import { downloadOptions } from '../../options/engine.js'
 import { settingsOf } from '../../options/texts.js'
 import { swallow } from '../../util/debug-log.js'
-import { ExitCode, messageOf, RootgetError } from '../../util/errors.js'
+import { ExitCode, messageOf, RootgetError, UsageError } from '../../util/errors.js'
 import { confine, type Folders } from '../confine.js'
 import type { Log } from '../log.js'
 import { keepPrivate, markPrivate, type Serving } from '../serving.js'
@@ -51,13 +51,15 @@ export class Transfer implements JobSteps {
     return targets
   }
 
-  /** The address led to a Metalink of several files. They join the queue as downloads of their own. */
+  /** The address led to a Metalink or a repository of several files. They join the queue as downloads of their own. */
   async expand(targets: readonly Target[]): Promise<Entry[]> {
     const { intake, queue } = this.parts
     const parent = this.job.record
     // A run that was cut short may have added them already.
     const added = queue.all().filter(({ record }) => record.following === parent.gid)
     const names = new Set(added.map(({ record }) => record.target?.name))
+    if (parent.options.out && targets[0]?.listedIn)
+      throw new UsageError(`out is for one file, and the repository has ${targets.length}`)
     if (parent.options.out)
       this.#note('out names the Metalink, which is not saved: its files keep their own names')
     const missing = targets.filter(({ name }) => !names.has(name))

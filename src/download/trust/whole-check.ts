@@ -1,6 +1,8 @@
-import { hash } from 'node:crypto'
+import { createHash, hash, type Hash } from 'node:crypto'
+import { createReadStream } from 'node:fs'
 import { guessHint } from '../../link/guess.js'
 import type { Target } from '../../link/target.js'
+import { fileError, throwIfInterrupted } from '../../util/errors.js'
 import { zip } from '../../util/lists.js'
 import { checksumFile, hashBytes, hashFile } from '../../verify/hashing/files.js'
 import { cryptoName } from '../../verify/hashing/jobs.js'
@@ -11,12 +13,14 @@ export const strongest = (checksums: readonly Checksum[]): Checksum | undefined 
   checksums.toSorted((a, b) => b.hex.length - a.hex.length)[0]
 
 /** Names what a whole file is checked against. */
-export function trustOf({ root, checksums }: Pick<Target, 'root' | 'checksums'>): string | undefined {
+export function trustOf({ root, checksums, gitBlob }: Trusted): string | undefined {
   const checksum = strongest(checksums)
-  return root?.urn ?? (checksum && `${checksum.algorithm}=${checksum.hex}`)
+  return (
+    root?.urn ?? (checksum && `${checksum.algorithm}=${checksum.hex}`) ?? (gitBlob && `git-blob=${gitBlob}`)
+  )
 }
 
-type Trusted = Pick<Target, 'root' | 'checksums' | 'checkAll' | 'guesses'>
+type Trusted = Pick<Target, 'root' | 'checksums' | 'gitBlob' | 'checkAll' | 'guesses'>
 
 const toCheck = ({ checksums, checkAll }: Trusted): readonly Checksum[] =>
   checkAll || checksums.length < 2 ? checksums : checksums.filter((each) => each === strongest(checksums))
@@ -30,6 +34,24 @@ function difference(trusted: Trusted, root: Root | undefined, sums: readonly str
   return undefined
 }
 
+const gitHash = (size: number): Hash => createHash('sha1').update(`blob ${size}\0`)
+
+async function gitHashOfFile(path: string, size: number, signal: AbortSignal | undefined): Promise<Hash> {
+  const running = gitHash(size)
+  try {
+    for await (const chunk of createReadStream(path, { signal })) running.update(chunk as Buffer)
+  } catch (error) {
+    throwIfInterrupted(signal)
+    throw fileError(error, `read ${path}`)
+  }
+  return running
+}
+
+function gitDifference({ gitBlob }: Trusted, hashed: Hash | undefined): string | undefined {
+  const hex = hashed?.digest('hex')
+  return hex === gitBlob ? undefined : `its git hash is ${hex}, not ${gitBlob}`
+}
+
 /** How a file fails its root or a checksum, if it does. */
 export async function mismatchOf(
   path: string,
@@ -39,11 +61,12 @@ export async function mismatchOf(
 ): Promise<string | undefined> {
   const { root } = trusted
   if (root && size === 0 && schemeOf(root).isList) return 'it is empty'
-  const [hashed, sums] = await Promise.all([
+  const [hashed, sums, byGit] = await Promise.all([
     root && hashFile(path, { ...root, signal }),
     Promise.all(toCheck(trusted).map(({ algorithm }) => checksumFile(path, algorithm, signal))),
+    trusted.gitBlob === undefined ? undefined : gitHashOfFile(path, size, signal),
   ])
-  return difference(trusted, hashed?.root, sums)
+  return difference(trusted, hashed?.root, sums) ?? gitDifference(trusted, byGit)
 }
 
 /** The same, for a small file in memory. */
@@ -51,5 +74,6 @@ export function mismatchIn(bytes: Uint8Array, trusted: Trusted): string | undefi
   const { root } = trusted
   if (root && bytes.length === 0 && schemeOf(root).isList) return 'it is empty'
   const sums = toCheck(trusted).map(({ algorithm }) => hash(cryptoName(algorithm), bytes))
-  return difference(trusted, root && hashBytes(bytes, root), sums)
+  const byGit = trusted.gitBlob === undefined ? undefined : gitHash(bytes.length).update(bytes)
+  return difference(trusted, root && hashBytes(bytes, root), sums) ?? gitDifference(trusted, byGit)
 }

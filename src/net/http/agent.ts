@@ -7,9 +7,10 @@ import type { Connection, Message } from './connection.js'
 import { Dialer, isVersionRefusal, type Call, type DialerOptions } from './dialer.js'
 import { restFault } from './faults.js'
 import type { Headers } from './head.js'
-import { checkHeaders, encodeHeader, retryAfterMs, shownHeaders } from './headers.js'
+import { checkHeaders, encodeHeader, quotaResetMs, retryAfterMs, shownHeaders } from './headers.js'
 import { Host, MAX_HOST_CONNECTIONS, type Claim, type Lease } from './host.js'
 import { Logins, type LoginOptions } from './logins.js'
+import type { ModelHub } from './model-hub/hub.js'
 import { Reply } from './reply.js'
 import { proxyHeaders } from './tunnel.js'
 
@@ -21,6 +22,7 @@ const VERSION_REFUSALS = [426, 505]
 
 export interface AgentOptions extends DialerOptions, LoginOptions {
   userAgent?: string
+  onNote?: (text: string) => void
 }
 
 export interface Request extends Claim, Call {
@@ -37,13 +39,21 @@ export class Agent {
   readonly logins: Logins
   readonly #userAgent: string
   readonly #hosts = new Map<string, Host>()
+  readonly #onNote: AgentOptions['onNote']
+  #modelHub: Promise<ModelHub> | undefined
   #closed = false
 
   constructor(options: AgentOptions) {
     this.dialer = new Dialer(options)
     this.logins = new Logins(options)
     this.#userAgent = options.userAgent ?? `rootget/${VERSION}`
+    this.#onNote = options.onNote
     checkHeaders([['User-Agent', this.#userAgent]])
+  }
+
+  modelHub(): Promise<ModelHub> {
+    this.#modelHub ??= import('./model-hub/hub.js').then(({ ModelHub }) => new ModelHub(this.#onNote))
+    return this.#modelHub
   }
 
   hostOf({ origin }: URL): Host {
@@ -70,8 +80,9 @@ export class Agent {
       if (status === 400 && request.url.protocol === 'https:') await requireCertificateTaken(reply)
       // A partial gateway's 503 is about one file, not about the host.
       if (status < 400 || status === 404 || status === 416 || 'x-available-ranges' in headers) return reply
-      const restMs = retryAfterMs(headers)
-      const tooMany = (status === 429 || status === 503) && lease.crowded
+      const quotaMs = status === 429 ? quotaResetMs(headers) : 0
+      const restMs = quotaMs || retryAfterMs(headers)
+      const tooMany = (status === 429 || status === 503) && lease.crowded && !quotaMs
       if (!restMs && !(tooMany && spare > 0)) return reply
       if (tooMany) lease.refused()
       if (restMs) host.rest(status, restMs)

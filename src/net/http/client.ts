@@ -36,8 +36,8 @@ export interface Document extends DocumentHead {
 
 /** What a URL answers. */
 export interface Look extends DocumentHead {
-  /** The first reply, if that was a redirect. */
-  readonly redirect?: DocumentHead
+  /** The replies that led to it, in order. */
+  readonly redirects: readonly DocumentHead[]
   /** Reads the body, which then is no download's. */
   read(limits: Limits): Promise<Document>
 }
@@ -56,7 +56,10 @@ export interface Asking {
 function worded(error: unknown, url: string): unknown {
   if (!(error instanceof SourceFault)) return error
   const message = `${redactUrl(url)}: ${error.message}`
-  return error.kind === 'not-found' ? new NotFoundError(message) : new NetworkError(message, error.exitCode)
+  const options = { cause: error }
+  return error.kind === 'not-found'
+    ? new NotFoundError(message, options)
+    : new NetworkError(message, error.exitCode, options)
 }
 
 /** All of a node's HTTP requests, so that each host has one budget of connections across downloads. */
@@ -91,7 +94,8 @@ export class HttpClient {
     resource.handTo(accessOver(this.#access, options.access))
     if (first?.arrived && !options.hasRoot) return new ArrivedSource(resource.url, first.arrived)
     resource.limitConnections(connections)
-    return new MirrorSource(resource, connections, first ?? (options.fromStart ? 'whole' : 'probe'))
+    const opening = first ?? (options.fromStart ? 'whole' : 'probe')
+    return new MirrorSource(resource, connections, opening, location.noTree)
   }
 
   treeAt(location: Location, options: Asking = {}): TreeSource {
@@ -147,7 +151,6 @@ export class HttpClient {
     }
     const { reply, redirects } = first
     if (!reply || reply.status >= 300) return undefined
-    const [redirect] = redirects
     const read = async (limits: Limits): Promise<Document> => {
       this.#waiting.take(key)
       await first
@@ -155,7 +158,7 @@ export class HttpClient {
         .catch((error: unknown) => Promise.reject(worded(error, location.url) as Error))
       return this.#read(reply, location.url, limits)
     }
-    return { ...this.#headOf(reply), redirect: redirect && this.#headOf(redirect), read }
+    return { ...this.#headOf(reply), redirects: redirects.map((each) => this.#headOf(each)), read }
   }
 
   /** Lets go of the reply that `look` kept, since no download will come for it. */

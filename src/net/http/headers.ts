@@ -8,6 +8,7 @@ import type { Head, Headers } from './head.js'
 const MAX_REST_MS = 7 * 24 * 3600 * 1000
 export const MAX_RANGES_READ = 1024
 export const MAX_RANGES_LISTED = 128
+const MAX_QUOTAS = 16
 const MAX_DISPOSITION_LENGTH = 4096
 /** A Last-Modified this close to its reply's Date is no validator. */
 const FRESH_MS = 5000
@@ -30,7 +31,7 @@ export function checkHeaders(headers: Headers): Headers {
 
 /** These say how a reply is made and what it holds. Any other may hold a secret. */
 const SHOWN =
-  /^(range|accept(-\w+)?|content-(type|length|range|encoding)|transfer-encoding|connection|etag|date|last-modified|retry-after|server|user-agent|(want-)?(repr-)?digest|x-available-ranges)$/i
+  /^(range|accept(-\w+)?|content-(type|length|range|encoding)|transfer-encoding|connection|etag|date|last-modified|retry-after|ratelimit|server|user-agent|(want-)?(repr-)?digest|x-available-ranges)$/i
 
 /** For the debug log. */
 export const shownHeaders = (headers: readonly (readonly [string, string | undefined])[]): string =>
@@ -71,6 +72,15 @@ export function retryAfterMs(headers: Head['headers']): number {
   const now = Date.parse(headers.date ?? '') || Date.now()
   const ms = /^[\d.]+(,|$)/.test(value) ? parseFloat(value) * 1000 : Date.parse(value) - now
   return ms > 0 ? Math.min(ms, MAX_REST_MS) : 0
+}
+
+/** The wait until a spent quota is renewed, by `RateLimit: "api";r=0;t=55`. Zero if none is spent. */
+export function quotaResetMs(headers: Head['headers']): number {
+  const waits = (headers.ratelimit ?? '').split(',', MAX_QUOTAS).map((quota) => {
+    const seconds = /;\s?r=0\b/.test(quota) ? /;\s?t=(\d+)/.exec(quota)?.[1] : undefined
+    return seconds === undefined ? 0 : Math.max(1, Number(seconds)) * 1000
+  })
+  return Math.min(Math.max(...waits), MAX_REST_MS)
 }
 
 /** Header text is UTF-8 where it can be, and Latin-1 otherwise. */

@@ -29,6 +29,12 @@ export interface Claim {
   readonly onWait?: () => void
 }
 
+/** Waits for `turn`, and shows meanwhile that the request is not stuck. */
+export async function awaitAlive(turn: Promise<unknown>, { signal, onWait }: Claim): Promise<void> {
+  const ticker = setInterval(() => onWait?.(), WAITING_TICK_MS)
+  await unlessAborted(turn, signal).finally(() => clearInterval(ticker))
+}
+
 /** The right to one connection. */
 export interface Lease {
   /** The holder opens one if there is none. */

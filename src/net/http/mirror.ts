@@ -61,7 +61,12 @@ export class MirrorSource implements Source {
   #stop: AbortController | undefined
   #isClosed = false
 
-  constructor(resource: Resource, connections: number, opening: Opening) {
+  constructor(
+    resource: Resource,
+    connections: number,
+    opening: Opening,
+    private readonly hasNoTree = false,
+  ) {
     this.#resource = resource
     this.#connections = connections
     this.#opening = opening
@@ -109,6 +114,7 @@ export class MirrorSource implements Source {
   }
 
   async *trees(root: Root, maxBytes: number, signal: AbortSignal): AsyncIterable<TreeFile> {
+    if (this.hasNoTree) return
     // The sidecar's URL has the same query, and must not use up a token that is good for one request.
     if (this.#asksOnce) await unlessAborted(this.#treeHint.promise, signal)
     yield new HttpTreeFile(this.#resource.sibling(sidecarSuffix(root)), maxBytes, signal)

@@ -1,3 +1,4 @@
+import { ignore } from '../../util/async.js'
 import { ExitCode, InterruptedError, UsageError } from '../../util/errors.js'
 import type { ByteRange } from '../../util/ranges.js'
 import { quoted, redactUrl } from '../../util/text.js'
@@ -8,7 +9,7 @@ import type { Agent } from './agent.js'
 import type { Watch } from './connection.js'
 import type { Headers } from './head.js'
 import { checkHeaders, decodeHeader, formatRange } from './headers.js'
-import type { Claim, Share } from './host.js'
+import { awaitAlive, type Claim, type Share } from './host.js'
 import { endpointOf } from './proxy.js'
 import type { Reply } from './reply.js'
 import { grantsAt, Visit, type Grants } from './visit.js'
@@ -24,6 +25,10 @@ export interface Location {
   readonly typed?: boolean
   /** A public source named it, so it may not lead to a private address. */
   readonly publicOnly?: boolean
+  /** It is not asked for a tree beside the file. */
+  readonly noTree?: boolean
+  /** It is the model hub, which gets the user's token. */
+  readonly modelHub?: boolean
 }
 
 /** One step of a chain of redirects. */
@@ -56,6 +61,8 @@ export class Resource {
   readonly #share: Share
   #last: Hop
   #hasServed = false
+  /** A request to the model hub that started from the original URL, while it is under way. */
+  #resolving: Promise<unknown> | undefined
 
   private constructor(agent: Agent, visit: Visit, first: Hop, share: Share) {
     this.#visit = visit
@@ -70,6 +77,7 @@ export class Resource {
     const { typed, publicOnly = false } = location
     const given = typed ? checkHeaders(headers) : []
     const visit = new Visit(agent, given, access, typed ? endpointOf(url).host : undefined)
+    visit.isToModelHub = location.modelHub === true
     const grants = grantsAt(url, new Map([[url.origin, given]]))
     return new Resource(agent, visit, { url, grants, publicOnly }, { limit: Infinity, used: 0 })
   }
@@ -111,20 +119,38 @@ export class Resource {
   }
 
   async get(ask: Ask): Promise<Answer> {
+    const answer = this.#last === this.#first ? undefined : await this.#getRemembered(ask)
+    return answer ?? (this.#visit.isToModelHub ? this.#resolveOnce(ask) : this.#getAnew(ask))
+  }
+
+  /** Nothing if the address that the redirects led to no longer serves. */
+  async #getRemembered(ask: Ask): Promise<Answer | undefined> {
     const remembered = this.#last
-    if (remembered !== this.#first) {
-      // A signed address fails in many ways once it has expired, and none is the mirror's fault.
-      try {
-        const answer = await this.#follow(remembered, ask)
-        const { status } = answer.reply
-        if (!answer.isPage && (status < 300 || status === 416)) return answer
-        answer.reply.finish()
-      } catch (error) {
-        if (this.#last === remembered && isFault(error, 'busy')) this.forgetRedirects()
-        if (error instanceof InterruptedError || isFault(error, 'busy')) throw error
-      }
-      if (this.#last === remembered) this.forgetRedirects()
+    // A signed address fails in many ways once it has expired, and none is the mirror's fault.
+    try {
+      const answer = await this.#follow(remembered, ask)
+      const { status } = answer.reply
+      if (!answer.isPage && (status < 300 || status === 416)) return answer
+      answer.reply.finish()
+    } catch (error) {
+      if (this.#last === remembered && isFault(error, 'busy')) this.forgetRedirects()
+      if (error instanceof InterruptedError || isFault(error, 'busy')) throw error
     }
+    if (this.#last === remembered) this.forgetRedirects()
+    return undefined
+  }
+
+  /** Ranges that need a new signed address at one time share the request for it. */
+  async #resolveOnce(ask: Ask): Promise<Answer> {
+    if (this.#resolving) await awaitAlive(this.#resolving, ask)
+    const answer = this.#last === this.#first ? undefined : await this.#getRemembered(ask)
+    if (answer) return answer
+    const resolved = this.#getAnew(ask)
+    this.#resolving = resolved.catch(ignore).then(() => (this.#resolving = undefined))
+    return resolved
+  }
+
+  async #getAnew(ask: Ask): Promise<Answer> {
     // Some hosts answer one connection too many with a 403 or a web page. Others mean just that.
     for (let reuse = false; ; reuse = true) {
       const answer = await this.#follow(this.#first, ask, reuse)

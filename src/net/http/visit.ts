@@ -49,6 +49,8 @@ export class Visit {
   #ownJar: Promise<Jar> | undefined
   #usedStoredLogin = false
   #sentCredentials = false
+  /** Its URL is the model hub's, which rations requests. */
+  isToModelHub = false
 
   constructor(agent: Agent, headers: Headers, access: Access, typedHost?: string) {
     this.#agent = agent
@@ -65,9 +67,26 @@ export class Visit {
 
   /** One request, which is sent again if the server asks for a login that we have. */
   async send(request: Request, grants: Grants): Promise<Reply> {
+    const { url, signal, onWait } = request
+    const given = grants.get(url.origin) ?? this.#following
+    if (!this.isToModelHub) {
+      const reply = await this.#sendAs(given, request)
+      // A plain URL gets the hub's token as it gets a login from .netrc: if it was typed, and is refused without.
+      const isRefused = reply.status === 401 || (reply.status === 403 && 'x-error-code' in reply.headers)
+      if (!isRefused || endpointOf(url).host !== this.#typedHost) return reply
+      if (!(await this.#agent.modelHub()).isAt(url)) return reply
+      reply.finish()
+      this.isToModelHub = true
+    }
+    const hub = await this.#agent.modelHub()
+    const send = (headers: Headers): Promise<Reply> => this.#sendAs(headers, request)
+    if (!hub.isAt(url)) return send(given)
+    return hub.send({ given, signal, onWait, send, onToken: () => this.#noteStoredLogin() })
+  }
+
+  async #sendAs(given: Headers, request: Request): Promise<Reply> {
     const { url } = request
     const { logins, dialer } = this.#agent
-    const given = grants.get(url.origin) ?? this.#following
     this.#sentCredentials ||=
       headersHoldCredentials(given) || (url.search !== '' && urlHoldsCredentials(url.href))
     if (url.protocol === 'https:' && dialer.tls.hasIdentity) this.#noteStoredLogin()

@@ -1,0 +1,71 @@
+// What a folder's record says of one file of a repository: whether it is here already, or an earlier revision's is.
+import type { Stats } from 'node:fs'
+import { resolve } from 'node:path'
+import type { Target } from '../link/target.js'
+import { SetRecord, stampOf, type Version } from '../store/output/set-record.js'
+import { mismatchOf } from './trust/whole-check.js'
+import type { DownloadOptions } from './types.js'
+
+function hashOf({ gitBlob, checksums }: Target): string | undefined {
+  if (gitBlob !== undefined) return `git-blob=${gitBlob}`
+  const checksum = checksums.find(({ algorithm }) => algorithm === 'sha-256')
+  return checksum && `sha-256=${checksum.hex}`
+}
+
+async function isVersion(path: string, { hash, size }: Version, signal: AbortSignal): Promise<boolean> {
+  const [kind, hex = ''] = hash.split('=')
+  const trusted =
+    kind === 'git-blob'
+      ? { checksums: [], gitBlob: hex }
+      : { checksums: [{ algorithm: 'sha-256', hex } as const] }
+  return (await mismatchOf(path, size, trusted, signal)) === undefined
+}
+
+export class Revisions {
+  private constructor(
+    private readonly folder: string,
+    private readonly wanted: Version,
+    /** The hub's hash is all that the file must match, and the user has not asked for a check. */
+    private readonly trustsStamps: boolean,
+  ) {}
+
+  /** Nothing unless all of a repository's file goes to its own path under `dir`. */
+  static of(target: Target, { dir = '.', output, range, repair }: DownloadOptions): Revisions | undefined {
+    const { listedIn, name, size, root, pieces, checksums, gitBlob } = target
+    const hash = hashOf(target)
+    if (!listedIn || name === undefined || size === undefined || !hash || range) return undefined
+    if (resolve(dir, output ?? name) !== resolve(dir, name)) return undefined
+    const hasOtherHashes = Boolean(root ?? pieces) || checksums.length > (gitBlob === undefined ? 1 : 0)
+    const wanted = { repository: listedIn.repository, name, hash, size }
+    return new Revisions(resolve(dir), wanted, !repair && !hasOtherHashes)
+  }
+
+  /** The record's line, if it shows that the file is the one wanted, and untouched since. */
+  unedited(stats: Stats): Version | undefined {
+    const isIt = ({ hash, stamp }: Version): boolean => hash === this.wanted.hash && stamp === stampOf(stats)
+    return this.trustsStamps ? this.#versions.find(isIt) : undefined
+  }
+
+  /** Whether the file is another revision's, as it was fetched. It is to be replaced, so only its hash can say. */
+  async isEarlier(path: string, stats: Stats, signal: AbortSignal): Promise<boolean> {
+    for (const version of this.#versions) {
+      const mayBe = version.size === stats.size && version.hash !== this.wanted.hash
+      if (mayBe && (await isVersion(path, version, signal))) return true
+    }
+    return false
+  }
+
+  /** Comes before the download, so that a kill at any moment leaves a file that the record knows. */
+  expect(): void {
+    SetRecord.in(this.folder).add(this.wanted)
+  }
+
+  /** The file with these `stats` has been checked. */
+  confirm(stats: Stats, urn: string | undefined): void {
+    SetRecord.in(this.folder).add({ ...this.wanted, stamp: stampOf(stats), urn })
+  }
+
+  get #versions(): readonly Version[] {
+    return SetRecord.in(this.folder).versionsOf(this.wanted.repository, this.wanted.name)
+  }
+}
