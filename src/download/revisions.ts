@@ -3,7 +3,7 @@ import type { Stats } from 'node:fs'
 import { resolve } from 'node:path'
 import type { Target } from '../link/target.js'
 import { SetRecord, stampOf, type Version } from '../store/output/set-record.js'
-import { mismatchOf } from './trust/whole-check.js'
+import { mismatchOf, trustOf } from './trust/whole-check.js'
 import type { DownloadOptions } from './types.js'
 
 function hashOf({ gitBlob, checksums }: Target): string | undefined {
@@ -35,7 +35,9 @@ export class Revisions {
     const hash = hashOf(target)
     if (!listedIn || name === undefined || size === undefined || !hash || range) return undefined
     if (resolve(dir, output ?? name) !== resolve(dir, name)) return undefined
-    const hasOtherHashes = Boolean(root ?? pieces) || checksums.length > (gitBlob === undefined ? 1 : 0)
+    const hasOtherRoot = root !== undefined && trustOf(target) !== hash
+    const hasOtherHashes =
+      hasOtherRoot || pieces !== undefined || checksums.length > (gitBlob === undefined ? 1 : 0)
     const wanted = { repository: listedIn.repository, name, hash, size }
     return new Revisions(resolve(dir), wanted, !repair && !hasOtherHashes)
   }

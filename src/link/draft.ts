@@ -1,14 +1,18 @@
 import { UsageError } from '../util/errors.js'
 import type { Checksum, PieceHashes, Root } from '../verify/types.js'
 import type { Guess } from './guess.js'
-import type { Mirror, Target } from './target.js'
+import type { Listing, Mirror, Target } from './target.js'
 
 /** What one input says about one file. Drafts are merged into a Target. */
 export interface Draft {
   root?: Root
+  /** A SHA-256 that was given as a URN. It is the root unless there is a tree's. */
+  chainRoot?: Root
   size?: number
   checksums?: Checksum[]
   guesses?: Guess[]
+  gitBlob?: string
+  listedIn?: Listing
   pieces?: PieceHashes
   name?: string
   mirrors?: Mirror[]
@@ -111,9 +115,13 @@ export function mergeDrafts(drafts: readonly Draft[], conflict = severalFiles): 
   }
   const roots: Root[] = []
   const sizes: number[] = []
+  const gitBlobs: string[] = []
   for (const draft of drafts) {
     if (draft.root) roots.push(draft.root)
     if (draft.size !== undefined) sizes.push(draft.size)
+    if (draft.chainRoot) all.chainRoot ??= draft.chainRoot
+    if (draft.gitBlob) gitBlobs.push(draft.gitBlob)
+    if (draft.listedIn) all.listedIn ??= draft.listedIn
     all.pieces ??= draft.pieces
     all.name ??= draft.name
     all.maxConnections ??= draft.maxConnections
@@ -130,6 +138,7 @@ export function mergeDrafts(drafts: readonly Draft[], conflict = severalFiles): 
     all.notes.push(`${other.urn} is not checked: the first root is the one used`)
   all.root = distinctRoots[0]
   all.size = agreed(sizes, () => 'sizes', Number, conflict)[0]
+  if (gitBlobs.length > 0) all.gitBlob = agreed(gitBlobs, () => 'git hashes', String, conflict)[0]
   all.checksums = agreed(all.checksums, checksumKind, ({ hex }) => hex, conflict)
   all.mirrors = withoutRepeats(all.mirrors)
   all.trees = withoutRepeats(all.trees)
@@ -139,7 +148,8 @@ export function mergeDrafts(drafts: readonly Draft[], conflict = severalFiles): 
 }
 
 export function toTarget(...drafts: Draft[]): Target {
-  const { skipped, ...target } = mergeDrafts(drafts)
+  const { skipped, chainRoot, ...target } = mergeDrafts(drafts)
+  target.root ??= chainRoot
   if (skipped.length > 0) target.notes.push(skippedNote(skipped))
   return target
 }
