@@ -74,6 +74,17 @@ export interface Existing {
   readonly use?: 'continue' | 'repair'
   /** The user lets it be replaced even if it is not the start of the new file. */
   readonly mayDiffer: boolean
+  /** It is an earlier revision's, and may be replaced only while it stays so. */
+  readonly isEarlier?: boolean
+}
+
+/** For the last moment before the naming: a download can take hours. */
+export function requireUnedited(existing: Existing | undefined): void {
+  if (!existing?.isEarlier) return
+  const { path, stats } = existing
+  const now = entryAt(path)
+  if (now && (now.mtimeMs !== stats.mtimeMs || now.size !== stats.size || now.ino !== stats.ino))
+    throw new FileExistsError(`${path} was edited during the download, and is left as it is`)
 }
 
 export const notTheStart = (path: string): FileExistsError =>
@@ -109,7 +120,7 @@ async function examine(
   if (revisions?.unedited(stats) ?? (checkable && (await matches(path, stats.size, target, signal))))
     return { path, stats, matches: true, mayDiffer: false }
   if (entry.isFile() && (await revisions?.isEarlier(path, stats, signal)))
-    return { path, stats, matches: false, mayDiffer: true }
+    return { path, stats, matches: false, mayDiffer: true, isEarlier: !options.overwrite }
   const repairs = options.repair === true && checkable
   const continues = (options.continue && !options.range) || (!repairs && resumesAria2(path, options))
   const use = continues ? 'continue' : repairs ? 'repair' : undefined

@@ -198,7 +198,7 @@ test('--hf-cache keeps each content once, and moves the branch only when its sna
   expect([filesIn(snapshot(hub.first)), filesIn(snapshot(next))]).toEqual([digestsOf(MODEL), digestsOf(NEXT)])
 })
 
-test('--hf-cache leaves an edited file in a snapshot, names no branch for a commit, and refuses -d', async () => {
+test('--hf-cache leaves an edited file in a snapshot, names no branch for a commit, and refuses -d and plain URLs', async () => {
   const hub = await startModelHub(MODEL)
   const repository = join(hub.home, 'hub/models--acme--tiny')
   const path = join(repository, 'snapshots', hub.first, 'config.json')
@@ -211,6 +211,8 @@ test('--hf-cache leaves an edited file in a snapshot, names no branch for a comm
   expect(readFileSync(path)).toEqual(MODEL['config.json'])
   expect(existsSync(join(repository, 'refs'))).toBe(false)
   expect((await fill('-d', tempFolder())).code).toBe(28)
+  const plain = `${hub.endpoint}/acme/tiny/resolve/main/config.json`
+  expect((await rootget(['get', plain, '--hf-cache'], { cwd: tempFolder() })).code).toBe(28)
 })
 
 test('--seed serves every file of a private repository, more than run at once', async () => {

@@ -61,6 +61,7 @@ export class GetEntry implements Entry {
   }
 
   shortcut(): Promise<Shortcut | undefined> | undefined {
+    if (this.flags.hfCache) return undefined
     const file = Array.isArray(this.given) && !this.#outlet ? plainFileOf(this.given, this.flags) : undefined
     return file && this.run.client.shortcut(file)
   }

@@ -10,7 +10,8 @@ const hexIn = (tag = ''): string => /^(?:W\/)?"?([\da-f]+)"?$/i.exec(tag)?.[1]?.
 function hashIn({ url, headers }: DocumentHead, asked: URL, isFile: boolean): Draft | undefined {
   const from = new URL(url)
   const isHub = isAtModelHub(from)
-  if (!('x-repo-commit' in headers) || !(isHub || from.origin === asked.origin)) return undefined
+  if (!('x-repo-commit' in headers) || !from.pathname.includes('/resolve')) return undefined
+  if (!(isHub || from.origin === asked.origin)) return undefined
   const linked = hexIn(headers['x-linked-etag'])
   if (linked.length === 64)
     return {

@@ -1,5 +1,5 @@
 import type { ResolveOptions } from '../../link/resolve.js'
-import { download, file } from '../declare.js'
+import { client, file } from '../declare.js'
 import { filled, repeated, toggle } from '../kinds.js'
 
 export const SETS = {
@@ -8,8 +8,9 @@ export const SETS = {
     "only those of a set's files that match; a folder covers its contents",
   ),
   exclude: file(repeated(filled('glob')), "none of a set's files that match", { adds: true }),
-  hfCache: download(toggle, "save an hf:// repository in Hugging Face's cache, in place of a folder", {
+  hfCache: client(toggle, "save an hf:// repository in Hugging Face's cache, in place of a folder", {
     only: 'get',
+    instead: 'give it on the command line of "rootget get"',
   }),
 }
 
