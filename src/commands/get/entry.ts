@@ -7,7 +7,7 @@ import type { Download, DownloadOptions, DownloadResult, Seeding } from '../../d
 import type { Target } from '../../link/target.js'
 import { chooseTargets, downloadOptions, resolveOptions } from '../../options/engine.js'
 import { plainFileOf } from '../../options/plain.js'
-import { wantedOf } from '../../options/topics/sets.js'
+import { wantedOf } from '../../options/wanted.js'
 import { hasWorkingFiles } from '../../store/output/working-files.js'
 import { ignore } from '../../util/async.js'
 import { entryAt } from '../../util/disk.js'

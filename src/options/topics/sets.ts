@@ -1,4 +1,3 @@
-import type { ResolveOptions } from '../../link/resolve.js'
 import { client, file } from '../declare.js'
 import { filled, repeated, toggle } from '../kinds.js'
 
@@ -12,12 +11,4 @@ export const SETS = {
     only: 'get',
     instead: 'give it on the command line of "rootget get"',
   }),
-}
-
-/** What the options say of which files, and how much of each, are wanted. */
-export function wantedOf(
-  settings: Pick<ResolveOptions, 'range' | 'maxTries'> & ResolveOptions['selection'],
-): ResolveOptions {
-  const { include, exclude, range, maxTries } = settings
-  return { selection: (include ?? exclude) && { include, exclude }, range, maxTries }
 }
