@@ -1,7 +1,7 @@
 import { UsageError } from '../util/errors.js'
 import type { Checksum, PieceHashes, Root } from '../verify/types.js'
 import type { Guess } from './guess.js'
-import type { Mirror, Target } from './target.js'
+import type { Listing, Mirror, Target } from './target.js'
 
 /** What one input says about one file. Drafts are merged into a Target. */
 export interface Draft {
@@ -11,6 +11,8 @@ export interface Draft {
   size?: number
   checksums?: Checksum[]
   guesses?: Guess[]
+  gitBlob?: string
+  listedIn?: Listing
   pieces?: PieceHashes
   name?: string
   mirrors?: Mirror[]
@@ -113,10 +115,13 @@ export function mergeDrafts(drafts: readonly Draft[], conflict = severalFiles): 
   }
   const roots: Root[] = []
   const sizes: number[] = []
+  const gitBlobs: string[] = []
   for (const draft of drafts) {
     if (draft.root) roots.push(draft.root)
     if (draft.size !== undefined) sizes.push(draft.size)
     if (draft.chainRoot) all.chainRoot ??= draft.chainRoot
+    if (draft.gitBlob) gitBlobs.push(draft.gitBlob)
+    if (draft.listedIn) all.listedIn ??= draft.listedIn
     all.pieces ??= draft.pieces
     all.name ??= draft.name
     all.maxConnections ??= draft.maxConnections
@@ -133,6 +138,7 @@ export function mergeDrafts(drafts: readonly Draft[], conflict = severalFiles): 
     all.notes.push(`${other.urn} is not checked: the first root is the one used`)
   all.root = distinctRoots[0]
   all.size = agreed(sizes, () => 'sizes', Number, conflict)[0]
+  if (gitBlobs.length > 0) all.gitBlob = agreed(gitBlobs, () => 'git hashes', String, conflict)[0]
   all.checksums = agreed(all.checksums, checksumKind, ({ hex }) => hex, conflict)
   all.mirrors = withoutRepeats(all.mirrors)
   all.trees = withoutRepeats(all.trees)
