@@ -1,5 +1,5 @@
 // Whole downloads, beside aria2, libtorrent or the limit. Needs Debian's nginx-light, aria2 and python3-libtorrent.
-// Arguments pick rows: uneven, fast, peer, long, small, memory.
+// Arguments pick rows: uneven, fast, chain, peer, long, small, memory.
 import { readFileSync, rmSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
@@ -102,6 +102,27 @@ const WORK: Record<string, () => Promise<Row[]>> = {
         Beside: `aria2c: ${usageText(theirs)}`,
         Result: `${ratio.toFixed(2)}x`,
         'Must reach': '1.0x',
+      },
+    ]
+  },
+
+  async chain() {
+    const { urls } = await started(startNginx({ root: www, hosts: [1, 2, 3, 4].map((n) => `127.0.0.${n}`) }))
+    const { path, name, get, checked } = await prepare(1024 * MiB)
+    const mirrors = urls.map((url) => url + name)
+    const [, hex] = /sha256:(\w+)/.exec((await rootget('publish', path, '--scheme', 'sha256')).stdout) ?? []
+    const { ours, theirs, ratio } = await alternate(
+      ROUNDS,
+      checked(() => rootget('get', ...mirrors, '--checksum', `sha-256=${hex}`, '--require-tree', '-d', out)),
+      get(...mirrors),
+    )
+    return [
+      {
+        Work: 'Fast mirrors, 1 GiB, by a SHA-256 chain',
+        rootget: usageText(ours),
+        Beside: `by a Fuchsia tree: ${usageText(theirs)}`,
+        Result: `${ratio.toFixed(2)}x`,
+        'Must reach': '1.15x',
       },
     ]
   },

@@ -14,6 +14,7 @@ export type {
 } from './download/types.js'
 export type { Verification, VerifyOptions } from './download/verify-file.js'
 export type { ResolveOptions } from './link/resolve.js'
+export type { Patterns } from './link/selection.js'
 export type { Mirror, Target } from './link/target.js'
 export type { Access } from './net/access.js'
 export * from './store/holdings/index.js'

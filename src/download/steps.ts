@@ -20,7 +20,7 @@ import { freshCopy, setRemoteTime } from './freshness.js'
 import type { Host } from './host.js'
 import { Naming } from './naming.js'
 import { Offering, type Identified } from './offering.js'
-import { examineExisting, nameFromSources, pathFor, type Existing } from './placement.js'
+import { examineExisting, nameFromSources, pathFor, requireUnedited, type Existing } from './placement.js'
 import type { Supply } from './schedule/transfer.js'
 import type { Sharing } from './sharing.js'
 import type { Contacts } from './sources/contacts.js'
@@ -192,6 +192,7 @@ export class Steps {
     if (!bytes) return void events.change({ type: 'connecting' })
     events.change({ type: 'fetched' })
     if (!target.root && !target.pieces) events.learn({ urn: hashBytes(bytes).urn })
+    requireUnedited(existing)
     await saveSmallFile(path, bytes, existing?.stats)
     if (this.options.remoteTime) await setRemoteTime(path, this.contacts.pool)
     if (!this.#offering.seeds) return { existed: false }
@@ -269,6 +270,7 @@ export class Steps {
     try {
       throwIfInterrupted(signal)
       await attempt.pause()
+      requireUnedited(destination.existing)
       await part.commit(size)
     } catch (error) {
       for (const tree of identified.trees) if (!isFetched(tree)) tree.close()

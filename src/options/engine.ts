@@ -6,6 +6,7 @@ import { UsageError } from '../util/errors.js'
 import { countText } from '../util/format.js'
 import { accessOf, headersOf } from './requests.js'
 import type { Settings } from './table.js'
+import { wantedOf } from './wanted.js'
 
 export const resolveOptions = (settings: Settings): ResolveOptions => ({
   trees: settings.tree,
@@ -19,6 +20,7 @@ export const resolveOptions = (settings: Settings): ResolveOptions => ({
   ftpPassword: settings.ftpPasswd,
   conditionalGet: settings.conditionalGet,
   dir: settings.dir,
+  ...wantedOf(settings),
 })
 
 export const downloadOptions = (settings: Settings): DownloadOptions => ({

@@ -209,8 +209,15 @@ export const DEFAULTS = Object.fromEntries(
  */
 export type Place = 'get' | 'list' | 'add' | 'change' | 'global' | 'daemon' | 'aria2c' | 'session'
 
-/** They concern the daemon's folders and its own log, which aria2c does not have. */
-const NOT_IN_ARIA2C: readonly Key[] = ['noSeed', 'seedFolders', 'catalogFolders', 'allowEmpty', 'logSize']
+/** They concern the daemon's folders, its own log and the model hub's cache, which aria2c does not have. */
+const NOT_IN_ARIA2C: readonly Key[] = [
+  'noSeed',
+  'seedFolders',
+  'catalogFolders',
+  'allowEmpty',
+  'logSize',
+  'hfCache',
+]
 
 export function isOffered({ key, scope, only, setBy, once }: OptionRow, place: Place): boolean {
   if (place === 'aria2c') return !NOT_IN_ARIA2C.includes(key)

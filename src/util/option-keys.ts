@@ -35,6 +35,7 @@ const KEYS = Object.entries({
   ftpUser: /^ftp(username|login)$/,
   ftpPassword: /^ftppass(wd)?$/,
   ftpProxyPassword: /^ftpproxypass(wd)?$/,
+  selection: /^(include|exclude|(allow|ignore)patterns)$/,
   requireTree: /^verify$/,
   followMetalink: /^nofollowmetalink$/,
   localFiles: /^allowlocalfiles$/,
@@ -55,7 +56,7 @@ const PROXY_KEY = /^(https?|ftp)Proxy(User|Password)?$/
 
 /** What the library cannot do as an option. */
 const NOT_OFFERED =
-  /^(dryrun|selectfile|showfiles|hashcheckonly|(expected)?size|removecontrolfile|autofilerenaming|parameterizeduri|pause(metadata)?|metalink(os|language|version|baseuri|file)|(input|torrent)file|indexout|insecure|mintlsversion|savesession|(multiple)?interface|asyncdnsserver|httpnocache|include|exclude)$/
+  /^(dryrun|selectfile|showfiles|hashcheckonly|(expected)?size|removecontrolfile|autofilerenaming|parameterizeduri|pause(metadata)?|metalink(os|language|version|baseuri|file)|(input|torrent)file|indexout|insecure|mintlsversion|savesession|(multiple)?interface|asyncdnsserver|httpnocache)$/
 /** These ask for nothing new when they are true, as the others do when they are false. */
 const ON_BY_DEFAULT = /^(checkcertificate|rejectunauthorized|strictssl)$/
 

@@ -24,6 +24,7 @@ export function mirrorUrl(text: string, base?: string): URL | undefined {
   return url
 }
 
-/** It has a query, or a part of its path that is long and random enough for a token. */
+/** It has a query, or a part of its path that is long and random enough for a token, and is no commit at the model hub. */
 export const mayBeOneTime = ({ search, pathname }: URL): boolean =>
-  search !== '' || /(?=[\w-]*\d)[\w-]{20}/.test(pathname.slice(0, 2048))
+  search !== '' ||
+  /(?=[\w-]*\d)[\w-]{20}/.test(pathname.slice(0, 2048).replace(/\/resolve\/[\da-f]{40}\/.*/, ''))

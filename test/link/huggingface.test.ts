@@ -294,6 +294,17 @@ describe('a later revision', () => {
     expect(hub.resolved()).toEqual(['model.safetensors'])
   })
 
+  test('a file that is edited while its successor arrives stays too', async () => {
+    const hub = await startModelHub(MODEL)
+    const dir = tempFolder()
+    await get(undefined, { dir })
+    hub.commit(NEXT)
+    const edited = Buffer.from('edited')
+    hub.behaviour.serve = (bytes, path) => (writeFileSync(join(dir, path), edited), bytes)
+    await expect(get(undefined, { dir })).rejects.toMatchObject(failure(13, 'edited during the download'))
+    expect(filesIn(dir)).toMatchObject(digestsOf({ 'config.json': edited, 'model.safetensors': edited }))
+  })
+
   test("another repository's file of the same name is not replaced", async () => {
     const dir = tempFolder()
     await startModelHub(CONFIG, { type: 'spaces' })

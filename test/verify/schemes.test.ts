@@ -37,8 +37,11 @@ const BOUNDARIES = {
   blake3: around(1024, 2048, 16 * KiB, 32 * KiB, 48 * KiB, MiB, 2 * MiB),
 }
 
-describe.each(SCHEME_NAMES)('%s', (scheme) => {
-  const size = scheme === 'dmedia' ? 17 * MiB : 2 * MiB + 200_001
+const sizeFor = (scheme) => (scheme === 'dmedia' ? 17 * MiB : 2 * MiB + 200_001)
+
+// A chain is no tree, and has these tests in chain.test.ts.
+describe.each(SCHEME_NAMES.filter((name) => name !== 'sha256'))('the tree of %s', (scheme) => {
+  const size = sizeFor(scheme)
 
   test('a file, a stream and a tree all give the reference root, around every boundary', async () => {
     const path = join(tempFolder(), 'f')
@@ -139,6 +142,10 @@ describe.each(SCHEME_NAMES)('%s', (scheme) => {
     }
     await expect(tree.verify(0, data.subarray(0, end - 1))).rejects.toThrow('not whole blocks')
   })
+})
+
+describe.each(SCHEME_NAMES)('%s', (scheme) => {
+  const size = sizeFor(scheme)
 
   test('it comes from a mirror beside a liar, with or without its size', async () => {
     const file = await published(size, { scheme })
@@ -179,7 +186,7 @@ describe.each(SCHEME_NAMES)('%s', (scheme) => {
       const file = await published(length, { scheme })
       const mirror = await file.mirror()
       for (const link of [file.link, file.urn])
-        expect((await fetched(file.data, [link, mirror.file])).verified).toBe('segments')
+        expect((await fetched(file.data, [link, mirror.file])).verified, `${length} bytes`).toBe('segments')
     }
   })
 })

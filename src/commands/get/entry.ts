@@ -7,7 +7,6 @@ import type { Download, DownloadOptions, DownloadResult, Seeding } from '../../d
 import type { Target } from '../../link/target.js'
 import { chooseTargets, downloadOptions, resolveOptions } from '../../options/engine.js'
 import { plainFileOf } from '../../options/plain.js'
-import { wantedOf } from '../../options/wanted.js'
 import { hasWorkingFiles } from '../../store/output/working-files.js'
 import { ignore } from '../../util/async.js'
 import { entryAt } from '../../util/disk.js'
@@ -71,7 +70,7 @@ export class GetEntry implements Entry {
     if (!Array.isArray(given)) return [given]
     const hfCache = flags.hfCache ? await import('./hf-cache.js') : undefined
     hfCache?.checkCacheFlags(flags)
-    const options = { ...resolveOptions(flags), ...wantedOf(flags), checksumLists, signal: interruptSignal() }
+    const options = { ...resolveOptions(flags), checksumLists, signal: interruptSignal() }
     const targets = chooseTargets(await this.run.client.resolve(given, options), flags)
     this.cache = hfCache && new hfCache.CacheFilling(targets, flags)
     return this.cache?.blobs ?? targets

@@ -11,7 +11,6 @@ import { holdsHash, UNCHECKED_WARNING } from '../../link/unchecked.js'
 import type { Access } from '../../net/access.js'
 import { chooseTargets, resolveOptions } from '../../options/engine.js'
 import { settingsOf } from '../../options/texts.js'
-import { wantedOf } from '../../options/wanted.js'
 import { first } from '../../util/lists.js'
 import { loadTarget, type JobRecord } from './record.js'
 import { isWebUrl } from './uris.js'
@@ -22,7 +21,6 @@ type Asked = Pick<JobRecord, 'uris' | 'options' | 'target'>
 /** All that the addresses list. Without `online`, what would have to be fetched is left for later. */
 async function listedBy({ uris, options, target: stored }: Asked, online?: Online): Promise<Target[]> {
   const settings = resolveOptions(settingsOf(options))
-  const { selection, ...wanted } = wantedOf(settingsOf(options))
   const isAtHand = (input: string): boolean => online !== undefined || !isWebUrl(input)
   const checksums = settings.checksums?.filter(isAtHand)
   const trees = settings.trees?.filter(isAtHand)
@@ -30,8 +28,7 @@ async function listedBy({ uris, options, target: stored }: Asked, online?: Onlin
   const output = stored?.name ?? settings.output
   const typed = await resolveTargets(uris, {
     ...settings,
-    ...wanted,
-    selection: online && !stored ? selection : undefined,
+    selection: online && !stored ? settings.selection : undefined,
     ...online,
     access: { ...settings.access, onLogin: online?.onLogin },
     checksums,

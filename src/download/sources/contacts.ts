@@ -9,7 +9,6 @@ import { ignore } from '../../util/async.js'
 import { NotFoundError, UsageError } from '../../util/errors.js'
 import { printable } from '../../util/text.js'
 import { isFtp, mayBeOneTime } from '../../util/url.js'
-import { isChained } from '../../verify/roots.js'
 import { localTreeFile, needsNoTree } from '../../verify/trees/tree-files.js'
 import type { Root } from '../../verify/types.js'
 import { impliedRoot, mayHaveChain } from '../trust/chain/search.js'
@@ -138,7 +137,7 @@ export class Contacts {
       root,
       size,
       this.pool,
-      isChained(root) && !this.options.requireTree ? mayHaveChain : undefined,
+      !this.target.root && !this.options.requireTree ? mayHaveChain : undefined,
     )
     for (const path of paths) if (existsSync(path)) finder.search(localTree(path))
     for (const tree of trees) {

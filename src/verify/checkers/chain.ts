@@ -51,6 +51,7 @@ export class ChainChecker implements Checker, Window {
   #disputed: Unlinked[] = []
   #versions = 0
   readonly #writes = new Set<Promise<void>>()
+  #failedWrite: Promise<void> | undefined
   #unwritten = 0
   #heldBackBefore = 0
   #listener: WindowListener | undefined
@@ -144,18 +145,17 @@ export class ChainChecker implements Checker, Window {
     throw new NotFoundError('that range is not held')
   }
 
-  /** Resolves once all that is anchored has been written. */
+  /** Resolves once all that is anchored has been written. Rejects if any of it could not be. */
   async written(): Promise<void> {
-    await Promise.all(this.#writes)
+    await Promise.allSettled(this.#writes)
+    if (this.#failedWrite) await this.#failedWrite
   }
 
-  /** Drops what waits. */
+  /** Drops what waits. What is anchored keeps its buffer until it has been written. */
   close(): void {
     this.#isClosed = true
-    for (const entry of this.#waiting.values()) if ('bytes' in entry) this.#buffers.release(entry.bytes)
-    this.#waiting.clear()
-    this.linked.delete({ start: 0, end: this.size })
-    this.changed.notify()
+    for (const entry of this.#waiting.values())
+      if ('bytes' in entry && entry.range.end <= this.#chain.anchor) this.#drop(entry)
   }
 
   #admit({ passage, isLinked }: Stretch, bytes: Uint8Array, sender: Sender): Promise<void> {
@@ -213,8 +213,7 @@ export class ChainChecker implements Checker, Window {
   }
 
   #drop(entry: Linked): void {
-    if (this.#isClosed) return
-    this.#waiting.delete(entry.range.end)
+    if (!this.#waiting.delete(entry.range.end)) return
     this.linked.delete(entry.range)
     this.#buffers.release(entry.bytes)
     this.changed.notify()
@@ -241,6 +240,7 @@ export class ChainChecker implements Checker, Window {
       this.#tell()
     })
     this.#writes.add(writing)
+    writing.catch(() => (this.#failedWrite ??= writing))
     return writing
   }
 

@@ -105,6 +105,7 @@ class ChainFetch {
         record.doubt(undefined)
       }
     }
+    await checker.written()
     return better
   }
 
@@ -132,7 +133,6 @@ class ChainFetch {
         await this.#afterStarving(error, checker, arbiter, lead, signal)
       }
     }
-    await checker.written()
   }
 
   /** Returns if there is something left to try. */
@@ -233,6 +233,7 @@ export async function fetchByChain(
       const better: ChainLead | undefined = await fetch.follow(lead, signal)
       next = better && (await leads.load(size, better, signal))
     }
+    if (attempt.missing.bytes > 0) throw new RangeError('anchored bytes are missing from the output')
     served?.setUnproven(undefined)
   } catch (error) {
     served?.setContent(undefined)
