@@ -240,7 +240,7 @@ export class ChainChecker implements Checker, Window {
       this.#tell()
     })
     this.#writes.add(writing)
-    writing.catch(() => (this.#failedWrite ??= writing))
+    writing.catch(() => void (this.#failedWrite ??= writing))
     return writing
   }
 

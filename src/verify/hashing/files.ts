@@ -33,8 +33,6 @@ export interface Hashed {
   readonly size: number
 }
 
-type Chunks = AsyncIterable<Uint8Array> | Iterable<Uint8Array>
-
 const buffers = new BufferPool(32 * MiB)
 const JOBS_AHEAD = 32
 
@@ -147,7 +145,10 @@ function wantsChain({ scheme, leafSize }: HashOptions): boolean {
   return scheme === 'sha256'
 }
 
-async function plainSha256(chunks: Chunks, { signal, onProgress }: HashOptions): Promise<Hashed> {
+async function plainSha256(
+  chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+  { signal, onProgress }: HashOptions,
+): Promise<Hashed> {
   const digest = createHash('sha256')
   let size = 0
   for await (const chunk of chunks) {
@@ -208,7 +209,10 @@ export function hashBytes(
 }
 
 /** The root of all that a stream gives. */
-export async function hashStream(chunks: Chunks, options: HashOptions = {}): Promise<Hashed> {
+export async function hashStream(
+  chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+  options: HashOptions = {},
+): Promise<Hashed> {
   if (wantsChain(options)) return plainSha256(chunks, options)
   const { scheme: name = DEFAULT_SCHEME, leafSize, signal } = options
   const scheme = treeSchemeOf({ scheme: name, leafSize })
