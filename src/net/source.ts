@@ -102,6 +102,9 @@ export interface FetchRequest {
 
 export type Transport = 'http' | 'https' | 'ftp' | 'ftps' | 'direct' | 'relayed'
 
+/** How many nodes of a crowd fetch from its origins. */
+export const MAX_LOTS = 12
+
 /** What a source can do at the moment. */
 export interface SourceState {
   /** How many fetches it takes at once: 1 or more. */
@@ -118,6 +121,8 @@ export interface SourceState {
   readonly holds?: ReadonlyRangeSet
   /** What a peer says it is fetching from mirrors and full seeds. */
   readonly fetching?: ReadonlyRangeSet
+  /** The lowest lots that a peer knows to have been drawn by the file's downloaders. */
+  readonly lots?: readonly number[]
   readonly transport: Transport
   /** It has done something, outside any request, that rules it out. */
   readonly refusal?: SourceFault

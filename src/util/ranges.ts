@@ -105,15 +105,29 @@ export class RangeSet {
 
   intersect(other: ReadonlyRangeSet): RangeSet {
     const [few, many] = this.ranges.length <= other.ranges.length ? [this, other] : [other, this]
-    return new RangeSet(few.ranges.flatMap((range) => many.within(range)))
+    const common = new RangeSet()
+    for (const range of few.ranges) common.#append(many.within(range))
+    return common
   }
 
   subtract(other: ReadonlyRangeSet): RangeSet {
-    return new RangeSet(this.#ranges.flatMap((range) => other.gaps(range)))
+    const rest = new RangeSet()
+    for (const range of this.#ranges) rest.#append(other.gaps(range))
+    return rest
   }
 
   clone(): RangeSet {
-    return new RangeSet(this.#ranges)
+    const copy = new RangeSet()
+    copy.#append(this.#ranges)
+    return copy
+  }
+
+  /** `ranges` are in order, lie after all members, and touch nothing. */
+  #append(ranges: readonly ByteRange[]): void {
+    for (const range of ranges) {
+      this.#ranges.push(range)
+      this.#bytes += lengthOf(range)
+    }
   }
 
   #firstEndingAfter(offset: number): number {

@@ -11,14 +11,16 @@ const GUESSED_SPEED = 1000
 const GUESSED_LATENCY_MS = 100
 
 const restOf = ({ position, range }: Request): number => range.end - position
+const isUnderway = ({ phase }: Request): boolean => phase !== 'settling'
 
 /** How long `source` needs for `bytes` beside what it has been asked for. */
-function timeFor(source: SourceRecord, bytes: number, underway: readonly Request[]): number {
-  const queued = underway.reduce((sum, request) => sum + (request.source === source ? restOf(request) : 0), 0)
-  return (queued + bytes) / (source.speed ?? GUESSED_SPEED)
+function timeFor(source: SourceRecord, bytes: number, requests: ReadonlySet<Request>): number {
+  for (const request of requests)
+    if (request.source === source && isUnderway(request)) bytes += restOf(request)
+  return bytes / (source.speed ?? GUESSED_SPEED)
 }
 
-function timeLeft(request: Request, underway: readonly Request[], now: number): number {
+function timeLeft(request: Request, requests: ReadonlySet<Request>, now: number): number {
   const { source, range, position, startedAt, heardAt } = request
   const latency = source.latencyMs ?? GUESSED_LATENCY_MS
   const silence = Math.max(0, now - heardAt - 2 * latency)
@@ -27,42 +29,54 @@ function timeLeft(request: Request, underway: readonly Request[], now: number): 
   const ownPace = !source.state().pipelined && position > range.start && elapsed > 2 * MARGIN_MS
   const expected = ownPace
     ? (restOf(request) * elapsed) / (position - range.start)
-    : timeFor(source, 0, underway)
+    : timeFor(source, 0, requests)
   return Math.max(expected, 3 * silence)
 }
 
-/** `underway` is in the order of starting. `open` is what is missing and may be asked of `source`. */
-export function pickRace(
-  source: SourceRecord,
-  size: number,
-  {
-    underway,
-    open,
-    blockAt,
-    now,
-  }: { underway: readonly Request[]; open: RangeSet; blockAt: BlockAt; now: number },
-): ByteRange | undefined {
-  const latency = source.latencyMs ?? GUESSED_LATENCY_MS
-  const bar = (bytes: number): number => 2 * (latency + timeFor(source, bytes, underway)) + MARGIN_MS
-  const lowest = bar(0)
-  const slow = underway
-    .filter((request) => !request.blocked && request.phase === 'receiving')
-    .filter((request) => request.source !== source || !source.state().pipelined)
-    .map((request) => ({ request, ms: timeLeft(request, underway, now) }))
-    .filter(({ ms }) => ms > lowest)
-    .sort((a, b) => b.ms - a.ms)
-  for (const { request, ms } of slow) {
-    if (restOf(request) === 0) continue
-    const rest = new RangeSet(open.within({ start: blockAt(request.position).start, end: request.range.end }))
-    for (const later of underway.slice(underway.indexOf(request) + 1)) rest.delete(later.range)
-    const last = rest.ranges.at(-1)
-    if (!last) continue
-    const range = tailOf(last, size, blockAt)
-    // A server without ranges has to read its way there.
-    const skipped = source.state().sequential
-      ? range.start - (range.start >= source.cursor ? source.cursor : 0)
-      : 0
-    if (ms > bar(lengthOf(range) + skipped)) return range
+/** The races of one step. */
+export class Endgame {
+  #slowest: { request: Request; ms: number }[] | undefined
+
+  /** `requests` is in the order of starting. */
+  constructor(
+    private readonly requests: ReadonlySet<Request>,
+    private readonly missing: RangeSet,
+    private readonly blockAt: BlockAt,
+    private readonly now: number,
+  ) {}
+
+  /** `openOf` gives the part of some ranges that may be asked of `source`. */
+  pick(source: SourceRecord, size: number, openOf: (ranges: RangeSet) => RangeSet): ByteRange | undefined {
+    const { blockAt, missing, requests } = this
+    const latency = source.latencyMs ?? GUESSED_LATENCY_MS
+    const bar = (bytes: number): number => 2 * (latency + timeFor(source, bytes, requests)) + MARGIN_MS
+    const lowest = bar(0)
+    for (const { request, ms } of this.#ranked()) {
+      if (ms <= lowest) break
+      if (request.source === source && source.state().pipelined) continue
+      const rest = openOf(
+        new RangeSet(missing.within({ start: blockAt(request.position).start, end: request.range.end })),
+      )
+      if (rest.bytes === 0) continue
+      const all = [...requests]
+      for (const later of all.slice(all.indexOf(request) + 1)) if (isUnderway(later)) rest.delete(later.range)
+      const last = rest.ranges.at(-1)
+      if (!last) continue
+      const range = tailOf(last, size, blockAt)
+      // A server without ranges has to read its way there.
+      const skipped = source.state().sequential
+        ? range.start - (range.start >= source.cursor ? source.cursor : 0)
+        : 0
+      if (ms > bar(lengthOf(range) + skipped)) return range
+    }
+    return undefined
   }
-  return undefined
+
+  #ranked(): { request: Request; ms: number }[] {
+    this.#slowest ??= [...this.requests]
+      .filter((request) => !request.blocked && request.phase === 'receiving' && restOf(request) > 0)
+      .map((request) => ({ request, ms: timeLeft(request, this.requests, this.now) }))
+      .sort((a, b) => b.ms - a.ms)
+    return this.#slowest
+  }
 }

@@ -12,7 +12,6 @@ const LEAD_MS = 1000
 const STREAM_LEAD_MS = 100
 /** Random picks start on this grid, which keeps the ranges that peers exchange few. */
 const GRID = 256 * KiB
-const RARITY_SAMPLES = 8
 
 export type BlockAt = (offset: number) => ByteRange
 
@@ -55,30 +54,29 @@ export function tailOf(run: ByteRange, size: number, blockAt: BlockAt): ByteRang
   return { start: blockAt(Math.max(run.start, run.end - size)).start, end: blockAt(run.end - 1).end }
 }
 
-/** The rest of a run of `ranges`, from a place chosen evenly among all their bytes. */
-export function randomRun(ranges: RangeSet, random: () => number): ByteRange {
+/** The run of `ranges` that carries on from `cursor`, or else the rest of one from a place chosen evenly among all their bytes. */
+export function nextRun(ranges: RangeSet, cursor: number, size: number, random: () => number): ByteRange {
+  const next = ranges.nextFrom(cursor)
+  if (cursor > 0 && next?.start === cursor) return next
+  // A grid much coarser than the request would leave the end of each cell for last, and so make it rare.
+  const grid = Math.min(GRID, 2 ** Math.floor(Math.log2(size)))
   let skip = Math.floor(random() * ranges.bytes)
   for (const run of ranges.ranges) {
     const place = run.start + skip
-    if (place < run.end) return { start: Math.max(run.start, place - (place % GRID)), end: run.end }
+    if (place < run.end) return { start: Math.max(run.start, place - (place % grid)), end: run.end }
     skip -= lengthOf(run)
   }
   throw new RangeError('there is nothing to choose from')
 }
 
-/** Of a few random runs, the one that the fewest of `peers` hold. A run that carries on from `cursor` wins a tie. */
-export function rarestRun(
-  ranges: RangeSet,
-  peers: readonly SourceRecord[],
-  cursor: number,
-  random: () => number,
-): ByteRange {
-  const next = ranges.nextFrom(cursor)
-  const runs = Array.from({ length: RARITY_SAMPLES }, () => randomRun(ranges, random))
-  if (cursor > 0 && next?.start === cursor) runs.unshift(next)
-  const holders = ({ start }: ByteRange): number =>
-    peers.filter((peer) => peer.state().holds?.covers({ start, end: start + 1 })).length
-  return runs.map((run) => ({ run, count: holders(run) })).reduce((a, b) => (b.count < a.count ? b : a)).run
+/** A part of `ranges` that few of `peers` hold. It has all that none of them holds. */
+export function rarePart(ranges: RangeSet, peers: readonly SourceRecord[], random: () => number): RangeSet {
+  const first = Math.floor(random() * peers.length)
+  for (const peer of [...peers.slice(first), ...peers.slice(0, first)]) {
+    const { holds } = peer.state()
+    if (holds && !ranges.ranges.every((range) => holds.covers(range))) ranges = ranges.subtract(holds)
+  }
+  return ranges
 }
 
 /** What one peer's claims can keep us from fetching. */

@@ -1,36 +1,37 @@
 // Decides who is asked for what. Events come in, orders go out; time and chance are given, so a run can be replayed.
 import type { SourceFault } from '../../net/source.js'
-import { RangeSet, type ByteRange, type ReadonlyRangeSet } from '../../util/ranges.js'
+import { lengthOf, RangeSet, type ByteRange, type ReadonlyRangeSet } from '../../util/ranges.js'
 import { MiB } from '../../util/units.js'
 import type { Checker } from '../../verify/checkers/checker.js'
 import type { Patience } from '../sources/patience.js'
 import type { SourceRecord } from '../sources/source-record.js'
-import { pickRace } from './endgame.js'
+import { Endgame } from './endgame.js'
+import { Origins, type OriginsOptions } from './origins.js'
 import {
   headOf,
   isFull,
   LARGEST_REQUEST,
-  randomRun,
-  rarestRun,
+  nextRun,
+  rarePart,
   requestSize,
   slotsFor,
   tailOf,
-  unspokenFor,
   type BlockAt,
 } from './picker.js'
 import type { Request } from './request.js'
 import { Watchdog } from './watchdog.js'
 
-/** How long an origin is left idle because peers have, or claim, all that is left. */
-const PEER_PATIENCE_MS = 3000
 /** A source that rests longer does not keep others waiting at the back of the line. */
 const SHORT_REST_MS = 10_000
 /** Sources that have yet to answer keep the back of the line waiting this long. */
 const FIRST_ANSWER_MS = 1000
+const SPARING_LOOK_MS = 100
 /** Bytes can be damaged by chance, so bad blocks are asked for once more, until this many such tries have failed. */
 const SECOND_TRIES = 8
 /** Where bytes must come in order, a request holds up all that come after it. */
 const WINDOWED_REQUEST = 2 * MiB
+/** A file comes from peers in about this many runs, which keeps the ranges that they exchange few. */
+const RUNS_IN_A_FILE = 512
 /** The only source is given up after this many bad bytes in a row. */
 const HOPELESS_BYTES = 64 * MiB
 
@@ -39,12 +40,8 @@ export interface Order {
   readonly request: Request
 }
 
-export interface SchedulerOptions extends Patience {
+export interface SchedulerOptions extends Patience, OriginsOptions {
   readonly missing: ReadonlyRangeSet
-  readonly size: number
-  readonly blockAt: BlockAt
-  readonly now: () => number
-  readonly random: () => number
   readonly sources: () => readonly SourceRecord[]
   readonly maxRequests: number
   /** Others may be fetching the same file, so parts are taken in random order. */
@@ -53,8 +50,6 @@ export interface SchedulerOptions extends Patience {
   readonly order?: Checker['order']
   /** For a stream: parts are taken in order, and none that starts at or past this. */
   readonly horizon?: () => number
-  /** For a checker that works from the end: nothing before this is taken. */
-  readonly floor?: () => number
   /** Ranges that somebody is waiting for. */
   readonly urgent?: () => Iterable<ByteRange>
 }
@@ -69,14 +64,15 @@ export class Scheduler {
   readonly #orders: Order[] = []
   readonly #startedAt: number
   readonly #watchdog: Watchdog
+  readonly #origins: Origins
   #secondTries = SECOND_TRIES
-  #holdingBackSince: number | undefined
 
   constructor(options: SchedulerOptions) {
     this.#options = options
     this.missing = options.missing.clone()
     this.#startedAt = options.now()
     this.#watchdog = new Watchdog(options, this.requests)
+    this.#origins = new Origins(options)
   }
 
   get done(): boolean {
@@ -87,6 +83,8 @@ export class Scheduler {
   get quietMs(): number {
     const now = this.#options.now()
     if (this.requests.size > 0 || now - this.#startedAt < FIRST_ANSWER_MS) return 0
+    // An origin that is being spared may be wanted at any moment.
+    if (!this.starved && this.#options.sources().some(({ isSound }) => isSound)) return SPARING_LOOK_MS
     const rests = this.#options.sources().filter(({ givenUp, restUntil }) => !givenUp && restUntil > now)
     return Math.min(...rests.map(({ restUntil }) => restUntil - now))
   }
@@ -118,6 +116,7 @@ export class Scheduler {
   kept({ source }: Pick<Request, 'source'>, range: ByteRange): void {
     this.missing.delete(range)
     source.kept(range)
+    this.#origins.kept(source, lengthOf(range), this.#options.now())
   }
 
   /** Its bytes wait for others before they can be judged. Until `reopened`, nobody is asked for them. */
@@ -162,23 +161,20 @@ export class Scheduler {
     for (const [request, fault] of this.#watchdog.review(now)) this.#cancel(request, fault)
     for (const request of this.requests) this.#review(request, now)
     const usable = this.#options.sources().filter((source) => !source.givenUp)
+    this.#origins.review(usable, now)
     if (this.missing.bytes > 0) this.#assign(usable, now)
     return this.#orders.splice(0)
   }
 
   /** What is being fetched from origins, which other nodes had better leave to this one. */
   claims(): RangeSet {
-    const underway = [...this.requests].filter(({ source }) => this.#isOrigin(source))
+    const underway = [...this.requests].filter(({ source }) => this.#origins.includes(source))
     return new RangeSet(underway.map(({ range }) => range))
   }
 
-  /** A mirror or a full seed. It is spared what the nodes that are still downloading can give each other. */
-  #isOrigin(source: SourceRecord): boolean {
-    return source.hasAll(this.#options.size)
-  }
-
-  #isHoldingBack(now: number): boolean {
-    return now - (this.#holdingBackSince ?? -Infinity) < PEER_PATIENCE_MS
+  /** The lowest lots that this node knows of, for its peers. It is another array after each change. */
+  get lots(): readonly number[] {
+    return this.#origins.lots
   }
 
   #review(request: Request, now: number): void {
@@ -228,14 +224,15 @@ export class Scheduler {
     let takers = ready
       .filter((source) => source.restUntil <= now && (source.standing === 'good' || !awaited))
       .sort((a, b) => (b.speed ?? 0) - (a.speed ?? 0))
+    const endgame = new Endgame(this.requests, reachable, this.#options.blockAt, now)
     while (takers.length > 0) {
       takers = takers.filter((source) => {
-        const shared = swarming && this.#isOrigin(source)
+        const shared = this.#origins.isCrowded || (swarming && this.#origins.includes(source))
         const slots = source.failures >= 1 || isChoked ? 1 : Math.min(fairShare, slotsFor(source, shared))
         if (room <= 0 || isFull(source, slots)) return false
         const size = Math.min(largest, requestSize(source, slots, msLeft, shared))
         const range =
-          this.#pick(source, size, free, able, now) ?? this.#race(source, size, reachable, able, now)
+          this.#pick(source, size, free, able, now) ?? this.#race(source, size, endgame, able, now)
         if (!range) return false
         room--
         free.delete(range)
@@ -283,41 +280,34 @@ export class Scheduler {
       if (run) return headOf(run, size, blockAt)
     }
     if (horizon) return headOf(first, size, blockAt)
-    const partial = able.filter((other) => !this.#isOrigin(other))
-    if (order === 'backward' && !(partial.length > 0 && this.#isOrigin(source)))
+    const partial = able.filter((other) => !this.#origins.includes(other))
+    if (order === 'backward' && !(partial.length > 0 && this.#origins.includes(source)))
       return tailOf(open.ranges.at(-1) ?? first, size, blockAt)
     if (order === 'forward' || (!swarming && partial.length === 0)) return headOf(first, size, blockAt)
-    if (!this.#isOrigin(source)) return headOf(rarestRun(open, partial, source.cursor, random), size, blockAt)
-
-    let choice = unspokenFor(open, partial)
-    this.#holdingBackSince = choice.bytes > 0 ? undefined : (this.#holdingBackSince ?? now)
-    if (this.#isHoldingBack(now)) return undefined
-    if (choice.bytes === 0) choice = open
-    const next = choice.nextFrom(source.cursor)
-    return headOf(
-      source.cursor > 0 && next?.start === source.cursor ? next : randomRun(choice, random),
-      size,
-      blockAt,
-    )
+    const isOrigin = this.#origins.includes(source)
+    const choice = isOrigin
+      ? this.#origins.choice(source, open, partial, now)
+      : rarePart(open, partial, random)
+    if (choice.bytes === 0) return undefined
+    // Nodes that all carried on from one place would take the same parts from a peer, in step.
+    const carriesOn = isOrigin || random() * this.#options.size > RUNS_IN_A_FILE * size
+    return headOf(nextRun(choice, carriesOn ? source.cursor : 0, size, random), size, blockAt)
   }
 
   #race(
     source: SourceRecord,
     size: number,
-    missing: RangeSet,
+    endgame: Endgame,
     able: SourceRecord[],
     now: number,
   ): ByteRange | undefined {
     if (
       this.requests.size === 0 ||
       (source.failures >= 1 && source.quietRequests === 0) ||
-      (this.#isHoldingBack(now) && this.#isOrigin(source))
+      (this.#origins.includes(source) && !this.#origins.mayRace(source, now))
     )
       return undefined
-    const open = this.#openTo(source, missing, able)
-    if (open.bytes === 0) return undefined
-    const underway = [...this.requests].filter(({ phase }) => phase !== 'settling')
-    return pickRace(source, size, { underway, open, blockAt: this.#options.blockAt, now })
+    return endgame.pick(source, size, (ranges) => this.#openTo(source, ranges, able))
   }
 
   #tryAgain(ready: SourceRecord[], missing: RangeSet, now: number): void {
@@ -342,6 +332,7 @@ export class Scheduler {
       blocked: false,
     }
     source.started(range, now)
+    this.#origins.asked(source, now)
     this.requests.add(request)
     this.#orders.push({ type: 'start', request })
   }
