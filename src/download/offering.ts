@@ -27,23 +27,24 @@ export class Offering {
 
   get seeds(): boolean {
     const { seed, seedIsDefault } = this.options
-    return seed === true && !(seedIsDefault && this.contacts.usedLogin)
+    return seed === true && (this.host.isKeyed || !(seedIsDefault && this.contacts.usedLogin))
   }
 
   /** The checksums of private files get around, so a file is served by its checksum only if the user asked to seed it. */
   get seedsChain(): boolean {
     const { root, checksums } = this.target
     if (root) return this.seeds && isChained(root)
-    return this.seeds && !this.options.seedIsDefault && chainRootOf(checksums) !== undefined
+    return this.seeds && (this.host.isKeyed || !this.options.seedIsDefault) && chainRootOf(checksums) !== undefined
   }
 
-  /** What needed credentials to fetch is offered to others only if the user asks. */
+  /** What needed credentials to fetch is offered to others only if the user asks. To give a swarm key is to ask. */
   share(path: string, onFailure: (error: unknown) => void): Sharing | undefined {
     const { target, options, contacts, host, seeds } = this
     const { root } = contacts
-    if (!root || options.range || (isChained(root) && !this.seedsChain)) return undefined
+    const { isKeyed } = host
+    if (!root || options.range || (isChained(root) && !this.seedsChain && !isKeyed)) return undefined
     const withPeers = contacts.withPeers || seeds
-    const isPrivate = contacts.usedLogin || carriesCredentials(target, options.headers, options.ftpUser)
+    const isPrivate = !isKeyed && (contacts.usedLogin || carriesCredentials(target, options.headers, options.ftpUser))
     if (!(withPeers || host.hasGateway) || (!seeds && (options.unshared || isPrivate))) return undefined
     const sharing = new Sharing(host.servedFiles, {
       root,
@@ -51,9 +52,10 @@ export class Offering {
       upload: host.upload,
       seeds,
       discovers: host.discovers,
+      isKeyed,
       onUrgent: () => contacts.pool.changed.notify(),
     })
-    contacts.onLogin = () => this.seeds || sharing.stop()
+    contacts.onLogin = () => this.seeds || isKeyed || sharing.stop()
     host.listen(withPeers).catch(onFailure)
     return sharing
   }

@@ -16,6 +16,8 @@ export interface SharingOptions {
   readonly seeds: boolean
   /** A DHT or the LAN may bring peers. */
   readonly discovers: boolean
+  /** Its peers are the machines that share this node's key. */
+  readonly isKeyed: boolean
   readonly onUrgent: () => void
 }
 
@@ -24,13 +26,15 @@ export class Sharing {
   readonly file: LocalFile
   /** Others may be fetching the same file. */
   readonly isSwarming: boolean
+  readonly isKeyed: boolean
   readonly #seeds: boolean
   readonly #urgent = new Set<ByteRange>()
   readonly #withdraw: () => void
 
-  constructor(servedFiles: ServedFiles, { root, name, upload, seeds, discovers, onUrgent }: SharingOptions) {
+  constructor(servedFiles: ServedFiles, { root, name, upload, seeds, discovers, isKeyed, onUrgent }: SharingOptions) {
     this.file = new LocalFile(root, name, upload)
-    this.isSwarming = seeds || discovers
+    this.isSwarming = seeds || discovers || isKeyed
+    this.isKeyed = isKeyed
     this.#seeds = seeds
     this.file.prefer = ({ start, end }) => {
       const range = { start, end: Math.min(end, start + READ_AHEAD) }

@@ -213,7 +213,9 @@ export class Steps {
       }
       const identified = await this.#commit(part, destination, acquisition, proof)
       if (options.remoteTime) await setRemoteTime(path, this.contacts.pool)
-      return { existed: false, seeding: await this.#offering.seed(path, identified) }
+      const seeding = await this.#offering.seed(path, identified)
+      if (!seeding) await acquisition.fleet?.linger(signal)
+      return { existed: false, seeding }
     } catch (error) {
       await (this.#naming.givesUp(path, error) ? destination.discard() : destination.save()).catch(swallow)
       // With its tree, the part can be checked and shared even if the tree's source does not come back.
@@ -221,6 +223,7 @@ export class Steps {
       if (sharing && part.leftover && tree?.view()) await saveTree(part.paths.tree, tree).catch(swallow)
       throw error
     } finally {
+      acquisition?.fleet?.close()
       sharing?.stop()
       await destination.close()
       await part.close()

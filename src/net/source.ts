@@ -1,3 +1,4 @@
+import type { FleetReport } from '../store/served/served-files.js'
 import { ignore } from '../util/async.js'
 import { ExitCode, messageOf, RootgetError } from '../util/errors.js'
 import type { ByteRange, ReadonlyRangeSet } from '../util/ranges.js'
@@ -127,6 +128,8 @@ export interface SourceState {
   readonly fetching?: ReadonlyRangeSet
   /** The lowest lots that a peer knows to have been drawn by the file's downloaders. */
   readonly lots?: readonly number[]
+  /** What a member of a fleet says of itself. It is another object with each status. */
+  readonly report?: FleetReport
   readonly transport: Transport
   /** It has done something, outside any request, that rules it out. */
   readonly refusal?: SourceFault

@@ -125,7 +125,7 @@ export class Origins {
   /** Whether `origin` may take over a request that is slow. */
   mayRace(origin: SourceRecord, now: number): boolean {
     if (this.isCrowded) return this.#hasTurn(origin, now) || this.#outruns(origin, MUCH_FASTER, now)
-    return this.#hasMet && !this.#isHoldingBack(now)
+    return this.#hasMet && !this.#isSpared(origin, now)
   }
 
   /** The part of `open` that `origin` may be asked for now. `peers` are the sound sources that are no origins. */
@@ -134,7 +134,7 @@ export class Origins {
     if (!this.#hasMet) return new RangeSet()
     const unspoken = unspokenFor(open, peers)
     this.#holdingBackSince = unspoken.bytes > 0 ? undefined : (this.#holdingBackSince ?? now)
-    if (unspoken.bytes === 0) return this.#isHoldingBack(now) ? unspoken : open
+    if (unspoken.bytes === 0) return this.#isSpared(origin, now) ? unspoken : open
     // Claims take a moment to arrive, so each node starts on a share of its own.
     const own = this.#shareOf(unspoken)
     return own.bytes > 0 ? own : unspoken
@@ -206,7 +206,10 @@ export class Origins {
     return (this.#recentBytes * Math.exp((this.#fedAt - now) / PACE_MEMORY_MS)) / PACE_MEMORY_MS
   }
 
-  #isHoldingBack(now: number): boolean {
-    return now - (this.#holdingBackSince ?? -Infinity) < PEER_PATIENCE_MS
+  /** Peers have, or claim, all that is left. A fleet's are waited for as long as they keep up a fair pace. */
+  #isSpared(origin: SourceRecord, now: number): boolean {
+    if (this.#holdingBackSince === undefined) return false
+    const keepsUp = this.#options.fleetMeetsBy !== undefined && MUCH_FASTER * this.#pace(now) > (origin.speed ?? Infinity)
+    return keepsUp || now - this.#holdingBackSince < PEER_PATIENCE_MS
   }
 }

@@ -62,6 +62,8 @@ export interface Plan {
   readonly onKept?: (range: ByteRange, member: Member) => void
   /** Do not wait for peers to come by what is missing. */
   readonly impatient?: boolean
+  /** The peers are a fleet, and origins wait for the first of them until this time. */
+  readonly fleetMeetsBy?: number
 }
 
 class Transfer {
@@ -102,6 +104,7 @@ class Transfer {
       sources: () => sources.members.filter((m) => plan.admits?.(m) ?? true).map(({ record }) => record),
       maxRequests: Math.min(buffered, maxConnections),
       swarming: sharing?.isSwarming ?? false,
+      fleetMeetsBy: plan.fleetMeetsBy,
       horizon: pipe && (() => pipe.horizon),
       floor: window && (() => window.floor()),
       urgent: () => sharing?.urgent ?? [],
@@ -158,7 +161,8 @@ class Transfer {
       else if (member) void this.#carryOut(request, member)
     }
     this.#tellOfSilence()
-    if (orders.length > 0) sharing?.file.update({ fetching: scheduler.claims() })
+    const { lots } = scheduler
+    if (orders.length > 0 || lots !== sharing?.file.lots) sharing?.file.update({ fetching: scheduler.claims(), lots })
     if (scheduler.done) return this.#outcome.resolve()
     clearTimeout(this.#timer)
     this.#timer = setTimeout(this.#step, Math.max(TICK_MS, Math.min(IDLE_TICK_MS, scheduler.quietMs)))

@@ -87,7 +87,8 @@ export class Contacts {
 
   /** Peers may have the file, or it is to be seeded to them. */
   get withPeers(): boolean {
-    return this.#knowsPeers || (this.target.root !== undefined && this.options.seed === true)
+    const root = this.reach.isKeyed ? this.root : this.target.root
+    return this.#knowsPeers || (root !== undefined && this.options.seed === true)
   }
 
   /** It may be small enough to come in one reply, from one mirror. */
@@ -112,7 +113,7 @@ export class Contacts {
     // A lone URL may be good for one request, unless a publisher has listed it beside a root.
     const [first] = mirrors
     const isLone =
-      first !== undefined && mirrors.length === 1 && !this.#knowsPeers && (first.typed === true || !root)
+      first !== undefined && mirrors.length === 1 && !this.#knowsPeers && !(this.reach.isKeyed && this.withPeers) && (first.typed === true || !root)
     const wantsAll = fromStart && !this.options.range
     const asksForAll = isLone
       ? wantsAll || mayBeOneTime(new URL(first.url))

@@ -23,6 +23,7 @@ import { fetchWhole } from './by-whole.js'
 import { ChainLost, fetchByChain } from './chain/fetch.js'
 import { ChainLeads } from './chain/leads.js'
 import { withWholeFile, type WholeRoute } from './elsewhere.js'
+import type { Fleet } from './fleet/fleet.js'
 import type { TreeFinder } from './tree-finder.js'
 import { TreeLost } from './tree-loader.js'
 import { fetchUnhashed } from './unhashed/fetch.js'
@@ -43,6 +44,8 @@ export interface AcquisitionOptions {
 export class Acquisition {
   /** The last tree that was used, or the chain that was recorded. The caller closes it. */
   tree: VerifiedTree | undefined
+  /** Once it has fetched with a fleet. The caller closes it. */
+  fleet: Fleet | undefined
   readonly #search: TreeSearch | undefined
   readonly #chains: ChainLeads | undefined
   readonly #requireTree: boolean
@@ -77,7 +80,9 @@ export class Acquisition {
     try {
       for (;;) {
         const proof = await this.#tryStrongest(signal)
-        if (proof) return proof
+        if (!proof) continue
+        if (this.tree instanceof Chain) await this.fleet?.settle(this.tree, signal)
+        return proof
       }
     } catch (error) {
       throw error instanceof Starved ? error.reason : error
@@ -95,7 +100,7 @@ export class Acquisition {
   async #tryStrongest(signal: AbortSignal): Promise<Proof | undefined> {
     const { target, supply, destination } = this
     const search = this.#search
-    const candidate = search && (await nextCandidate(search, signal, () => this.#hasChain))
+    const candidate = search && (await nextCandidate(search, signal, () => this.#hasChain || this.#fleetCanStart))
     if (search && candidate) {
       if (!(await this.#byTree(candidate, search, signal))) return undefined
       return isChained(search.root) ? 'chain' : 'tree'
@@ -105,6 +110,7 @@ export class Acquisition {
     if (target.pieces && (await this.#byPieces(target.pieces, signal))) return 'pieces'
     if (this.#requireTree) throw this.#failure ?? this.#noTree()
     const trust = trustOf(target)
+    if (trust !== undefined && this.#mayJoinFleet) return (await this.#byFleet(trust, signal)) ? 'whole' : undefined
     if (trust !== undefined) return (await this.#byWhole(trust, signal)) ? 'whole' : undefined
     if (target.pieces) throw this.#failure ?? supply.sources.failure('a file that fits the piece hashes')
     return fetchUnhashed(target, supply, destination, signal)
@@ -112,6 +118,19 @@ export class Acquisition {
 
   get #hasChain(): boolean {
     return this.#chains?.nextSize() !== undefined
+  }
+
+  /** Only peers that have proven this node's key are given unchecked bytes, or taken at their word. */
+  get #mayJoinFleet(): boolean {
+    const { target, supply, destination } = this
+    const isPlain = !this.#requireTree && !target.pieces && !destination.existing?.use
+    return supply.sharing?.isKeyed === true && this.#chains !== undefined && !this.fleet && isPlain
+  }
+
+  /** A fleet looks out for a chain while its members meet, so it need not wait for one. */
+  get #fleetCanStart(): boolean {
+    const { sources } = this.supply
+    return this.#mayJoinFleet && !sources.isStarting && sources.members.some(({ description }) => description?.size)
   }
 
   #noTree(): RootgetError {
@@ -124,9 +143,9 @@ export class Acquisition {
     return reasons ? new VerificationError(message) : new RootgetError(message, ExitCode.verification)
   }
 
-  /** Runs `fetch` until it ends, or a tree turns up that `isBetter`. Says whether it ended. */
+  /** Runs `fetch` until it ends, or `hasBetter`. Says whether it ended. */
   async #unlessBetter(
-    isBetter: (candidate: Candidate) => boolean,
+    hasBetter: (search: TreeSearch) => boolean,
     fetch: (signal: AbortSignal) => Promise<void>,
     signal: AbortSignal,
   ): Promise<boolean> {
@@ -135,7 +154,7 @@ export class Acquisition {
     const abort = (): void => stop.abort()
     const unsubscribe =
       search?.finder &&
-      search.sources.changed.subscribe(() => (this.#hasChain || candidates(search).some(isBetter)) && abort())
+      search.sources.changed.subscribe(() => hasBetter(search) && abort())
     signal.addEventListener('abort', abort)
     try {
       throwIfInterrupted(signal)
@@ -171,9 +190,10 @@ export class Acquisition {
     this.tree = tree
     const run = (stop: AbortSignal): Promise<void> =>
       fetchByTree({ tree, provisional, search }, this.supply, this.destination, stop)
-    const isFiner = (other: Candidate): boolean => other.size === size && other.blockSize < blockSize
+    const hasFiner = (): boolean =>
+      this.#hasChain || candidates(search).some((other) => other.size === size && other.blockSize < blockSize)
     const fetch = (): Promise<boolean> =>
-      isFine(search.root, blockSize) ? run(signal).then(() => true) : this.#unlessBetter(isFiner, run, signal)
+      isFine(search.root, blockSize) ? run(signal).then(() => true) : this.#unlessBetter(hasFiner, run, signal)
     try {
       return await (provisional ? this.#provisionally(size, fetch) : fetch())
     } catch (error) {
@@ -230,6 +250,23 @@ export class Acquisition {
     }
   }
 
+  async #byFleet(trust: string, signal: AbortSignal): Promise<boolean> {
+    const { target, supply, destination } = this
+    const served = supply.sharing?.file
+    if (!served) return false
+    const fleet = new (await import('./fleet/fleet.js')).Fleet(target, supply, destination, served)
+    this.fleet = fleet
+    if (this.#hasChain) return false
+    let recorded: Chain | undefined
+    const fetch = async (stop: AbortSignal): Promise<void> => void (recorded = await fleet.fetch(trust, stop))
+    await this.#unlessBetter(() => fleet.wantsChain && this.#hasChain, fetch, signal)
+    if (!recorded) return false
+    this.tree?.close()
+    this.tree = recorded
+    this.#chains?.judge(recorded)
+    return true
+  }
+
   #byWhole(trust: string, signal: AbortSignal): Promise<boolean> {
     const { target, supply, destination } = this
     const { sources } = supply
@@ -245,6 +282,6 @@ export class Acquisition {
       this.tree = recorded
       if (recorded) this.#chains?.judge(recorded)
     }
-    return this.#unlessBetter(() => true, fetch, signal)
+    return this.#unlessBetter((search) => this.#hasChain || candidates(search).length > 0, fetch, signal)
   }
 }

@@ -200,7 +200,7 @@ export class PeerSource implements Source {
       onStatus: (told, referrals) => {
         this.#update({
           ...this.#offerOf(told),
-          fetching: told.fetching,
+          ...{ fetching: told.fetching, lots: told.lots, report: told.report },
           transport: connection.direct ? 'direct' : 'relayed',
         })
         if (referrals.length > 0) this.#host.onReferrals(id, referrals, fromNearby)

@@ -122,13 +122,16 @@ export class ServedSession {
     this.#isStale ||= held.hasMore || unproven.hasMore
     const fetching = file.fetching().ranges.slice(0, MAX_CLAIMS)
     const peers = this.#referrals()
-    const rest = JSON.stringify([file.size, file.hasTree, fetching, mark])
+    const { lots = [], report } = file
+    const rest = JSON.stringify([file.size, file.hasTree, fetching, mark, lots, report])
     const lists = [held.lost, held.gained, unproven.lost, unproven.gained, peers]
     if (lists.every(({ length }) => length === 0) && rest === this.#toldRest) return undefined
     this.#toldRest = rest
     return {
       ...{ size: file.size, lost: held.lost, gained: held.gained, fetching, peers, hasTree: file.hasTree },
       ...{ mark: mark ?? '', unprovenLost: unproven.lost, unprovenGained: unproven.gained },
+      lots: [...lots],
+      report: report && { ...report, firstHand: [...report.firstHand], spoilt: [...report.spoilt] },
     }
   }
 

@@ -1,11 +1,12 @@
 import type { Connection } from '@libp2p/interface'
+import { FLEET_STAGES, type FleetReport } from '../../store/served/served-files.js'
 import { deferred, sharedAbort, unlessAborted } from '../../util/async.js'
 import { log, swallow } from '../../util/debug-log.js'
 import { lengthOf, piecesOf, RangeSet, type ByteRange } from '../../util/ranges.js'
 import { MiB } from '../../util/units.js'
 import { sinkOf, SourceFault, type Sink } from '../source.js'
 import { DataPath } from './data-path.js'
-import { Request, type Referral, type Reply, type Status, type Welcome } from './wire/messages.generated.js'
+import { Request, type Referral, type Reply, type Report, type Status, type Welcome } from './wire/messages.generated.js'
 import { openStream } from './wire/open-stream.js'
 import {
   checkedRange,
@@ -51,6 +52,8 @@ export class Session {
   /** What it offers under `mark`. */
   readonly unproven = this.#unproven.ranges
   mark: string | undefined
+  lots: readonly number[] = []
+  report: FleetReport | undefined
   fetching = new RangeSet()
   size: number | undefined
   hasTree = false
@@ -187,5 +190,14 @@ export class Session {
     this.#held.apply(status)
     this.#unproven.apply({ lost: status.unprovenLost, gained: status.unprovenGained })
     this.fetching = new RangeSet(fetching.map(checkedRange))
+    this.lots = status.lots
+    this.report = status.report && reportOf(status.report)
   }
+}
+
+/** Nothing for a stage that this version does not know. */
+function reportOf(report: Report): FleetReport | undefined {
+  const stage = FLEET_STAGES.find((each) => each === report.stage)
+  const [firstHand, spoilt] = [report.firstHand.map(checkedRange), report.spoilt.map(checkedRange)]
+  return stage && { ...report, stage, firstHand, spoilt }
 }

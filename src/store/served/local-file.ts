@@ -7,7 +7,7 @@ import { lengthOf, piecesOf, RangeSet, type ByteRange, type ReadonlyRangeSet } f
 import type { Flow } from '../../util/rate.js'
 import { KiB, MiB } from '../../util/units.js'
 import type { Root, VerifiedTree } from '../../verify/types.js'
-import type { SendOptions, ServedFile, Unproven } from './served-files.js'
+import type { FleetReport, SendOptions, ServedFile, Unproven } from './served-files.js'
 
 /** Reads grow while the receiver keeps up, so that a slow one ties up little memory. */
 const FIRST_READ = 128 * KiB
@@ -27,12 +27,19 @@ export interface Content {
   useTree<T>(use: (tree: VerifiedTree) => Promise<T> | T): Promise<T>
 }
 
+interface Change extends Partial<Pick<ServedFile, 'hasTree' | 'lots' | 'report'>> {
+  readonly gained?: ByteRange
+  readonly fetching?: ReadonlyRangeSet
+}
+
 /** A file on this node's disk, whole or arriving. Whatever it sends has just been checked against the root. */
 export class LocalFile implements ServedFile {
   readonly root: Root
   name: string
   hasTree = false
   unproven: Unproven | undefined
+  lots: readonly number[] = []
+  report: FleetReport | undefined
   /** Asks the download to fetch a range first, until the returned function is called. */
   prefer: ((range: ByteRange) => () => void) | undefined
   /** Tells of bytes that no longer match. */
@@ -70,7 +77,7 @@ export class LocalFile implements ServedFile {
     this.#content = content
     this.#held = new RangeSet(held)
     this.unproven = undefined
-    this.update({ hasTree: false, fetching: new RangeSet() })
+    this.update({ hasTree: false, fetching: new RangeSet(), lots: [] })
   }
 
   /** Call `update` when its ranges change. */
@@ -79,10 +86,12 @@ export class LocalFile implements ServedFile {
     this.#changed.notify()
   }
 
-  update(change: { gained?: ByteRange; fetching?: ReadonlyRangeSet; hasTree?: boolean }): void {
+  update(change: Change): void {
     if (change.gained) this.#held.add(change.gained)
     this.#fetching = change.fetching ?? this.#fetching
     this.hasTree = change.hasTree ?? this.hasTree
+    this.lots = change.lots ?? this.lots
+    this.report = change.report ?? this.report
     this.#changed.notify()
   }
 

@@ -20,6 +20,26 @@ export interface Unproven {
   read(range: ByteRange): Promise<Uint8Array> | Uint8Array
 }
 
+export const FLEET_STAGES = ['fetching', 'failed', 'matched', 'gave-up'] as const
+export const MAX_REPORTED_RANGES = 256
+
+/** How a member of a fleet stands with a file that it began to fetch unchecked. */
+export interface FleetReport {
+  /** `failed`: its file has failed the hash. `gave-up`: so has the origin's. */
+  readonly stage: (typeof FLEET_STAGES)[number]
+  /** Counts seconds, which shows that the member is alive. */
+  readonly beat: number
+  /** What it had from an origin itself. */
+  readonly firstHand: readonly ByteRange[]
+  /** Once it has matched: what it may have been given wrong, and passed on. */
+  readonly spoilt: readonly ByteRange[]
+  /** While it has failed: the lot of the member that is to ask the origin, and how many steps away that one is. */
+  readonly leader: number
+  readonly hops: number
+  /** Once it has given up: the root of the origin's file. */
+  readonly found: string
+}
+
 /** A file, whole or still arriving, as the gateway and the peers see it. */
 export interface ServedFile {
   readonly root: Root
@@ -30,6 +50,9 @@ export interface ServedFile {
   held(): ReadonlyRangeSet
   /** While it has some, its tree is not proven either. */
   readonly unproven?: Unproven
+  /** The lowest lots that this node knows the file's downloaders to have drawn, while it is one of them. */
+  readonly lots?: readonly number[]
+  readonly report?: FleetReport
   /** What this node is fetching from mirrors and full seeds now. */
   fetching(): ReadonlyRangeSet
   /** Calls `listener` after any of the above, or the tree, has changed: often. Returns the function that unsubscribes. */

@@ -13,6 +13,7 @@ import { buildChain } from '../../../verify/hashing/files.js'
 import type { Destination } from '../../destination.js'
 import { MEETING_MS } from '../../schedule/origins.js'
 import { transfer, type Plan, type Supply } from '../../schedule/transfer.js'
+import { Starved } from '../../sources/member.js'
 import { SMALL_BYTES } from '../small.js'
 import { mismatchGiven } from '../whole-check.js'
 import { audit, blocksOver } from './audit.js'
@@ -86,6 +87,10 @@ export class Fleet {
       this.#wasSound = await this.#gather(store, signal)
       const matches = this.#wasSound || (await this.#inquire(store, performance.now() - startedAt, signal))
       return matches ? this.#checked?.chain : undefined
+    } catch (error) {
+      const hasOtherSize = sources.members.some(({ description }) => (description?.size ?? size) !== size)
+      if (error instanceof Starved && target.size === undefined && hasOtherSize) return undefined
+      throw error
     } finally {
       unsubscribe()
       accept(undefined)

@@ -2,7 +2,7 @@
 //
 // Only the origin can then say which part is wrong, and one member's asking is enough: its chain mends the others.
 // So members pass on the lowest lot among those who have failed, and whoever drew it audits.
-import type { FleetReport } from '../../../net/source.js'
+import type { FleetReport } from '../../../store/served/served-files.js'
 
 /** The lot of a member that has begun to audit, and of one that cannot. */
 export const AUDITING_LOT = 0

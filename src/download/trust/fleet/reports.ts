@@ -1,5 +1,5 @@
 // What the members of a fleet tell each other of how they stand.
-import { MAX_REPORTED_RANGES, type FleetReport } from '../../../net/source.js'
+import { MAX_REPORTED_RANGES, type FleetReport } from '../../../store/served/served-files.js'
 import type { LocalFile } from '../../../store/served/local-file.js'
 import type { Member } from '../../sources/member.js'
 import type { SourcePool } from '../../sources/source-pool.js'

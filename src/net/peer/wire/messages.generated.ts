@@ -892,6 +892,335 @@ export namespace Referral {
   }
 }
 
+export interface Report {
+  stage: string
+  beat: number
+  firstHand: Range[]
+  spoilt: Range[]
+  leader: number
+  hops: number
+  found: string
+}
+
+export namespace Report {
+  let _codec: Codec<Report>
+
+  export const codec = (): Codec<Report> => {
+    if (_codec == null) {
+      _codec = message<Report>(
+        (obj, w, opts = {}) => {
+          if (opts.lengthDelimited !== false) {
+            w.fork()
+          }
+
+          if (obj.stage != null && obj.stage !== '') {
+            w.uint32(10)
+            w.string(obj.stage)
+          }
+
+          if (obj.beat != null && obj.beat !== 0) {
+            w.uint32(16)
+            w.uint32(obj.beat)
+          }
+
+          if (obj.firstHand != null && obj.firstHand.length > 0) {
+            for (const value of obj.firstHand) {
+              w.uint32(26)
+              Range.codec().encode(value, w)
+            }
+          }
+
+          if (obj.spoilt != null && obj.spoilt.length > 0) {
+            for (const value of obj.spoilt) {
+              w.uint32(34)
+              Range.codec().encode(value, w)
+            }
+          }
+
+          if (obj.leader != null && obj.leader !== 0) {
+            w.uint32(40)
+            w.uint32(obj.leader)
+          }
+
+          if (obj.hops != null && obj.hops !== 0) {
+            w.uint32(48)
+            w.uint32(obj.hops)
+          }
+
+          if (obj.found != null && obj.found !== '') {
+            w.uint32(58)
+            w.string(obj.found)
+          }
+
+          if (opts.lengthDelimited !== false) {
+            w.ldelim()
+          }
+        },
+        (reader, length, opts = {}) => {
+          const obj: any = {
+            stage: '',
+            beat: 0,
+            firstHand: [],
+            spoilt: [],
+            leader: 0,
+            hops: 0,
+            found: '',
+          }
+
+          const end = length == null ? reader.len : reader.pos + length
+
+          while (reader.pos < end) {
+            const tag = reader.uint32()
+
+            switch (tag >>> 3) {
+              case 1: {
+                obj.stage = reader.string()
+                break
+              }
+              case 2: {
+                obj.beat = reader.uint32()
+                break
+              }
+              case 3: {
+                if (opts.limits?.firstHand != null && obj.firstHand.length === opts.limits.firstHand) {
+                  throw new MaxLengthError('Decode error - repeated field "firstHand" had too many elements')
+                }
+
+                if (obj.firstHand.length === 256) {
+                  throw new MaxLengthError('Decode error - repeated field "firstHand" had too many elements')
+                }
+
+                obj.firstHand.push(
+                  Range.codec().decode(reader, reader.uint32(), {
+                    limits: opts.limits?.firstHand$,
+                  }),
+                )
+                break
+              }
+              case 4: {
+                if (opts.limits?.spoilt != null && obj.spoilt.length === opts.limits.spoilt) {
+                  throw new MaxLengthError('Decode error - repeated field "spoilt" had too many elements')
+                }
+
+                if (obj.spoilt.length === 256) {
+                  throw new MaxLengthError('Decode error - repeated field "spoilt" had too many elements')
+                }
+
+                obj.spoilt.push(
+                  Range.codec().decode(reader, reader.uint32(), {
+                    limits: opts.limits?.spoilt$,
+                  }),
+                )
+                break
+              }
+              case 5: {
+                obj.leader = reader.uint32()
+                break
+              }
+              case 6: {
+                obj.hops = reader.uint32()
+                break
+              }
+              case 7: {
+                obj.found = reader.string()
+                break
+              }
+              default: {
+                reader.skipType(tag & 7)
+                break
+              }
+            }
+          }
+
+          return obj
+        },
+        function* (reader, length, prefix, opts = {}) {
+          const obj = {
+            firstHand: 256,
+            spoilt: 256,
+          }
+
+          const end = length == null ? reader.len : reader.pos + length
+
+          while (reader.pos < end) {
+            const tag = reader.uint32()
+
+            switch (tag >>> 3) {
+              case 1: {
+                yield {
+                  field: `${prefix}.stage`,
+                  value: reader.string(),
+                }
+                break
+              }
+              case 2: {
+                yield {
+                  field: `${prefix}.beat`,
+                  value: reader.uint32(),
+                }
+                break
+              }
+              case 3: {
+                if (opts.limits?.firstHand != null && obj.firstHand === opts.limits.firstHand) {
+                  throw new MaxLengthError(
+                    'Streaming decode error - repeated field "firstHand" had too many elements',
+                  )
+                }
+
+                if (obj.firstHand === 256) {
+                  throw new MaxLengthError(
+                    'Streaming decode error - repeated field "firstHand" had too many elements',
+                  )
+                }
+
+                for (const evt of Range.codec().stream(reader, reader.uint32(), `${prefix}.firstHand[]`, {
+                  limits: opts.limits?.firstHand$,
+                })) {
+                  yield {
+                    ...evt,
+                    index: obj.firstHand,
+                  }
+                }
+
+                obj.firstHand++
+
+                break
+              }
+              case 4: {
+                if (opts.limits?.spoilt != null && obj.spoilt === opts.limits.spoilt) {
+                  throw new MaxLengthError(
+                    'Streaming decode error - repeated field "spoilt" had too many elements',
+                  )
+                }
+
+                if (obj.spoilt === 256) {
+                  throw new MaxLengthError(
+                    'Streaming decode error - repeated field "spoilt" had too many elements',
+                  )
+                }
+
+                for (const evt of Range.codec().stream(reader, reader.uint32(), `${prefix}.spoilt[]`, {
+                  limits: opts.limits?.spoilt$,
+                })) {
+                  yield {
+                    ...evt,
+                    index: obj.spoilt,
+                  }
+                }
+
+                obj.spoilt++
+
+                break
+              }
+              case 5: {
+                yield {
+                  field: `${prefix}.leader`,
+                  value: reader.uint32(),
+                }
+                break
+              }
+              case 6: {
+                yield {
+                  field: `${prefix}.hops`,
+                  value: reader.uint32(),
+                }
+                break
+              }
+              case 7: {
+                yield {
+                  field: `${prefix}.found`,
+                  value: reader.string(),
+                }
+                break
+              }
+              default: {
+                reader.skipType(tag & 7)
+                break
+              }
+            }
+          }
+        },
+      )
+    }
+
+    return _codec
+  }
+
+  export interface ReportStageFieldEvent {
+    field: '$.stage'
+    value: string
+  }
+
+  export interface ReportBeatFieldEvent {
+    field: '$.beat'
+    value: number
+  }
+
+  export interface ReportFirstHandStartFieldEvent {
+    field: '$.firstHand[].start'
+    value: number
+    index: number
+  }
+
+  export interface ReportFirstHandEndFieldEvent {
+    field: '$.firstHand[].end'
+    value: number
+    index: number
+  }
+
+  export interface ReportSpoiltStartFieldEvent {
+    field: '$.spoilt[].start'
+    value: number
+    index: number
+  }
+
+  export interface ReportSpoiltEndFieldEvent {
+    field: '$.spoilt[].end'
+    value: number
+    index: number
+  }
+
+  export interface ReportLeaderFieldEvent {
+    field: '$.leader'
+    value: number
+  }
+
+  export interface ReportHopsFieldEvent {
+    field: '$.hops'
+    value: number
+  }
+
+  export interface ReportFoundFieldEvent {
+    field: '$.found'
+    value: string
+  }
+
+  export function encode(obj: Partial<Report>): Uint8Array<ArrayBuffer> {
+    return encodeMessage(obj, Report.codec())
+  }
+
+  export function decode(buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Report>): Report {
+    return decodeMessage(buf, Report.codec(), opts)
+  }
+
+  export function stream(
+    buf: Uint8Array | Uint8ArrayList,
+    opts?: DecodeOptions<Report>,
+  ): Generator<
+    | ReportStageFieldEvent
+    | ReportBeatFieldEvent
+    | ReportFirstHandStartFieldEvent
+    | ReportFirstHandEndFieldEvent
+    | ReportSpoiltStartFieldEvent
+    | ReportSpoiltEndFieldEvent
+    | ReportLeaderFieldEvent
+    | ReportHopsFieldEvent
+    | ReportFoundFieldEvent
+  > {
+    return streamMessage(buf, Report.codec(), opts)
+  }
+}
+
 export interface Status {
   size?: number
   lost: Range[]
@@ -902,6 +1231,8 @@ export interface Status {
   mark: string
   unprovenLost: Range[]
   unprovenGained: Range[]
+  lots: number[]
+  report?: Report
 }
 
 export namespace Status {
@@ -972,6 +1303,18 @@ export namespace Status {
             }
           }
 
+          if (obj.lots != null && obj.lots.length > 0) {
+            for (const value of obj.lots) {
+              w.uint32(80)
+              w.uint32(value)
+            }
+          }
+
+          if (obj.report != null) {
+            w.uint32(90)
+            Report.codec().encode(obj.report, w)
+          }
+
           if (opts.lengthDelimited !== false) {
             w.ldelim()
           }
@@ -986,6 +1329,7 @@ export namespace Status {
             mark: '',
             unprovenLost: [],
             unprovenGained: [],
+            lots: [],
           }
 
           const end = length == null ? reader.len : reader.pos + length
@@ -1116,6 +1460,24 @@ export namespace Status {
                 )
                 break
               }
+              case 10: {
+                if (opts.limits?.lots != null && obj.lots.length === opts.limits.lots) {
+                  throw new MaxLengthError('Decode error - repeated field "lots" had too many elements')
+                }
+
+                if (obj.lots.length === 12) {
+                  throw new MaxLengthError('Decode error - repeated field "lots" had too many elements')
+                }
+
+                obj.lots.push(reader.uint32())
+                break
+              }
+              case 11: {
+                obj.report = Report.codec().decode(reader, reader.uint32(), {
+                  limits: opts.limits?.report,
+                })
+                break
+              }
               default: {
                 reader.skipType(tag & 7)
                 break
@@ -1133,6 +1495,7 @@ export namespace Status {
             peers: 20,
             unprovenLost: 2048,
             unprovenGained: 2048,
+            lots: 12,
           }
 
           const end = length == null ? reader.len : reader.pos + length
@@ -1326,6 +1689,36 @@ export namespace Status {
 
                 break
               }
+              case 10: {
+                if (opts.limits?.lots != null && obj.lots === opts.limits.lots) {
+                  throw new MaxLengthError(
+                    'Streaming decode error - repeated field "lots" had too many elements',
+                  )
+                }
+
+                if (obj.lots === 12) {
+                  throw new MaxLengthError(
+                    'Streaming decode error - repeated field "lots" had too many elements',
+                  )
+                }
+
+                yield {
+                  field: `${prefix}.lots[]`,
+                  index: obj.lots,
+                  value: reader.uint32(),
+                }
+
+                obj.lots++
+
+                break
+              }
+              case 11: {
+                yield* Report.codec().stream(reader, reader.uint32(), `${prefix}.report`, {
+                  limits: opts.limits?.report,
+                })
+
+                break
+              }
               default: {
                 reader.skipType(tag & 7)
                 break
@@ -1426,6 +1819,61 @@ export namespace Status {
     index: number
   }
 
+  export interface StatusLotsFieldEvent {
+    field: '$.lots[]'
+    index: number
+    value: number
+  }
+
+  export interface StatusReportStageFieldEvent {
+    field: '$.report.stage'
+    value: string
+  }
+
+  export interface StatusReportBeatFieldEvent {
+    field: '$.report.beat'
+    value: number
+  }
+
+  export interface StatusReportFirstHandStartFieldEvent {
+    field: '$.report.firstHand[].start'
+    value: number
+    index: number
+  }
+
+  export interface StatusReportFirstHandEndFieldEvent {
+    field: '$.report.firstHand[].end'
+    value: number
+    index: number
+  }
+
+  export interface StatusReportSpoiltStartFieldEvent {
+    field: '$.report.spoilt[].start'
+    value: number
+    index: number
+  }
+
+  export interface StatusReportSpoiltEndFieldEvent {
+    field: '$.report.spoilt[].end'
+    value: number
+    index: number
+  }
+
+  export interface StatusReportLeaderFieldEvent {
+    field: '$.report.leader'
+    value: number
+  }
+
+  export interface StatusReportHopsFieldEvent {
+    field: '$.report.hops'
+    value: number
+  }
+
+  export interface StatusReportFoundFieldEvent {
+    field: '$.report.found'
+    value: string
+  }
+
   export function encode(obj: Partial<Status>): Uint8Array<ArrayBuffer> {
     return encodeMessage(obj, Status.codec())
   }
@@ -1453,6 +1901,16 @@ export namespace Status {
     | StatusUnprovenLostEndFieldEvent
     | StatusUnprovenGainedStartFieldEvent
     | StatusUnprovenGainedEndFieldEvent
+    | StatusLotsFieldEvent
+    | StatusReportStageFieldEvent
+    | StatusReportBeatFieldEvent
+    | StatusReportFirstHandStartFieldEvent
+    | StatusReportFirstHandEndFieldEvent
+    | StatusReportSpoiltStartFieldEvent
+    | StatusReportSpoiltEndFieldEvent
+    | StatusReportLeaderFieldEvent
+    | StatusReportHopsFieldEvent
+    | StatusReportFoundFieldEvent
   > {
     return streamMessage(buf, Status.codec(), opts)
   }
@@ -1849,6 +2307,61 @@ export namespace Reply {
     index: number
   }
 
+  export interface ReplyStatusLotsFieldEvent {
+    field: '$.status.lots[]'
+    index: number
+    value: number
+  }
+
+  export interface ReplyStatusReportStageFieldEvent {
+    field: '$.status.report.stage'
+    value: string
+  }
+
+  export interface ReplyStatusReportBeatFieldEvent {
+    field: '$.status.report.beat'
+    value: number
+  }
+
+  export interface ReplyStatusReportFirstHandStartFieldEvent {
+    field: '$.status.report.firstHand[].start'
+    value: number
+    index: number
+  }
+
+  export interface ReplyStatusReportFirstHandEndFieldEvent {
+    field: '$.status.report.firstHand[].end'
+    value: number
+    index: number
+  }
+
+  export interface ReplyStatusReportSpoiltStartFieldEvent {
+    field: '$.status.report.spoilt[].start'
+    value: number
+    index: number
+  }
+
+  export interface ReplyStatusReportSpoiltEndFieldEvent {
+    field: '$.status.report.spoilt[].end'
+    value: number
+    index: number
+  }
+
+  export interface ReplyStatusReportLeaderFieldEvent {
+    field: '$.status.report.leader'
+    value: number
+  }
+
+  export interface ReplyStatusReportHopsFieldEvent {
+    field: '$.status.report.hops'
+    value: number
+  }
+
+  export interface ReplyStatusReportFoundFieldEvent {
+    field: '$.status.report.found'
+    value: string
+  }
+
   export interface ReplyDoneIdFieldEvent {
     field: '$.done.id'
     value: number
@@ -1896,6 +2409,16 @@ export namespace Reply {
     | ReplyStatusUnprovenLostEndFieldEvent
     | ReplyStatusUnprovenGainedStartFieldEvent
     | ReplyStatusUnprovenGainedEndFieldEvent
+    | ReplyStatusLotsFieldEvent
+    | ReplyStatusReportStageFieldEvent
+    | ReplyStatusReportBeatFieldEvent
+    | ReplyStatusReportFirstHandStartFieldEvent
+    | ReplyStatusReportFirstHandEndFieldEvent
+    | ReplyStatusReportSpoiltStartFieldEvent
+    | ReplyStatusReportSpoiltEndFieldEvent
+    | ReplyStatusReportLeaderFieldEvent
+    | ReplyStatusReportHopsFieldEvent
+    | ReplyStatusReportFoundFieldEvent
     | ReplyDoneIdFieldEvent
     | ReplyDoneOutcomeFieldEvent
     | ReplyDoneTreeLengthFieldEvent
