@@ -1,6 +1,8 @@
-import { hash } from 'node:crypto'
+import { createHash, hash, type Hash } from 'node:crypto'
+import { createReadStream } from 'node:fs'
 import { guessHint } from '../../link/guess.js'
 import type { Target } from '../../link/target.js'
+import { fileError, throwIfInterrupted } from '../../util/errors.js'
 import { zip } from '../../util/lists.js'
 import { checksumFile, hashBytes, hashFile } from '../../verify/hashing/files.js'
 import { cryptoName } from '../../verify/hashing/jobs.js'
@@ -11,14 +13,16 @@ export const strongest = (checksums: readonly Checksum[]): Checksum | undefined 
   checksums.toSorted((a, b) => b.hex.length - a.hex.length)[0]
 
 /** Names what a whole file is checked against. */
-export function trustOf({ root, checksums }: Pick<Target, 'root' | 'checksums'>): string | undefined {
+export function trustOf({ root, checksums, gitBlob }: Trusted): string | undefined {
   const checksum = strongest(checksums)
   // A SHA-256 has one name, whether it came as a root or as a checksum.
   if (root && isChained(root)) return `sha-256=${Buffer.from(root.digest).toString('hex')}`
-  return root?.urn ?? (checksum && `${checksum.algorithm}=${checksum.hex}`)
+  return (
+    root?.urn ?? (checksum && `${checksum.algorithm}=${checksum.hex}`) ?? (gitBlob && `git-blob=${gitBlob}`)
+  )
 }
 
-type Trusted = Pick<Target, 'root' | 'checksums' | 'checkAll' | 'guesses'>
+type Trusted = Pick<Target, 'root' | 'checksums' | 'gitBlob' | 'checkAll' | 'guesses'>
 
 const toCheck = ({ checksums, checkAll }: Trusted): readonly Checksum[] =>
   checkAll || checksums.length < 2 ? checksums : checksums.filter((each) => each === strongest(checksums))
@@ -29,6 +33,7 @@ export function beyond(root: Root, trusted: Trusted): Trusted {
   return {
     root: trusted.root?.urn === root.urn ? undefined : trusted.root,
     checksums: toCheck(trusted).filter((each) => each.algorithm !== 'sha-256' || each.hex !== hex),
+    gitBlob: trusted.gitBlob,
     checkAll: true,
     guesses: trusted.guesses,
   }
@@ -43,6 +48,24 @@ function difference(trusted: Trusted, root: Root | undefined, sums: readonly str
   return undefined
 }
 
+const gitHash = (size: number): Hash => createHash('sha1').update(`blob ${size}\0`)
+
+async function gitHashOfFile(path: string, size: number, signal: AbortSignal | undefined): Promise<Hash> {
+  const running = gitHash(size)
+  try {
+    for await (const chunk of createReadStream(path, { signal })) running.update(chunk as Buffer)
+  } catch (error) {
+    throwIfInterrupted(signal)
+    throw fileError(error, `read ${path}`)
+  }
+  return running
+}
+
+function gitDifference({ gitBlob }: Trusted, hashed: Hash | undefined): string | undefined {
+  const hex = hashed?.digest('hex')
+  return hex === gitBlob ? undefined : `its git hash is ${hex}, not ${gitBlob}`
+}
+
 /** How a file fails its root or a checksum, if it does. */
 export async function mismatchOf(
   path: string,
@@ -54,11 +77,12 @@ export async function mismatchOf(
   if (root && size === 0 && schemeOf(root).isList) return 'it is empty'
   if (root && isChained(root))
     return mismatchGiven((await hashFile(path, { ...root, signal })).root, path, size, trusted, signal)
-  const [hashed, sums] = await Promise.all([
+  const [hashed, sums, byGit] = await Promise.all([
     root && hashFile(path, { ...root, signal }),
     Promise.all(toCheck(trusted).map(({ algorithm }) => checksumFile(path, algorithm, signal))),
+    trusted.gitBlob === undefined ? undefined : gitHashOfFile(path, size, signal),
   ])
-  return difference(trusted, hashed?.root, sums)
+  return difference(trusted, hashed?.root, sums) ?? gitDifference(trusted, byGit)
 }
 
 /** The same, for a file whose SHA-256 has been computed as `actual`. */
@@ -81,5 +105,6 @@ export function mismatchIn(bytes: Uint8Array, trusted: Trusted): string | undefi
   const { root } = trusted
   if (root && bytes.length === 0 && schemeOf(root).isList) return 'it is empty'
   const sums = toCheck(trusted).map(({ algorithm }) => hash(cryptoName(algorithm), bytes))
-  return difference(trusted, root && hashBytes(bytes, root), sums)
+  const byGit = trusted.gitBlob === undefined ? undefined : gitHash(bytes.length).update(bytes)
+  return difference(trusted, root && hashBytes(bytes, root), sums) ?? gitDifference(trusted, byGit)
 }
