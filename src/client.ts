@@ -151,6 +151,7 @@ export class Client {
     return resolveTargets([inputs].flat(), {
       ...options,
       checksums: checksumsIn(options),
+      isKeyed: this.#host.isKeyed,
       access: accessOver(this.#options.access, options.access),
       http: () => this.httpClient(),
       ftp: () => this.ftpClient(),

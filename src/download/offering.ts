@@ -34,7 +34,9 @@ export class Offering {
   get seedsChain(): boolean {
     const { root, checksums } = this.target
     if (root) return this.seeds && isChained(root)
-    return this.seeds && (this.host.isKeyed || !this.options.seedIsDefault) && chainRootOf(checksums) !== undefined
+    return (
+      this.seeds && (this.host.isKeyed || !this.options.seedIsDefault) && chainRootOf(checksums) !== undefined
+    )
   }
 
   /** What needed credentials to fetch is offered to others only if the user asks. To give a swarm key is to ask. */
@@ -44,7 +46,8 @@ export class Offering {
     const { isKeyed } = host
     if (!root || options.range || (isChained(root) && !this.seedsChain && !isKeyed)) return undefined
     const withPeers = contacts.withPeers || seeds
-    const isPrivate = !isKeyed && (contacts.usedLogin || carriesCredentials(target, options.headers, options.ftpUser))
+    const isPrivate =
+      !isKeyed && (contacts.usedLogin || carriesCredentials(target, options.headers, options.ftpUser))
     if (!(withPeers || host.hasGateway) || (!seeds && (options.unshared || isPrivate))) return undefined
     const sharing = new Sharing(host.servedFiles, {
       root,

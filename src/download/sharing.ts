@@ -31,7 +31,10 @@ export class Sharing {
   readonly #urgent = new Set<ByteRange>()
   readonly #withdraw: () => void
 
-  constructor(servedFiles: ServedFiles, { root, name, upload, seeds, discovers, isKeyed, onUrgent }: SharingOptions) {
+  constructor(
+    servedFiles: ServedFiles,
+    { root, name, upload, seeds, discovers, isKeyed, onUrgent }: SharingOptions,
+  ) {
     this.file = new LocalFile(root, name, upload)
     this.isSwarming = seeds || discovers || isKeyed
     this.isKeyed = isKeyed

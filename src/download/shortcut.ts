@@ -58,6 +58,8 @@ async function placeFor(
 
 export async function takeShortcut(file: PlainFile, host: Host): Promise<Shortcut | undefined> {
   if (host.download.limiters.some(({ rate }) => rate > 0)) return undefined
+  // A fleet's members do not each ask the origin for all of the file.
+  if (host.isKeyed && file.checksums.length > 0) return undefined
   const startedAt = performance.now()
   const http = host.loadedHttpClient() ?? (await host.httpClient())
   const location = { url: file.url.href, typed: true }

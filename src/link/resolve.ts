@@ -52,6 +52,8 @@ export interface ResolveOptions {
   range?: ByteRange
   /** @internal The same, for each request to the model hub. */
   maxTries?: number
+  /** @internal The node has a swarm key, so many others may be asking the same server. */
+  isKeyed?: boolean
   /** `false` takes every URL for the file itself, even a Metalink's. */
   followMetalink?: boolean
   /** `false` refuses local paths, for inputs that come from somebody else. */
@@ -307,7 +309,9 @@ export async function resolveTargets(
   const [mirror, ...otherMirrors] = file.mirrors ?? []
   const isLoneUrl =
     files.length === 1 && !file.root && !file.name && otherMirrors.length === 0 && mirror?.typed
-  const mayAsk = options.http && options.followMetalink !== false
+  // That request is for the whole file, and each member of a fleet would cost the origin what its socket holds.
+  const isForFleet = options.isKeyed && file.checksums?.some(({ algorithm }) => algorithm === 'sha-256')
+  const mayAsk = options.http && options.followMetalink !== false && !isForFleet
   if (isLoneUrl && mayAsk && !isFtp(mirror.url) && !nameOfCopy(mirror.url, options)) {
     const trusting = hashes.length === 0 && !file.checksums?.length
     ;({ files, finalUrl } = await probeMirror(file, mirror, options, trusting))

@@ -5,10 +5,7 @@ const MiB = 2 ** 20
 
 test('1,000 peers finish, with a third lying and a third leaving', () => {
   const { finished, stayers, originCopies, seconds, idealSeconds } = crowd(1000, 16 * MiB, 1)
-  console.log(
-    `origin: ${originCopies.toFixed(1)} copies; time: ${seconds} s, ideal ${idealSeconds.toFixed(1)} s`,
-  )
   expect([finished, stayers]).toEqual([333, 333])
-  expect(originCopies).toBeLessThan(20)
-  expect(seconds).toBeLessThan(10 * idealSeconds)
+  expect(originCopies).toBeLessThan(2.5)
+  expect(seconds).toBeLessThan(2.5 * idealSeconds)
 })

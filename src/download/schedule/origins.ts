@@ -209,7 +209,8 @@ export class Origins {
   /** Peers have, or claim, all that is left. A fleet's are waited for as long as they keep up a fair pace. */
   #isSpared(origin: SourceRecord, now: number): boolean {
     if (this.#holdingBackSince === undefined) return false
-    const keepsUp = this.#options.fleetMeetsBy !== undefined && MUCH_FASTER * this.#pace(now) > (origin.speed ?? Infinity)
+    const keepsUp =
+      this.#options.fleetMeetsBy !== undefined && MUCH_FASTER * this.#pace(now) > (origin.speed ?? Infinity)
     return keepsUp || now - this.#holdingBackSince < PEER_PATIENCE_MS
   }
 }

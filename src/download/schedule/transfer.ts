@@ -162,7 +162,8 @@ class Transfer {
     }
     this.#tellOfSilence()
     const { lots } = scheduler
-    if (orders.length > 0 || lots !== sharing?.file.lots) sharing?.file.update({ fetching: scheduler.claims(), lots })
+    if (orders.length > 0 || lots !== sharing?.file.lots)
+      sharing?.file.update({ fetching: scheduler.claims(), lots })
     if (scheduler.done) return this.#outcome.resolve()
     clearTimeout(this.#timer)
     this.#timer = setTimeout(this.#step, Math.max(TICK_MS, Math.min(IDLE_TICK_MS, scheduler.quietMs)))

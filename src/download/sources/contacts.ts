@@ -113,7 +113,11 @@ export class Contacts {
     // A lone URL may be good for one request, unless a publisher has listed it beside a root.
     const [first] = mirrors
     const isLone =
-      first !== undefined && mirrors.length === 1 && !this.#knowsPeers && !(this.reach.isKeyed && this.withPeers) && (first.typed === true || !root)
+      first !== undefined &&
+      mirrors.length === 1 &&
+      !this.#knowsPeers &&
+      !(this.reach.isKeyed && this.withPeers) &&
+      (first.typed === true || !root)
     const wantsAll = fromStart && !this.options.range
     const asksForAll = isLone
       ? wantsAll || mayBeOneTime(new URL(first.url))

@@ -100,7 +100,8 @@ export class Acquisition {
   async #tryStrongest(signal: AbortSignal): Promise<Proof | undefined> {
     const { target, supply, destination } = this
     const search = this.#search
-    const candidate = search && (await nextCandidate(search, signal, () => this.#hasChain || this.#fleetCanStart))
+    const candidate =
+      search && (await nextCandidate(search, signal, () => this.#hasChain || this.#fleetCanStart))
     if (search && candidate) {
       if (!(await this.#byTree(candidate, search, signal))) return undefined
       return isChained(search.root) ? 'chain' : 'tree'
@@ -110,7 +111,8 @@ export class Acquisition {
     if (target.pieces && (await this.#byPieces(target.pieces, signal))) return 'pieces'
     if (this.#requireTree) throw this.#failure ?? this.#noTree()
     const trust = trustOf(target)
-    if (trust !== undefined && this.#mayJoinFleet) return (await this.#byFleet(trust, signal)) ? 'whole' : undefined
+    if (trust !== undefined && this.#mayJoinFleet)
+      return (await this.#byFleet(trust, signal)) ? 'whole' : undefined
     if (trust !== undefined) return (await this.#byWhole(trust, signal)) ? 'whole' : undefined
     if (target.pieces) throw this.#failure ?? supply.sources.failure('a file that fits the piece hashes')
     return fetchUnhashed(target, supply, destination, signal)
@@ -130,7 +132,11 @@ export class Acquisition {
   /** A fleet looks out for a chain while its members meet, so it need not wait for one. */
   get #fleetCanStart(): boolean {
     const { sources } = this.supply
-    return this.#mayJoinFleet && !sources.isStarting && sources.members.some(({ description }) => description?.size)
+    return (
+      this.#mayJoinFleet &&
+      !sources.isStarting &&
+      sources.members.some(({ description }) => description?.size)
+    )
   }
 
   #noTree(): RootgetError {
@@ -152,9 +158,7 @@ export class Acquisition {
     const search = this.#search
     const stop = sharedAbort()
     const abort = (): void => stop.abort()
-    const unsubscribe =
-      search?.finder &&
-      search.sources.changed.subscribe(() => hasBetter(search) && abort())
+    const unsubscribe = search?.finder && search.sources.changed.subscribe(() => hasBetter(search) && abort())
     signal.addEventListener('abort', abort)
     try {
       throwIfInterrupted(signal)
@@ -193,7 +197,9 @@ export class Acquisition {
     const hasFiner = (): boolean =>
       this.#hasChain || candidates(search).some((other) => other.size === size && other.blockSize < blockSize)
     const fetch = (): Promise<boolean> =>
-      isFine(search.root, blockSize) ? run(signal).then(() => true) : this.#unlessBetter(hasFiner, run, signal)
+      isFine(search.root, blockSize)
+        ? run(signal).then(() => true)
+        : this.#unlessBetter(hasFiner, run, signal)
     try {
       return await (provisional ? this.#provisionally(size, fetch) : fetch())
     } catch (error) {

@@ -6,7 +6,14 @@ import { lengthOf, piecesOf, RangeSet, type ByteRange } from '../../util/ranges.
 import { MiB } from '../../util/units.js'
 import { sinkOf, SourceFault, type Sink } from '../source.js'
 import { DataPath } from './data-path.js'
-import { Request, type Referral, type Reply, type Report, type Status, type Welcome } from './wire/messages.generated.js'
+import {
+  Request,
+  type Referral,
+  type Reply,
+  type Report,
+  type Status,
+  type Welcome,
+} from './wire/messages.generated.js'
 import { openStream } from './wire/open-stream.js'
 import {
   checkedRange,

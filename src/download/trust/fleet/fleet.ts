@@ -114,10 +114,13 @@ export class Fleet {
     for (const [member, supplied] of store?.receipts.suppliers ?? []) {
       const report = this.#reports.lastOf(member)
       const lies = liesOf(supplied, wrong, report?.stage === 'matched' ? report.spoilt : undefined)
-      for (const range of lies.ranges) member.record.lied(`it sent bad bytes, first near offset ${range.start}`, range)
+      for (const range of lies.ranges)
+        member.record.lied(`it sent bad bytes, first near offset ${range.start}`, range)
       const [passed] = supplied.passedOn.intersect(wrong).subtract(lies).ranges
       if (passed)
-        sources.options.onNote(`the part at offset ${passed.start} was wrong: ${member.source.label} had it from another member`)
+        sources.options.onNote(
+          `the part at offset ${passed.start} was wrong: ${member.source.label} had it from another member`,
+        )
     }
     sources.review()
   }
@@ -125,7 +128,8 @@ export class Fleet {
   /** Stays for the members that are not done, which may need parts that only this one has, or its chain. */
   async linger(signal: AbortSignal): Promise<void> {
     const startedAt = performance.now()
-    const isNeeded = (): boolean => this.#reports.current.some(({ stage }) => stage === 'fetching' || stage === 'failed')
+    const isNeeded = (): boolean =>
+      this.#reports.current.some(({ stage }) => stage === 'fetching' || stage === 'failed')
     // The file has its name, so an interruption only ends the stay.
     while (isNeeded() && performance.now() - startedAt < LINGER_MS && !signal.aborted)
       await pause(signal, LOOK_MS).catch(swallow)

@@ -24,12 +24,19 @@ export class Receipts<Supplier> {
   }
 
   /** `bytes` are whole blocks. What an earlier run left is `from` nobody. */
-  add(offset: number, bytes: Uint8Array, from?: { supplier: Supplier; vouches: (block: ByteRange) => boolean }): void {
+  add(
+    offset: number,
+    bytes: Uint8Array,
+    from?: { supplier: Supplier; vouches: (block: ByteRange) => boolean },
+  ): void {
     for (const { block, crc } of crcsOf(offset, bytes)) {
       this.#crcs[block.start / FLEET_BLOCK] = crc
       this.ranges.add(block)
       if (!from) continue
-      const supplied = this.suppliers.get(from.supplier) ?? { vouched: new RangeSet(), passedOn: new RangeSet() }
+      const supplied = this.suppliers.get(from.supplier) ?? {
+        vouched: new RangeSet(),
+        passedOn: new RangeSet(),
+      }
       this.suppliers.set(from.supplier, supplied)
       supplied[from.vouches(block) ? 'vouched' : 'passedOn'].add(block)
     }
@@ -61,7 +68,11 @@ const crcsOf = (offset: number, bytes: Uint8Array): { block: ByteRange; crc: num
  * The part of `wrong` that a supplier answers for. `spoilt` is what it says it was given wrong itself, once its
  * own file has matched: until then, it may only have passed on another's fault.
  */
-export function liesOf({ vouched, passedOn }: Supplied, wrong: RangeSet, spoilt?: readonly ByteRange[]): RangeSet {
+export function liesOf(
+  { vouched, passedOn }: Supplied,
+  wrong: RangeSet,
+  spoilt?: readonly ByteRange[],
+): RangeSet {
   const altered = spoilt ? passedOn.intersect(wrong).subtract(new RangeSet(spoilt)).ranges : []
   return new RangeSet([...vouched.intersect(wrong).ranges, ...altered])
 }

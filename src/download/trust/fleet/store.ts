@@ -61,7 +61,8 @@ export class UncheckedStore {
     const vouches = (block: ByteRange): boolean =>
       [asked, member.source.state].every(
         ({ mark, report }) =>
-          mark !== this.mark || report?.firstHand.some(({ start, end }) => start <= block.start && end >= block.end),
+          mark !== this.mark ||
+          report?.firstHand.some(({ start, end }) => start <= block.start && end >= block.end),
       )
     return {
       sees: (offset, bytes) => (range) =>
@@ -96,7 +97,9 @@ export class UncheckedStore {
     const [first] = blocks
     if (!first) return
     if (!this.#hasToldOfDamage)
-      this.onNote(`the part at offset ${first.start} has changed on this machine's disk, and is fetched again`)
+      this.onNote(
+        `the part at offset ${first.start} has changed on this machine's disk, and is fetched again`,
+      )
     this.#hasToldOfDamage = true
     const { attempt, receipts, firstHand } = this
     for (const block of blocks) {
@@ -106,7 +109,10 @@ export class UncheckedStore {
     this.served.update({})
   }
 
-  async *#pieces(ranges: RangeSet, signal: AbortSignal): AsyncIterable<{ range: ByteRange; bytes: Uint8Array }> {
+  async *#pieces(
+    ranges: RangeSet,
+    signal: AbortSignal,
+  ): AsyncIterable<{ range: ByteRange; bytes: Uint8Array }> {
     const buffer = Buffer.allocUnsafe(MiB)
     for (const range of ranges.ranges.flatMap((run) => [...piecesOf(run, MiB)])) {
       throwIfInterrupted(signal)
