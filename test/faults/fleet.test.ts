@@ -45,7 +45,7 @@ async function world({ members = 3, rate = 6e6, dataFor = (_member, _request) =>
       begin([url], {
         client: newClient({ bootstrap, swarmKey: KEY }),
         checksums: [`sha-256=${hex}`],
-        headers: { 'x-member': `${member}` },
+        headers: [['x-member', `${member}`]],
         ...options,
       }),
   }
@@ -66,7 +66,7 @@ const flipped = (offsets) => {
   return copy
 }
 const liarsOf = ({ download }) => download.status().sources.filter(({ state }) => state === 'lied')
-const portOf = ({ client }) => /\/tcp\/\d+/.exec(client.addresses()[0])[0]
+const idOf = ({ client }) => client.addresses()[0].split('/').at(-1)
 
 test('a cold start takes about one copy, although no member seeds', async () => {
   const fleet = await world({ rate: 3e6 })
@@ -105,7 +105,7 @@ test('a member that joins late takes the file from one that seeds, named by --pe
   const peer = new URLSearchParams(JSON.parse(await first.line(/"link"/)).link.slice(8)).get('x.peer')
   const before = fleet.copies()
   await expectDone([fleet.process(1, ['--peer', peer])])
-  expect(fleet.copies() - before).toBeLessThan(1)
+  expect(fleet.copies() - before).toBeLessThan(0.5)
 })
 
 test('a daemon is a member like any other', async () => {
@@ -130,7 +130,7 @@ test('a member with bad parts from the origin is found by one audit, and no othe
   for (const { download } of members) expectFile((await download.done).path, data)
   const blamed = members.slice(1).flatMap(liarsOf)
   expect(blamed.length).toBeGreaterThan(0)
-  for (const { source } of blamed) expect(source).toContain(portOf(members[0]))
+  for (const { source } of blamed) expect(source).toContain(idOf(members[0]))
   expect(liarsOf(members[0]).map(({ kind }) => kind)).toEqual(['mirror'])
   expect(fleet.copies()).toBeLessThan(2.5)
 })
@@ -147,7 +147,7 @@ test('a member that alters what it sends is named, and the others finish', async
   for (const { download } of members) expectFile((await download.done).path, data)
   const blamed = members.flatMap(liarsOf)
   expect(blamed.length).toBeGreaterThan(0)
-  for (const { source } of blamed) expect(source).toContain(portOf(members[0]))
+  for (const { source } of blamed) expect(source).toContain(idOf(members[0]))
 })
 
 test('if the origin is wrong, all exit 32, no member is blamed, and only two ask again', async () => {
@@ -163,7 +163,7 @@ test('if the origin is wrong, all exit 32, no member is blamed, and only two ask
 
 test('a file that needed a token goes to members that have none', async () => {
   const fleet = await world({ members: 1 })
-  const first = await fleet.client(0, { headers: { authorization: 'Bearer dummy' } })
+  const first = await fleet.client(0, { headers: [['authorization', 'Bearer dummy']] })
   const second = await begin([`urn:sha256:${hex}`], {
     client: newClient({ bootstrap: fleet.bootstrap, swarmKey: KEY }),
   })

@@ -56,7 +56,7 @@ export class Origins {
   readonly #lot: number
   readonly #downloaders = new WeakSet<SourceRecord>()
   readonly #heard = new WeakSet<readonly number[]>()
-  #hasManySeeds = false
+  #sparesSeeds = true
   #suppliers = 0
   #isBusy = false
   #hasMet: boolean
@@ -80,7 +80,7 @@ export class Origins {
   /** A mirror or a full seed. It is spared what the nodes that are still downloading can give each other. */
   includes(source: SourceRecord): boolean {
     if (!source.state().holds) return true
-    return source.hasAll(this.#options.size) && !this.#downloaders.has(source) && !this.#hasManySeeds
+    return source.hasAll(this.#options.size) && !this.#downloaders.has(source) && this.#sparesSeeds
   }
 
   /** Takes in what the sources say now. */
@@ -109,7 +109,9 @@ export class Origins {
     this.#hasMet ||=
       now >= (fleetMeetsBy ?? now) + (this.lots.length > 1 ? SETTLE_MS : 0) ||
       (this.lots.length > 1 && now - this.#lotsChangedAt >= SETTLE_MS)
-    this.#hasManySeeds = this.isCrowded && seeds >= MANY_SEEDS
+    const hasMirror = sources.some((source) => source.ready && !source.state().holds)
+    // A fleet's own seeds are there to spare its mirrors.
+    this.#sparesSeeds = !(this.isCrowded && seeds >= MANY_SEEDS) && !(fleetMeetsBy !== undefined && hasMirror)
   }
 
   kept(source: SourceRecord, bytes: number, now: number): void {

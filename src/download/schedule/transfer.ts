@@ -62,7 +62,7 @@ export interface Plan {
   readonly onKept?: (range: ByteRange, member: Member) => void
   /** Do not wait for peers to come by what is missing. */
   readonly impatient?: boolean
-  /** The peers are a fleet, and origins wait for the first of them until this time. */
+  /** With a swarm key: origins wait for the first peer until this time. */
   readonly fleetMeetsBy?: number
 }
 
@@ -104,7 +104,7 @@ class Transfer {
       sources: () => sources.members.filter((m) => plan.admits?.(m) ?? true).map(({ record }) => record),
       maxRequests: Math.min(buffered, maxConnections),
       swarming: sharing?.isSwarming ?? false,
-      fleetMeetsBy: plan.fleetMeetsBy,
+      fleetMeetsBy: sharing?.isKeyed ? (plan.fleetMeetsBy ?? 0) : undefined,
       horizon: pipe && (() => pipe.horizon),
       floor: window && (() => window.floor()),
       urgent: () => sharing?.urgent ?? [],
