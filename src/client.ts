@@ -135,6 +135,11 @@ export class Client {
     return this.#gateway?.url
   }
 
+  /** @internal */
+  get isKeyed(): boolean {
+    return this.#host.isKeyed
+  }
+
   /** Starts to take calls from peers, and the gateway. Seeding does so by itself. */
   async listen(): Promise<void> {
     await this.#host.listen(true)

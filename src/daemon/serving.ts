@@ -31,10 +31,17 @@ export function keepPrivate(job: Job, targets: readonly Target[]): void {
   if (!job.record.options.seed && needsCredentials(job.record, targets)) markPrivate(job)
 }
 
+/** Those that this run has marked, and not the user. */
+const marked = new WeakSet<Job>()
+
+/** Holders of the swarm key may have it while it arrives. The mark stays, since the next run may have no key. */
+export const isOnlyPrivate = (job: Job): boolean => marked.has(job)
+
 /** The same, for one that turns out to use the daemon's cookies, .netrc or certificate. */
 export function markPrivate(job: Job): void {
   const { record } = job
   if (record.options.seed) return
+  marked.add(job)
   record.options = { ...record.options, seed: 'false' }
   job.note(
     'it is not served to others, since it is fetched with credentials. To serve it, add it with --seed',

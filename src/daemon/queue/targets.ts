@@ -16,7 +16,8 @@ import { first } from '../../util/lists.js'
 import { loadTarget, type JobRecord } from './record.js'
 import { isWebUrl } from './uris.js'
 
-type Online = Pick<ResolveOptions, 'http' | 'ftp' | 'signal' | 'checksumLists'> & Pick<Access, 'onLogin'>
+type Online = Pick<ResolveOptions, 'http' | 'ftp' | 'signal' | 'checksumLists' | 'isKeyed'> &
+  Pick<Access, 'onLogin'>
 type Asked = Pick<JobRecord, 'uris' | 'options' | 'target'>
 
 /** All that the addresses list. Without `online`, what would have to be fetched is left for later. */

@@ -11,7 +11,7 @@ import { swallow } from '../../util/debug-log.js'
 import { ExitCode, messageOf, RootgetError, UsageError } from '../../util/errors.js'
 import { confine, type Folders } from '../confine.js'
 import type { Log } from '../log.js'
-import { keepPrivate, markPrivate, type Serving } from '../serving.js'
+import { isOnlyPrivate, keepPrivate, markPrivate, type Serving } from '../serving.js'
 import type { Intake } from './intake.js'
 import type { Job } from './job.js'
 import type { JobSteps, Queue } from './queue.js'
@@ -41,6 +41,7 @@ export class Transfer implements JobSteps {
   async targets(checksumLists: ChecksumLists): Promise<Target[]> {
     const { job, signal, parts } = this
     const targets = await targetsOf(job.record, {
+      isKeyed: parts.client.isKeyed,
       http: () => parts.client.httpClient(),
       ftp: () => parts.client.ftpClient(),
       onLogin: () => this.#onLogin(),
@@ -87,7 +88,7 @@ export class Transfer implements JobSteps {
       seed: parts.serving.wants(job.record),
       seedIsDefault: !options.seed,
       access: { ...settings.access, onLogin: () => this.#onLogin() },
-      unshared: options.seed === 'false',
+      unshared: options.seed === 'false' && !(parts.client.isKeyed && isOnlyPrivate(job)),
       signal,
       onPath: (path) => this.#allow(path),
       onNote: (text) => this.#note(text),

@@ -16,7 +16,6 @@ import {
   requestSize,
   slotsFor,
   tailOf,
-  type BlockAt,
 } from './picker.js'
 import type { Request } from './request.js'
 import { Watchdog } from './watchdog.js'

@@ -280,7 +280,9 @@ export class Acquisition {
     if (root && !isChained(root) && !this.#failure && sources.members.some(({ record }) => record.ready))
       sources.options.onNote('no source has a usable tree, so the file can only be checked once it is whole')
     const hasSha256 = target.root ? isChained(target.root) : chainRootOf(target.checksums) !== undefined
-    const chain = hasSha256 ? { needed: this.#needsChain || this.#chains?.hasOpenClaims === true } : undefined
+    const chain = hasSha256
+      ? { needed: this.#needsChain || this.fleet !== undefined || this.#chains?.hasOpenClaims === true }
+      : undefined
     const plan = { target, trust, chain, triedSizes: this.#triedSizes, failure: this.#failure }
     const fetch = async (stop: AbortSignal): Promise<void> => {
       const recorded = await fetchWhole(plan, supply, destination, stop)

@@ -13,8 +13,8 @@ export interface Audit {
   /** What each member had from the origin. */
   readonly shares: readonly (readonly ByteRange[])[]
   /** From origins alone. */
-  fetch(plan: Pick<Plan, 'missing' | 'witness'>): Promise<void>
-  matches(): Promise<boolean>
+  readonly fetch: (plan: Pick<Plan, 'missing' | 'witness'>) => Promise<void>
+  readonly matches: () => Promise<boolean>
 }
 
 /** Says whether the file matches now. If not, all of it is as the origins have just sent it. */

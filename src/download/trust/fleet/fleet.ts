@@ -127,6 +127,7 @@ export class Fleet {
 
   /** Stays for the members that are not done, which may need parts that only this one has, or its chain. */
   async linger(signal: AbortSignal): Promise<void> {
+    if (!this.served.hasTree) return
     const startedAt = performance.now()
     const isNeeded = (): boolean =>
       this.#reports.current.some(({ stage }) => stage === 'fetching' || stage === 'failed')
