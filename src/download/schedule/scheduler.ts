@@ -31,6 +31,8 @@ const SECOND_TRIES = 8
 const WINDOWED_REQUEST = 2 * MiB
 /** A file comes from peers in about this many runs, which keeps the ranges that they exchange few. */
 const RUNS_IN_A_FILE = 512
+/** Members of a cold fleet all trade at once, and a few large requests cost them less than many small ones. */
+const MEMBER_SLOTS = 2
 /** The only source is given up after this many bad bytes in a row. */
 const HOPELESS_BYTES = 64 * MiB
 
@@ -213,6 +215,7 @@ export class Scheduler {
       ((horizon ?? floor) ? this.missing : free).bytes /
       busy.reduce((sum, source) => sum + (source.speed ?? 0), 1)
     const fairShare = Math.max(2, Math.floor(maxRequests / (busy.length + 1)))
+    const isCold = Boolean(this.#options.fleetMeetsBy)
     let room = maxRequests - busy.reduce((sum, source) => sum + source.active, 0)
     const largest = (horizon ?? floor) ? WINDOWED_REQUEST : Infinity
     // While we hold requests back ourselves, more of them would only take memory.
@@ -227,7 +230,8 @@ export class Scheduler {
     while (takers.length > 0) {
       takers = takers.filter((source) => {
         const shared = this.#origins.isCrowded || (swarming && this.#origins.includes(source))
-        const slots = source.failures >= 1 || isChoked ? 1 : Math.min(fairShare, slotsFor(source, shared))
+        const most = isCold && !this.#origins.includes(source) ? MEMBER_SLOTS : fairShare
+        const slots = source.failures >= 1 || isChoked ? 1 : Math.min(most, slotsFor(source, shared))
         if (room <= 0 || isFull(source, slots)) return false
         const size = Math.min(largest, requestSize(source, slots, msLeft, shared))
         const range =

@@ -10,6 +10,9 @@ import { ToldRanges } from './wire/told-ranges.js'
 
 /** The first change goes out at once; those that follow within this time go together. */
 const STATUS_GAP_MS = 40
+/** Members of a fleet all have news all the time, and each status costs both sides. Once they have met, they save it up. */
+const FLEET_GAP_MS = 250
+const MEETING_MS = 2000
 /** A lane and a stream. */
 const MAX_DATA_CHANNELS = 2
 /** One piece is read and checked while another is sent. */
@@ -35,6 +38,7 @@ export class ServedSession {
   readonly #held = new ToldRanges()
   readonly #unproven = new ToldRanges()
   readonly #referred = new Set<string>()
+  readonly #startedAt = performance.now()
   #toldRest = ''
   #mark: string | undefined
   #file: ServedFile | undefined
@@ -97,10 +101,15 @@ export class ServedSession {
         await this.#control.sendMessage(Reply.encode({ done: { id: 0, outcome: Outcome.NOT_FOUND } }))
       else if (status) await this.#control.sendMessage(Reply.encode({ welcome, status }))
       welcome = undefined
-      if (!file || status) await new Promise((resolve) => setTimeout(resolve, STATUS_GAP_MS).unref())
+      if (!file || status) await new Promise((resolve) => setTimeout(resolve, this.#gapMs).unref())
       if (!file) return this.close()
     } while (this.#isStale)
     this.#isReporting = false
+  }
+
+  get #gapMs(): number {
+    const hasMet = performance.now() - this.#startedAt > MEETING_MS
+    return hasMet && this.#file?.report?.stage === 'fetching' ? FLEET_GAP_MS : STATUS_GAP_MS
   }
 
   /** The copy that is served may be another than last time. */

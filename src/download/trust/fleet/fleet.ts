@@ -31,7 +31,7 @@ const INQUIRY_FETCHES = 4
 /** A member that does not seed stays this long, at most, for those that are not done. */
 const LINGER_MS = 10_000
 /** Time for a member's last report to go out. */
-const LAST_WORD_MS = 300
+const LAST_WORD_MS = 400
 
 /** For a file that can be judged only whole, and whose parts are best fetched in no one order. */
 function fleetChecker(size: number): Checker {
@@ -134,7 +134,7 @@ export class Fleet {
     // The file has its name, so an interruption only ends the stay.
     while (isNeeded() && performance.now() - startedAt < LINGER_MS && !signal.aborted)
       await pause(signal, LOOK_MS).catch(swallow)
-    if (this.#reports.current.length > 0) await pause(signal, LOOK_MS).catch(swallow)
+    if (this.#reports.current.length > 0) await pause(signal, LAST_WORD_MS).catch(swallow)
   }
 
   close(): void {
