@@ -108,6 +108,16 @@ test('a member that joins late takes the file from one that seeds, named by --pe
   expect(fleet.copies() - before).toBeLessThan(0.5)
 })
 
+test('an interrupted member goes on from where it was', async () => {
+  const fleet = await world({ members: 1, rate: 12e6 })
+  const first = await fleet.client(0)
+  await until(() => first.download.status().completedBytes > 2 * MiB)
+  await first.client.close()
+  const { path, receivedBytes } = await (await fleet.client(0, { dir: first.dir })).download.done
+  expectFile(path, data)
+  expect(receivedBytes).toBeLessThan(data.length - MiB)
+})
+
 test('a daemon is a member like any other', async () => {
   const fleet = await world({ members: 2, rate: 3e6 })
   const key = join(tempFolder(), 'key')

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest'
 import { AUDITING_LOT, Inquiry } from '../../src/download/trust/fleet/inquiry.js'
 import { FLEET_BLOCK, liesOf, Receipts } from '../../src/download/trust/fleet/receipts.js'
+import { Status } from '../../src/net/peer/wire/messages.generated.js'
 import { RangeSet } from '../../src/util/ranges.js'
 import { coldFleet } from './cold.js'
 import { seeded, World } from './world.js'
@@ -95,6 +96,15 @@ test.each([
 ])('a member that says falsely %s cannot keep the others from an audit', (_, lie) => {
   const { audits, gaveUp } = inquire(20, { lies: [lie] })
   expect([gaveUp, audits[0] < 60_000]).toEqual([false, true])
+})
+
+test.each([
+  ['lots', 12, (count) => ({ lots: Array(count).fill(1) })],
+  ['first-hand ranges', 256, (count) => ({ report: { firstHand: Array(count).fill({ start: 0, end: 1 }) } })],
+  ['spoilt ranges', 256, (count) => ({ report: { spoilt: Array(count).fill({ start: 0, end: 1 }) } })],
+])('a status with too many %s is refused', (_, limit, statusOf) => {
+  expect(Status.decode(Status.encode(statusOf(limit)))).toMatchObject(statusOf(limit))
+  expect(() => Status.decode(Status.encode(statusOf(limit + 1)))).toThrow(/too many/)
 })
 
 test('a member answers for what it vouched for or altered, and not for what it passed on', () => {
