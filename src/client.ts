@@ -135,6 +135,11 @@ export class Client {
     return this.#gateway?.url
   }
 
+  /** @internal */
+  get isKeyed(): boolean {
+    return this.#host.isKeyed
+  }
+
   /** Starts to take calls from peers, and the gateway. Seeding does so by itself. */
   async listen(): Promise<void> {
     await this.#host.listen(true)
@@ -151,6 +156,7 @@ export class Client {
     return resolveTargets([inputs].flat(), {
       ...options,
       checksums: checksumsIn(options),
+      isKeyed: this.#host.isKeyed,
       access: accessOver(this.#options.access, options.access),
       http: () => this.httpClient(),
       ftp: () => this.ftpClient(),

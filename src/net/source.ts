@@ -1,3 +1,4 @@
+import type { FleetReport } from '../store/served/served-files.js'
 import { ignore } from '../util/async.js'
 import { ExitCode, messageOf, RootgetError } from '../util/errors.js'
 import type { ByteRange, ReadonlyRangeSet } from '../util/ranges.js'
@@ -102,6 +103,9 @@ export interface FetchRequest {
 
 export type Transport = 'http' | 'https' | 'ftp' | 'ftps' | 'direct' | 'relayed'
 
+/** How many nodes of a crowd fetch from its origins. */
+export const MAX_LOTS = 12
+
 /** What a source can do at the moment. */
 export interface SourceState {
   /** How many fetches it takes at once: 1 or more. */
@@ -122,6 +126,10 @@ export interface SourceState {
   readonly unproven?: ReadonlyRangeSet
   /** What a peer says it is fetching from mirrors and full seeds. */
   readonly fetching?: ReadonlyRangeSet
+  /** The lowest lots that a peer knows to have been drawn by the file's downloaders. */
+  readonly lots?: readonly number[]
+  /** What a member of a fleet says of itself. It is another object with each status. */
+  readonly report?: FleetReport
   readonly transport: Transport
   /** It has done something, outside any request, that rules it out. */
   readonly refusal?: SourceFault
