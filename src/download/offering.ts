@@ -63,12 +63,11 @@ export class Offering {
     return sharing
   }
 
-  /** `known` is a complete tree of the file, or its chain. A file with no root gets a Fuchsia one, unless its segments were checked. */
+  /** `known` is a complete tree of the file, or its chain. */
   async identify(path: string, verified: Verified, known?: VerifiedTree): Promise<Identified> {
-    const { target, options, signal, seeds } = this
+    const { options, signal, seeds } = this
     const chain = known && isChained(known.root) ? known : undefined
-    const root =
-      target.root ?? (verified === 'segments' && (this.seedsChain || !seeds) ? chain?.root : undefined)
+    const root = this.#rootOf(verified, chain)
     if (!seeds) {
       const needsRoot = !root && !options.range && verified !== 'segments'
       return { root: needsRoot ? (await hashFile(path, { signal })).root : root, trees: [] }
@@ -84,6 +83,15 @@ export class Offering {
       tree.close()
       throw error
     }
+  }
+
+  /** Nothing for a file that is to get a Fuchsia root, as one that was checked whole by a plain checksum always has. */
+  #rootOf(verified: Verified, chain: VerifiedTree | undefined): Root | undefined {
+    const { root, checksums, listedIn } = this.target
+    if (root || (this.seeds && !this.seedsChain)) return root
+    // A model's files and a fleet's are large, and are known to everybody by their SHA-256.
+    if (listedIn) return chainRootOf(checksums)
+    return verified === 'segments' || this.host.isKeyed ? chain?.root : undefined
   }
 
   /** Serves the file under each tree's root, and takes the trees over. */

@@ -54,6 +54,7 @@ import { parseSetRecord } from '../../src/store/output/set-record.js'
 import { formatLock, parseLock } from '../../src/util/lock-record.js'
 import { textOf } from '../../src/util/text-file.js'
 import { parseDescription } from '../../src/thex/description.js'
+import { ChainOffer } from '../../src/verify/chain/offer.js'
 import { openTree } from '../../src/verify/trees/tree-files.js'
 import { numbered, treeOf } from '../holdings/support.js'
 import { referenceSwarmChunk } from '../reference/swarm-chunk.js'
@@ -111,6 +112,7 @@ function tree(scheme, { size = 300_000, change = (bytes) => bytes, sized = true 
 
 async function useTree(root, size, bytes) {
   const offer = await openTree(root, size, treeFile(bytes), never)
+  if (offer instanceof ChainOffer) return offer.createTree().follow(await offer.states(never))
   await offer.createTree().load(offer, { start: 0, end: Math.min(offer.size, 16 * MiB) }, never)
 }
 
@@ -184,6 +186,7 @@ const PARSERS = {
     ]
   },
   'Dmedia tree': tree('dmedia', { size: 9 * MiB }),
+  'SHA-256 chain': tree('sha256', { sized: false }),
   'Bao outboard': tree('blake3', { sized: false }),
   link: text(
     `magnet:?xt=urn:fuchsia:${hex}&xl=5&dn=a%20b&ws=http://h/&x.peer=/ip4/1&x.tree=http://h/t&xt.2=urn:sha1:${'A'.repeat(32)}`,
