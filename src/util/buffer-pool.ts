@@ -1,4 +1,4 @@
-import { deferred, unlessAborted } from './async.js'
+import { deferred, ignore, unlessAborted } from './async.js'
 import { KiB, MiB } from './units.js'
 
 const SMALLEST = 64 * KiB
@@ -16,6 +16,36 @@ export const readBuffer = (length: number): Uint8Array => new Uint8Array(LEAD + 
 // Shared by every pool. The collector frees shared memory late, and only once each worker has dropped it too.
 const spare = new Map<number, SharedArrayBuffer[]>()
 let spareBytes = 0
+
+/** For each buffer that is out, how many hold it: whoever acquired it, and those who have called `keep`. */
+const holders = new WeakMap<ArrayBufferLike, number>()
+
+function letGo(memory: SharedArrayBuffer): void {
+  const left = (holders.get(memory) ?? 1) - 1
+  if (left > 0) return void holders.set(memory, left)
+  holders.delete(memory)
+  const capacity = memory.byteLength - LEAD
+  // Buffers of a size that is no longer in use must not keep out those that are.
+  for (const [other, buffers] of spare) {
+    while (other !== capacity && spareBytes + capacity > MAX_SPARE_BYTES && buffers.pop()) spareBytes -= other
+  }
+  if (spareBytes + capacity > MAX_SPARE_BYTES) return
+  spareBytes += capacity
+  if (!spare.get(capacity)?.push(memory)) spare.set(capacity, [memory])
+}
+
+/**
+ * Keeps bytes past their buffer's release, outside any budget, until `release`. They stay where they are if they fill
+ * much of a pooled buffer, and are copied otherwise.
+ */
+export function keep(view: Uint8Array): { bytes: Uint8Array; release: () => void } {
+  const memory = view.buffer as SharedArrayBuffer
+  const count = holders.get(memory)
+  if (count === undefined || view.length < (memory.byteLength - LEAD) / 2)
+    return { bytes: Buffer.from(view), release: ignore }
+  holders.set(memory, count + 1)
+  return { bytes: view, release: () => letGo(memory) }
+}
 
 function capacityFor(length: number): number {
   let capacity = SMALLEST
@@ -67,12 +97,8 @@ export class BufferPool {
   /** Takes back a buffer, given any view of it. */
   release(view: Uint8Array): void {
     const memory = view.buffer as SharedArrayBuffer
-    const capacity = memory.byteLength - LEAD
-    this.#used -= capacity
-    if (spareBytes + capacity <= MAX_SPARE_BYTES) {
-      spareBytes += capacity
-      if (!spare.get(capacity)?.push(memory)) spare.set(capacity, [memory])
-    }
+    this.#used -= memory.byteLength - LEAD
+    letGo(memory)
     this.#grant()
   }
 
@@ -80,9 +106,11 @@ export class BufferPool {
     const capacity = capacityFor(length)
     if (this.#used > 0 && this.#used + capacity > this.#budget) return undefined
     this.#used += capacity
-    const memory = spare.get(capacity)?.pop()
-    if (memory) spareBytes -= capacity
-    return new Uint8Array(memory ?? new SharedArrayBuffer(LEAD + capacity), LEAD, length)
+    const reused = spare.get(capacity)?.pop()
+    if (reused) spareBytes -= capacity
+    const memory = reused ?? new SharedArrayBuffer(LEAD + capacity)
+    holders.set(memory, 1)
+    return new Uint8Array(memory, LEAD, length)
   }
 
   #grant(): void {

@@ -3,6 +3,7 @@ import { createRequire } from 'node:module'
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { FormatError, hashFile, hashStream, parseUrn } from '../../src/index.js'
+import { BufferPool } from '../../src/util/buffer-pool.js'
 import { Chain } from '../../src/verify/chain/chain.js'
 import { chainHeader, segmentLengthFor, sizeInChain } from '../../src/verify/chain/format.js'
 import { ChainChecker } from '../../src/verify/checkers/chain.js'
@@ -205,14 +206,19 @@ test('a change of chain leaves the buffers of anchored segments alone until they
     bad() {},
     doubted() {},
   }
-  await checker.take(6 * SEGMENT, file.data.subarray(6 * SEGMENT, 7 * SEGMENT), slow)
+  const pool = new BufferPool(MiB)
+  const buffer = await pool.acquire(SEGMENT)
+  buffer.set(file.data.subarray(6 * SEGMENT, 7 * SEGMENT))
+  await checker.take(6 * SEGMENT, buffer, slow)
+  pool.release(buffer)
   await give(file.data, 5)
   const anchoring = give(file.data, 7)
   await checker.changed.until(() => checker.dispute !== undefined)
   expect(
     await checker.tryState(5 * SEGMENT, file.tree.subarray(HEADER + 4 * STATE, HEADER + 5 * STATE)),
   ).toBe(true)
-  await checking(parseUrn(file.urn), file.size, file.tree).give(file.data, 1)
+  const next = await pool.acquire(SEGMENT)
+  next.fill(0)
   write()
   await anchoring
   expect(sha256(seen)).toBe(sha256(file.data.subarray(6 * SEGMENT, 7 * SEGMENT)))

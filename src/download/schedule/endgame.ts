@@ -6,6 +6,8 @@ import type { Request } from './request.js'
 
 /** A race has to save at least this much. */
 const MARGIN_MS = 40
+/** A window is full again and again, and a busy machine makes each time look like a reason to race. */
+const MIDWAY_MARGIN_MS = 150
 /** What is assumed of a source that has not been measured: bytes a millisecond, and its round trip. */
 const GUESSED_SPEED = 1000
 const GUESSED_LATENCY_MS = 100
@@ -43,13 +45,16 @@ export class Endgame {
     private readonly missing: RangeSet,
     private readonly blockAt: BlockAt,
     private readonly now: number,
+    /** There is more to hand out, once a window has moved. */
+    private readonly isMidway: boolean,
   ) {}
 
   /** `openOf` gives the part of some ranges that may be asked of `source`. */
   pick(source: SourceRecord, size: number, openOf: (ranges: RangeSet) => RangeSet): ByteRange | undefined {
     const { blockAt, missing, requests } = this
     const latency = source.latencyMs ?? GUESSED_LATENCY_MS
-    const bar = (bytes: number): number => 2 * (latency + timeFor(source, bytes, requests)) + MARGIN_MS
+    const margin = this.isMidway ? MIDWAY_MARGIN_MS : MARGIN_MS
+    const bar = (bytes: number): number => 2 * (latency + timeFor(source, bytes, requests)) + margin
     const lowest = bar(0)
     for (const { request, ms } of this.#ranked()) {
       if (ms <= lowest) break

@@ -226,7 +226,7 @@ export class Scheduler {
     let takers = ready
       .filter((source) => source.restUntil <= now && (source.standing === 'good' || !awaited))
       .sort((a, b) => (b.speed ?? 0) - (a.speed ?? 0))
-    const endgame = new Endgame(this.requests, reachable, this.#options.blockAt, now)
+    const endgame = new Endgame(this.requests, reachable, this.#options.blockAt, now, (floor?.() ?? 0) > 0)
     while (takers.length > 0) {
       takers = takers.filter((source) => {
         const shared = this.#origins.isCrowded || (swarming && this.#origins.includes(source))

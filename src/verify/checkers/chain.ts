@@ -1,7 +1,7 @@
 // Checks a file against a plain SHA-256, from its end. Segments may come in any order inside a window, and wait there
 // until all that follow them are anchored. Nobody is blamed before the true bytes of a place are known.
 import { Notifier } from '../../util/async.js'
-import { BufferPool } from '../../util/buffer-pool.js'
+import { keep } from '../../util/buffer-pool.js'
 import { NotFoundError } from '../../util/errors.js'
 import { lengthOf, overlap, RangeSet, type ByteRange } from '../../util/ranges.js'
 import { MiB } from '../../util/units.js'
@@ -23,6 +23,7 @@ interface Linked {
   readonly sender: Sender
   readonly passage: Passage
   readonly bytes: Uint8Array
+  readonly release: () => void
 }
 
 /** Its last segment alone can show whether the data or the chain is at fault, so only that is kept. */
@@ -42,7 +43,6 @@ export class ChainChecker implements Checker, Window {
   readonly linked = new RangeSet()
   readonly #chain: Chain
   readonly #span: number
-  readonly #buffers = new BufferPool(Infinity)
   /** By the end of their range. */
   readonly #waiting = new Map<number, Linked | Unlinked>()
   /** What waits, or is anchored. */
@@ -166,21 +166,13 @@ export class ChainChecker implements Checker, Window {
     this.#taken.add(range)
     this.#listener?.taken(range)
     if (isLinked) {
-      this.#waiting.set(range.end, { range, sender, passage, bytes: this.#copyOf(bytes) })
+      this.#waiting.set(range.end, { range, sender, passage, ...keep(bytes) })
       this.linked.add(range)
     } else {
       const lastSegment = Buffer.from(bytes.subarray(this.blockAt(range.end - 1).start - range.start))
       this.#waiting.set(range.end, { range, sender, lastSegment })
     }
     return Promise.resolve()
-  }
-
-  #copyOf(bytes: Uint8Array): Uint8Array {
-    const copy = this.#buffers.tryAcquire(bytes.length)
-    if (!copy) throw new RangeError('a pool with no limit has refused a buffer')
-    // A typed array's own `set` is slow to copy into shared memory.
-    Buffer.from(copy.buffer, copy.byteOffset, copy.length).fill(bytes)
-    return copy
   }
 
   /** Anchors what has come to be next in line, or puts it in dispute. */
@@ -215,7 +207,7 @@ export class ChainChecker implements Checker, Window {
   #drop(entry: Linked): void {
     if (!this.#waiting.delete(entry.range.end)) return
     this.linked.delete(entry.range)
-    this.#buffers.release(entry.bytes)
+    entry.release()
     this.changed.notify()
   }
 
