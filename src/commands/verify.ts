@@ -36,9 +36,11 @@ async function run(path: string, inputs: string[], flags: Flags): Promise<void> 
     for (const { start, end } of damaged) if (end > start) print(`${start}-${end - 1}`)
     if (size !== expectedSize) note(`${path} has ${size} bytes, and should have ${expectedSize}`)
     const bytes = sizeText(damaged.reduce((sum, range) => sum + lengthOf(range), 0))
+    const isAll = located && damaged.length === 1 && damaged[0]?.start === 0 && damaged[0].end >= size
+    const hint = isAll ? '. If that is more than you expect, the tree file may be for another version' : ''
     note(
       located
-        ? `${path} is damaged: ${bytes} in ${countText(damaged.length, 'range')}. "get --repair" fetches only those`
+        ? `${path} is damaged: ${bytes} in ${countText(damaged.length, 'range')}. "get --repair" fetches only those${hint}`
         : `${path} does not match, and there is no tree to say where`,
     )
   } finally {

@@ -100,6 +100,7 @@ export async function examineExisting(
   signal: AbortSignal,
 ): Promise<Existing | undefined> {
   const revisions = target.listedIn && (await import('./revisions.js')).Revisions.of(target, options)
+  await revisions?.makeWay(signal)
   const existing = await examine(path, target, { ...options, signal }, revisions)
   revisions?.expect()
   return existing

@@ -1,8 +1,11 @@
 // What a folder's record says of one file of a repository: whether it is here already, or an earlier revision's is.
 import type { Stats } from 'node:fs'
-import { resolve } from 'node:path'
+import { posix, resolve } from 'node:path'
 import type { Target } from '../link/target.js'
 import { SetRecord, stampOf, type Version } from '../store/output/set-record.js'
+import { swallow } from '../util/debug-log.js'
+import { disk, entryAt } from '../util/disk.js'
+import { FileExistsError } from '../util/errors.js'
 import { mismatchOf, trustOf } from './trust/whole-check.js'
 import type { DownloadOptions } from './types.js'
 
@@ -55,6 +58,25 @@ export class Revisions {
       if (mayBe && (await isVersion(path, version, signal))) return true
     }
     return false
+  }
+
+  /** Removes an earlier revision's unedited file that has the name of a folder above this one. */
+  async makeWay(signal: AbortSignal): Promise<void> {
+    const { repository, name } = this.wanted
+    for (let above = posix.dirname(name); above !== '.'; above = posix.dirname(above)) {
+      const path = resolve(this.folder, above)
+      const stats = entryAt(path)
+      if (!stats?.isFile()) continue
+      const revisions = new Revisions(this.folder, { repository, name: above, hash: '', size: 0 }, false)
+      // Another file of the same folder may be doing the same.
+      const isEarlier = await revisions.isEarlier(path, stats, signal).catch(swallow)
+      if (!entryAt(path)?.isFile()) continue
+      if (!isEarlier)
+        throw new FileExistsError(
+          `${path} is a file, and this revision has a folder of that name: move it away`,
+        )
+      await disk.unlink(path).catch(swallow)
+    }
   }
 
   /** Comes before the download, so that a kill at any moment leaves a file that the record knows. */

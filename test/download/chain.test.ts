@@ -44,6 +44,12 @@ test('a small file costs one request, unless a tree is required', async () => {
   expect((await fetched(file.data, mirror.file, file.bySum({ requireTree: true }))).verified).toBe('segments')
 })
 
+test('a required chain is sought even for a file that came whole with the first reply', async () => {
+  const file = await chained(SEGMENT + 1)
+  const result = await fetched(file.data, (await file.mirror()).file, file.bySum({ requireTree: true }))
+  expect(result.verified).toBe('segments')
+})
+
 test('a chain may be named as a tree is', async () => {
   const file = await chained(SIZE)
   const mirror = await file.mirror({ tree: null })
@@ -62,7 +68,7 @@ test('a false chain beside true data is blamed, and the data is not', async () =
   const beside = await fetched(file.data, [liar.file, late.file], file.bySum({ requireTree: true }))
   expect(beside.from(liar)).toMatchObject({
     state: 'lied',
-    reason: 'its chain does not match the SHA-256',
+    reason: expect.stringContaining('is not the chain of this file'),
     badBytes: 0,
   })
   expect([beside.verified, beside.from(late).state]).toEqual(['segments', 'idle'])

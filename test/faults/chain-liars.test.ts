@@ -1,4 +1,5 @@
 // Seeded crowds of mirrors that lie about a SHA-256 chain in every way, against the real engine.
+import { writeFileSync } from 'node:fs'
 import fc from 'fast-check'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { PartFile } from '../../src/store/output/part-file.js'
@@ -134,4 +135,26 @@ test('a peer that has passed on a false chain, and what links to it, is not blam
   open()
   const { verified, sources } = await download.done
   expect([verified, sources.map(({ state }) => state)]).toEqual(['segments', ['idle', 'idle']])
+})
+
+test('a lone mirror, whose first reply was for all of the file, is asked for ranges from the end', async () => {
+  const file = await chained(33 * MiB)
+  const mirror = await file.mirror()
+  const result = await fetched(file.data, mirror.file, file.bySum({ requireTree: true }))
+  writeFileSync(result.path, damaged(file.data, 5, 20 * MiB))
+  const repaired = await fetched(file.data, mirror.file, file.bySum({ dir: result.dir, repair: true }))
+  expect([repaired.verified, repaired.suppliedBytes]).toEqual(['segments', 2 * SEGMENT])
+})
+
+test('a chain that is out of date does not have peers waited for, and is named as the fault', async () => {
+  const file = await chained(SIZE)
+  const mirror = await file.mirror({ tree: (await chained(randomData(SIZE, 'older'))).tree })
+  const meeting = newClient()
+  await meeting.listen()
+  const client = newClient({ bootstrap: meeting.addresses() })
+  const result = await fetched(file.data, mirror.file, file.bySum({ client, peerTimeoutMs: 3_600_000 }))
+  expect(result.from(mirror)).toMatchObject({
+    badBytes: 0,
+    reason: expect.stringContaining('"publish" makes it anew'),
+  })
 })

@@ -193,7 +193,7 @@ export class Contacts {
             access,
             connections,
             fromStart: fromStart && index === 0,
-            hasRoot: root !== undefined,
+            hasRoot: root !== undefined || this.options.requireTree,
           })
       if (ifNewerThan !== undefined) source?.askIfNewerThan?.(ifNewerThan)
       if (source) this.pool.add(source)

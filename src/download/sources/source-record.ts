@@ -198,6 +198,11 @@ export class SourceRecord {
     this.badInARow += lengthOf(range)
   }
 
+  /** More is known of its lie than when it was found, if its bytes were never shown to be wrong. */
+  explain(what: string): void {
+    if (this.lie !== undefined && this.badBytes === 0) this.lie = what
+  }
+
   /** Takes back what was held against it under a size that has not been proven. */
   forgive(): void {
     if (this.standing !== 'good') this.givenUp = false

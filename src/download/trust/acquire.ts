@@ -216,7 +216,7 @@ export class Acquisition {
     const size = leads.nextSize() ?? 0
     const chain = new Chain(root, size)
     const trust = trustOf(target) ?? root.urn
-    const plan = { chain, leads, trust, claimed: target.size === undefined }
+    const plan = { chain, leads, trust, claimed: target.size === undefined, isRequired: this.#requireTree }
     const fetch = async (route: WholeRoute): Promise<Subject> => {
       await fetchByChain(plan, route.supply, route.destination, signal)
       return { verified: 'segments', trust, size }
@@ -232,7 +232,7 @@ export class Acquisition {
       this.#failure = error.reason ?? this.#failure
       if (error.reason && !this.#requireTree && !this.#hasChain)
         supply.sources.options.onNote(
-          `no chain can be followed, so the file can only be checked once it is whole: ${error.reason.message}`,
+          'no chain can be followed, so the file can only be checked once it is whole',
         )
       return false
     }

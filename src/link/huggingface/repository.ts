@@ -21,7 +21,7 @@ function fileDraft({ path, size, hash }: ListedFile): Draft {
     throw badListing(`${quoted(path)} is not a safe path to save under. Leave it out with --exclude`)
   if (hash === 'masked') {
     throw new NetworkError(
-      `the repository is gated, and hides the hash of ${quoted(path)}: ${ACCEPT_TERMS}, and ${logIn()}`,
+      `the repository is gated, and hides the hash of ${quoted(path)}: ${ACCEPT_TERMS}, and ${storedToken() ? "check that the token is that account's, and still good" : logIn()}`,
       ExitCode.unauthorized,
     )
   }

@@ -54,6 +54,7 @@ export class MirrorSource implements Source {
   /** The first reply, while it is the only one known to be had: the link may be good for one request. */
   #ridden: Extent | undefined
   #trial: Promise<boolean> | undefined
+  #hasFailedTrial = false
   /** The content coding of the file, by its description. */
   #coding: string | undefined
   #timer: NodeJS.Timeout | undefined
@@ -85,6 +86,7 @@ export class MirrorSource implements Source {
     return {
       slots: sequential ? 1 : Math.min(this.#connections, this.#resource.hostLimit),
       sequential,
+      mayHaveRanges: this.#ridden !== undefined && !this.#hasFailedTrial,
       openAt: this.#parked.position,
       holds: this.#habits.holds,
       transport: this.#resource.url.protocol === 'https:' ? 'https' : 'http',
@@ -305,6 +307,8 @@ export class MirrorSource implements Source {
       const choice = works ? 'splitting' : `keeping to its first reply: ${why}`
       log('debug', 'mirror', () => `${this.label}: ${choice}`)
       if (works && this.#ridden === ridden) this.#ride(undefined)
+      this.#hasFailedTrial = !works
+      this.#changed.notify()
       return works
     }
     const failed = (error: unknown): boolean => {

@@ -28,6 +28,8 @@ export interface ChainPlan {
   readonly trust: string
   /** The size is only the chain's claim. */
   readonly claimed: boolean
+  /** The file may not be checked whole. */
+  readonly isRequired: boolean
 }
 
 /** No chain at hand gets any further. The file may still be had, and checked whole. */
@@ -113,6 +115,13 @@ class ChainFetch {
     const { chain, claimed } = this.plan
     const { sources, sharing } = this.supply
     const fits = ({ description }: Member): boolean => (description?.size ?? chain.size) === chain.size
+    const isImpatient = (): boolean => {
+      // Until the last segment has confirmed the size, a source with another may be the one to believe.
+      if (claimed && chain.anchor === chain.size && !sources.members.every(fits)) return true
+      // A chain that is only out of date must not have peers waited for, while a mirror has the file.
+      const hasOrigin = sources.members.some(({ record }) => record.isSound && !record.state().live)
+      return hasOrigin && !this.plan.isRequired && checker.dispute !== undefined
+    }
     while (chain.anchor > 0) {
       try {
         await transfer(this.supply, {
@@ -122,9 +131,8 @@ class ChainFetch {
           missing: checker.missing,
           admits: claimed ? fits : undefined,
           onKept: (gained) => sharing?.file.update({ gained }),
-          // Until the last segment has confirmed the size, a source with another may be the one to believe.
           get impatient() {
-            return claimed && chain.anchor === chain.size && !sources.members.every(fits)
+            return isImpatient()
           },
         })
         await checker.changed.until(() => chain.anchor === 0 || checker.missing.bytes > 0, signal)
@@ -156,7 +164,9 @@ class ChainFetch {
     }
     // Whoever sent both the state and the bytes has lied in one of them.
     if (!lead.isHearsay && lead.member?.record.isDoubted)
-      lead.member.record.lied(`its bytes at offset ${offset} and its own chain do not lead to the SHA-256`)
+      lead.member.record.lied(
+        `its bytes at offset ${offset} and its own chain do not lead to the SHA-256: one of the three is wrong, or out of date`,
+      )
     sources.review()
     const { message } = sources.failure('the right file')
     const isNamed = sources.members.some(({ record }) => record.standing !== 'good')
@@ -172,7 +182,7 @@ class ChainFetch {
       checker.start > 0 &&
       !sources.pending &&
       able.length > 0 &&
-      able.every(({ source }) => source.state.sequential)
+      able.every(({ source: { state } }) => state.sequential && !state.mayHaveRanges)
     )
   }
 }

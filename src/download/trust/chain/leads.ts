@@ -17,6 +17,9 @@ const READ_MS = 10_000
 const SLOWEST_BYTES_PER_MS = 50
 const STATE_SHARE = 2048
 
+const FALSE_CHAIN =
+  'its .sha256.tree is not the chain of this file. If it is out of date, "publish" makes it anew'
+
 /** What a chain says the state before one segment is. */
 export interface Claim {
   readonly lead: ChainLead
@@ -122,7 +125,8 @@ export class ChainLeads {
       // A peer that only passes a chain on has not lied, and may come by a better one.
       if (lead.isHearsay) continue
       this.finder.leads.delete(lead)
-      this.finder.reject(lead, new VerificationError('its chain does not match the SHA-256'), true)
+      lead.member?.record.explain(FALSE_CHAIN)
+      this.finder.reject(lead, new VerificationError(FALSE_CHAIN), true)
     }
   }
 

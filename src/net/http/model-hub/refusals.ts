@@ -15,7 +15,7 @@ export const logIn = (): string =>
     : 'set HF_TOKEN, or log in with "hf auth login"'
 
 const MISSING = new Map([
-  ['RevisionNotFound', 'the repository has no such revision'],
+  ['RevisionNotFound', 'the repository has no such revision. A slash in its name is written %2F'],
   ['EntryNotFound', 'the repository has no such file or folder'],
   [
     'RepoNotFound',
@@ -33,7 +33,7 @@ function denial(status: number, code: string | undefined, hasToken: boolean): st
   if (status !== 401) return undefined
   return hasToken
     ? `the token is wrong or has expired: ${logIn()}`
-    : `the repository is private, or does not exist: check its name, and ${logIn()}`
+    : `the repository is private, or does not exist: check its name (a data set's starts with datasets/), and ${logIn()}`
 }
 
 /** `authorization` is what was sent. The hub's own words are shown without it. */
