@@ -18,7 +18,8 @@ import {
   scratchFolder,
 } from './measure.js'
 
-const [NODES, SIZE, RATE, ROUNDS] = [8, 128 * MiB, 8e6, 3]
+const [NODES, SIZE, RATE] = [8, 128 * MiB, 8e6]
+const ROUNDS = Number(process.env.ROUNDS ?? 3)
 const COLD_RATE = 6e6
 
 interface Round {

@@ -78,6 +78,21 @@ test('a second run fetches and reads nothing, but sees an edit that keeps the si
   expect(hub.resolved().sort()).toEqual(['config.json', 'model.safetensors'])
 })
 
+test("an earlier revision's file gives way to a folder of its name, unless it was edited", async () => {
+  const hub = await startModelHub({ x: Buffer.from('x'), y: Buffer.from('y') })
+  const dir = tempFolder()
+  await succeed(get('-d', dir))
+  writeFileSync(join(dir, 'y'), 'edited')
+  hub.commit({ 'x/a': Buffer.from('a'), 'x/b': Buffer.from('b'), 'y/c': Buffer.from('c') })
+  const { code, stderr } = await get('-d', dir)
+  expect([code, stderr]).toEqual([13, expect.stringContaining('has a folder of that name')])
+  expect(['x/a', 'x/b', 'y'].map((name) => readFileSync(join(dir, name), 'utf8'))).toEqual([
+    'a',
+    'b',
+    'edited',
+  ])
+})
+
 test('a list has repositories with patterns of their own, and one file can go to standard output', async () => {
   await startModelHub(MODEL)
   const [a, b] = [tempFolder(), tempFolder()]
