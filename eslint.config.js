@@ -19,6 +19,7 @@ const LAYERS = [
   'net',
   'store',
   'verify',
+  'torrent',
   'thex',
   'util',
 ]
