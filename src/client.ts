@@ -5,6 +5,8 @@ import { AnsweredHosts } from './download/sources/answered-hosts.js'
 import { takeShortcut, type Shortcut } from './download/shortcut.js'
 import type { Host } from './download/host.js'
 import { Pipe } from './store/output/pipe.js'
+import type { Torrents } from './download/torrent/torrents.js'
+import type { TorrentNodeOptions } from './download/torrent/types.js'
 import type { Download, DownloadOptions, Seeding } from './download/types.js'
 import type { Verification, VerifyOptions } from './download/verify-file.js'
 import { formatMagnet } from './link/magnet.js'
@@ -34,7 +36,8 @@ import { keepThreadPoolAwake } from './util/thread-pool.js'
 import { buildTree, type HashOptions } from './verify/hashing/files.js'
 import type { Root, VerifiedTree } from './verify/types.js'
 
-export interface ClientOptions extends FtpProxyOptions, ProxyOptions, TlsOptions, LoginOptions {
+export interface ClientOptions
+  extends FtpProxyOptions, ProxyOptions, TlsOptions, LoginOptions, TorrentNodeOptions {
   /** Multiaddrs to take peers' calls at. Default: every IPv4 address, on a free port. */
   listen?: readonly string[]
   /** Multiaddrs of hubs, through which peers are found and relayed. */
@@ -94,6 +97,7 @@ export class Client {
     ftp?: Promise<FtpClient>
     network?: Promise<PeerNetwork>
     gateway?: Promise<Gateway>
+    torrents?: Promise<Torrents>
   } = {}
   #http: HttpClient | undefined
   #network: PeerNetwork | undefined
@@ -122,6 +126,7 @@ export class Client {
       httpClient: () => this.httpClient(),
       ftpClient: () => this.ftpClient(),
       network: () => this.network(),
+      torrents: () => this.#torrents(),
       listen: async (withPeers) =>
         void (await Promise.all([withPeers && this.network(), this.#startGateway()])),
       loadedHttpClient: () => this.#http,
@@ -276,6 +281,14 @@ export class Client {
     return this.#starting.network
   }
 
+  async #torrents(): Promise<Torrents> {
+    throwIfInterrupted(this.#stop.signal)
+    this.#starting.torrents ??= import('./download/torrent/torrents.js').then(({ Torrents }) =>
+      Torrents.start(this.#options),
+    )
+    return this.#starting.torrents
+  }
+
   async #startGateway(): Promise<void> {
     throwIfInterrupted(this.#stop.signal)
     const { http, isOwner } = this.#options
@@ -340,7 +353,9 @@ export class Client {
   async #close(): Promise<void> {
     this.#stop.abort()
     await Promise.all(this.#jobs)
-    const { http, ftp, network, gateway } = this.#starting
+    const { http, ftp, network, gateway, torrents } = this.#starting
+    // Trackers are told goodbye over HTTP.
+    await torrents?.then((started) => started.stop()).catch(swallow)
     await Promise.allSettled([
       http?.then((client) => client.close()),
       ftp?.then((client) => client.close()),

@@ -7,7 +7,10 @@ export function registerGet(program: Command): void {
   const command = program
     .command('get')
     .description('download a file, checking each segment before it is written')
-    .argument('[target...]', 'links, URNs and mirror URLs of one file, a Metalink, or hf://OWNER/REPO')
+    .argument(
+      '[target...]',
+      'links, URNs and mirror URLs of one file, a Metalink, a torrent, or hf://OWNER/REPO',
+    )
     .addOption(jsonOption())
   withExamples(withLog(addFlags(command, optionsFor('get'))), [
     ['A link from "publish" or "seed"', "rootget get 'magnet:?xt=urn:fuchsia:...'"],

@@ -33,6 +33,12 @@ async function run(path: string, inputs: string[], flags: Flags): Promise<void> 
     if (!ok) process.exitCode = ExitCode.verification
     if (flags.json) return printJson({ path, ...result })
     if (ok) return print(printable(`${path}: OK`))
+    if (result.damagedFiles) {
+      for (const file of result.damagedFiles) print(printable(file))
+      return note(
+        `${path}: ${countText(result.damagedFiles.length, 'file')} damaged or missing. "get --repair" mends that`,
+      )
+    }
     for (const { start, end } of damaged) if (end > start) print(`${start}-${end - 1}`)
     if (size !== expectedSize) note(`${path} has ${size} bytes, and should have ${expectedSize}`)
     const bytes = sizeText(damaged.reduce((sum, range) => sum + lengthOf(range), 0))

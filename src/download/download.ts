@@ -3,7 +3,7 @@ import type { Target } from '../link/target.js'
 import type { Pipe } from '../store/output/pipe.js'
 import { deferred, sharedAbort } from '../util/async.js'
 import { log, swallow } from '../util/debug-log.js'
-import { InterruptedError, messageOf } from '../util/errors.js'
+import { InterruptedError, messageOf, UsageError } from '../util/errors.js'
 import { lengthOf, RangeSet } from '../util/ranges.js'
 import { narrowed, RateLimiter, SpeedMeter } from '../util/rate.js'
 import type { Host } from './host.js'
@@ -11,7 +11,7 @@ import { reportProgress } from './progress.js'
 import { Contacts } from './sources/contacts.js'
 import { statusOf } from './sources/member.js'
 import { changed, phaseShown, progressOf, type Change, type State } from './state.js'
-import { Steps } from './steps.js'
+import { Steps, type Events } from './steps.js'
 import type { Download, DownloadOptions, DownloadResult, DownloadStatus, MapEntry } from './types.js'
 
 /** Stops what is left of a download that has succeeded. One serves all, since an error is costly to make. */
@@ -30,7 +30,7 @@ export class RunningDownload implements Download {
   readonly #startedAt = performance.now()
   readonly #offNetwork = deferred<number | undefined>()
   #state: State = { phase: 'connecting' }
-  #known: Pick<DownloadStatus, 'name' | 'path' | 'urn'>
+  #known: Pick<DownloadStatus, 'name' | 'path' | 'urn' | 'torrent'>
 
   /** A pipe comes with the controller whose signal it was given. */
   constructor(
@@ -50,26 +50,26 @@ export class RunningDownload implements Download {
     const { signal } = this.#stop
     const fail = (error: unknown): void => this.fail(error)
     this.#contacts = new Contacts(target, options, host, signal, fail)
-    const steps = new Steps(
-      target,
-      options,
-      this.#contacts,
-      signal,
-      {
-        ...host,
-        download: narrowed(host.download, this.#received, this.#limits.download),
-        upload: narrowed(host.upload, this.#uploaded, this.#limits.upload),
-      },
-      {
-        change: (change) => this.#change(change),
-        learn: (known) => (this.#known = { ...this.#known, ...known }),
-        fail,
-      },
-    )
-    this.done = this.#supervise(
-      () => (to ? steps.toPipe(to.pipe) : steps.toFile()),
-      [options.signal, host.signal],
-    )
+    const narrow = {
+      ...host,
+      download: narrowed(host.download, this.#received, this.#limits.download),
+      upload: narrowed(host.upload, this.#uploaded, this.#limits.upload),
+    }
+    const events: Events = {
+      change: (change) => this.#change(change),
+      learn: (known) => (this.#known = { ...this.#known, ...known }),
+      fail,
+    }
+    const parts = [options, this.#contacts, signal, narrow, events] as const
+    const run = async (): Promise<Pick<DownloadResult, 'existed' | 'seeding'>> => {
+      const { torrent } = target
+      if (!torrent)
+        return to ? new Steps(target, ...parts).toPipe(to.pipe) : new Steps(target, ...parts).toFile()
+      if (to) throw new UsageError('a torrent is saved in files, and cannot go to a pipe')
+      const { TorrentSteps } = await import('./torrent/steps.js')
+      return new TorrentSteps({ ...target, torrent }, ...parts).run()
+    }
+    this.done = this.#supervise(run, [options.signal, host.signal])
     this.done.catch(swallow)
   }
 

@@ -34,7 +34,7 @@ import type { DownloadOptions, DownloadResult, DownloadStatus, Verified } from '
 /** How the steps tell the download's owner what happens. */
 export interface Events {
   change(change: Change): void
-  learn(known: Pick<DownloadStatus, 'name' | 'path' | 'urn'>): void
+  learn(known: Pick<DownloadStatus, 'name' | 'path' | 'urn' | 'torrent'>): void
   fail(error: unknown): void
 }
 

@@ -1,6 +1,7 @@
 import type { Access } from '../net/access.js'
 import type { Transport } from '../net/source.js'
 import type { ByteRange } from '../util/ranges.js'
+import type { TorrentStatus } from './torrent/types.js'
 
 /** How a download is verified: each segment before it is written, the whole before it is named, or not at all. */
 export type Verified = 'segments' | 'whole' | 'none'
@@ -32,6 +33,8 @@ export interface DownloadOptions {
   remoteTime?: boolean
   /** Serve the file while it arrives, and after that until `DownloadResult.seeding` is stopped. */
   seed?: boolean
+  /** @internal A torrent's peers would now be answered. It gets the magnet. */
+  onOffered?: (link: string) => void
   /** @internal Offer nothing to the peers that it downloads from. */
   unshared?: boolean
   /** @internal Nobody asked for `seed`, so it lapses if the download turns out to need a login. */
@@ -108,6 +111,7 @@ export interface DownloadStatus {
   readonly uploadSpeed: number
   readonly secondsLeft?: number
   readonly sources: readonly SourceStatus[]
+  readonly torrent?: TorrentStatus
 }
 
 /** Completed bytes, and the index in `DownloadStatus.sources` of who sent them: none if they were on disk already. */

@@ -26,6 +26,8 @@ export interface Verification {
   readonly damaged: readonly ByteRange[]
   /** Whether `damaged` is exact to the block. */
   readonly located: boolean
+  /** For a torrent of a folder, whose `damaged` counts through all its files. */
+  readonly damagedFiles?: readonly string[]
 }
 
 export type VerifyOptions = Pick<DownloadOptions, 'signal' | 'headers' | 'access' | 'onNote'>
@@ -102,7 +104,9 @@ export async function verifyFile(
   reach: Reach,
 ): Promise<Verification> {
   const { signal = sharedAbort().signal } = options
-  const { pieces } = target
+  const { pieces, torrent } = target
+  if (torrent)
+    return (await import('./torrent/verify.js')).verifyTorrent(path, { ...target, torrent }, signal)
   const root = target.root ?? (pieces ? undefined : chainRootOf(target.checksums))
   const stats = await stat(path).catch((error: unknown) => Promise.reject(fileError(error, `read ${path}`)))
   if (!stats.isFile()) throw new UsageError(`${path} is not a regular file`)

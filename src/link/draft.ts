@@ -1,3 +1,4 @@
+import type { Torrent } from '../torrent/types.js'
 import { UsageError } from '../util/errors.js'
 import type { Checksum, PieceHashes, Root } from '../verify/types.js'
 import type { Guess } from './guess.js'
@@ -14,6 +15,9 @@ export interface Draft {
   gitBlob?: string
   listedIn?: Listing
   pieces?: PieceHashes
+  torrent?: Torrent
+  /** A Metalink's torrents of this file. */
+  torrentUrls?: Mirror[]
   name?: string
   mirrors?: Mirror[]
   peers?: string[]
@@ -24,6 +28,7 @@ export interface Draft {
   skipped?: string[]
 }
 
+const MAX_TORRENT_URLS = 4
 const MAX_KINDS_NAMED = 6
 /** A list may repeat one file's line any number of times. */
 const MAX_GUESSES = 16
@@ -122,6 +127,10 @@ export function mergeDrafts(drafts: readonly Draft[], conflict = severalFiles): 
     if (draft.chainRoot) all.chainRoot ??= draft.chainRoot
     if (draft.gitBlob) gitBlobs.push(draft.gitBlob)
     if (draft.listedIn) all.listedIn ??= draft.listedIn
+    if (draft.torrent && all.torrent) throw conflict('two torrents')
+    if (draft.torrent) all.torrent = draft.torrent
+    if (draft.torrentUrls)
+      all.torrentUrls = [...(all.torrentUrls ?? []), ...draft.torrentUrls].slice(0, MAX_TORRENT_URLS)
     all.pieces ??= draft.pieces
     all.name ??= draft.name
     all.maxConnections ??= draft.maxConnections
@@ -148,7 +157,7 @@ export function mergeDrafts(drafts: readonly Draft[], conflict = severalFiles): 
 }
 
 export function toTarget(...drafts: Draft[]): Target {
-  const { skipped, chainRoot, ...target } = mergeDrafts(drafts)
+  const { skipped, chainRoot, torrentUrls, ...target } = mergeDrafts(drafts)
   target.root ??= chainRoot
   if (skipped.length > 0) target.notes.push(skippedNote(skipped))
   return target

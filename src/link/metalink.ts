@@ -50,7 +50,12 @@ export const byPriority = (a: Mirror, b: Mirror): number =>
 function readUrl({ name, text, attributes }: XmlElement, options: MetalinkOptions): Draft {
   if (text === '') return {}
   const type = attributes.get(name === 'url' ? 'type' : 'mediatype')?.toLowerCase()
-  if (type === 'bittorrent' || type === 'torrent') return { skipped: ['torrent'] }
+  if (type === 'bittorrent' || type === 'torrent') {
+    const url = /^magnet:/i.test(text)
+      ? text
+      : mirrorUrl(text, options.url && withoutCredentials(options.url))?.href
+    return { skipped: ['torrent'], torrentUrls: url ? [{ url, publicOnly: options.publicOnly }] : [] }
+  }
   if (name !== 'url') return { skipped: ['metaurl'] }
   const url = mirrorUrl(text, options.url && withoutCredentials(options.url))?.href
   if (!url) return { skipped: [kindOf(text)] }

@@ -14,6 +14,7 @@ export interface PlainFile extends Asking {
 /** Printable ASCII, with no character reference in it that `cleanPasted` would mend. */
 const CLEAN_URL = /^https?:\/\/(?!.*&(amp;|#))[!-~]+$/i
 export const MODEL_HUB_ADDRESS = /^hf:\/\//i
+export const TORRENT_PATH = /\.torrent$/i
 export const METALINK_PATH = /\.(meta4|metalink)$/i
 
 /** Nothing for any other input. */
@@ -24,7 +25,7 @@ export function readPlain(
   const [input = '', checksum] = [inputs[0], checksums[0]]
   const url =
     inputs.length === 1 && checksums.length < 2 && CLEAN_URL.test(input) ? httpUrl(input) : undefined
-  if (!url || METALINK_PATH.test(url.pathname)) return undefined
+  if (!url || METALINK_PATH.test(url.pathname) || TORRENT_PATH.test(url.pathname)) return undefined
   if (checksum === undefined) return { url, checksums: [] }
   const equals = checksum.indexOf('=')
   const algorithm = equals > 0 ? algorithmNamed(checksum.slice(0, equals)) : undefined

@@ -31,11 +31,12 @@ async function inTime(
   url: string,
   signal: AbortSignal | undefined,
   read: (limits: { maxBytes: number; signal: AbortSignal }) => Promise<Document>,
+  maxBytes = MAX_DOCUMENT_BYTES,
 ): Promise<Document> {
   const late = AbortSignal.timeout(DOCUMENT_TIMEOUT_MS)
   try {
     return await read({
-      maxBytes: MAX_DOCUMENT_BYTES,
+      maxBytes,
       signal: signal ? AbortSignal.any([signal, late]) : late,
     })
   } catch (error) {
@@ -45,14 +46,19 @@ async function inTime(
   }
 }
 
-export function fetchDocument(location: Mirror, remote: Remote): Promise<Document> {
+export function fetchDocument(location: Mirror, remote: Remote, maxBytes?: number): Promise<Document> {
   const { http, ftp, ftpLogin: login, headers, access, signal } = remote
   const { url } = location
-  return inTime(url, signal, async (limits) => {
-    if (!ftp || !isFtp(url)) return http.document(location, { ...limits, headers, access })
-    const { body, isPublic } = await (await ftp()).document(location, { ...limits, login, access })
-    return { url, headers: {}, body, isPublic: () => Promise.resolve(isPublic) }
-  })
+  return inTime(
+    url,
+    signal,
+    async (limits) => {
+      if (!ftp || !isFtp(url)) return http.document(location, { ...limits, headers, access })
+      const { body, isPublic } = await (await ftp()).document(location, { ...limits, login, access })
+      return { url, headers: {}, body, isPublic: () => Promise.resolve(isPublic) }
+    },
+    maxBytes,
+  )
 }
 
 async function filesOf(document: Document): Promise<Draft[]> {

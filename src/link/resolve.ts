@@ -3,6 +3,7 @@ import { resolve as absolutePath } from 'node:path'
 import type { Access } from '../net/access.js'
 import type { FtpClient } from '../net/ftp/client.js'
 import type { Headers, HttpClient } from '../net/http/client.js'
+import { swallow } from '../util/debug-log.js'
 import { ExitCode, FormatError, InterruptedError, NotFoundError, UsageError } from '../util/errors.js'
 import type { ByteRange } from '../util/ranges.js'
 import { quoted, redactUrl } from '../util/text.js'
@@ -13,7 +14,7 @@ import { nameOfCopy } from './copy.js'
 import { kindOf, mergeDrafts, toTarget, urlOfFile, type Draft } from './draft.js'
 import { parseHashUrn, parseMagnet } from './magnet.js'
 import { filePathOf, nameFromUrl, percentDecode } from './names.js'
-import { METALINK_PATH, MODEL_HUB_ADDRESS } from './plain.js'
+import { METALINK_PATH, TORRENT_PATH, MODEL_HUB_ADDRESS } from './plain.js'
 import { fetchDocument, fetchMetalink, probe, type Remote } from './remote.js'
 import type { Patterns } from './selection.js'
 import type { Mirror, Target } from './target.js'
@@ -56,6 +57,12 @@ export interface ResolveOptions {
   isKeyed?: boolean
   /** `false` takes every URL for the file itself, even a Metalink's. */
   followMetalink?: boolean
+  /** Download what a `.torrent` at a URL, or in a Metalink, describes. Otherwise it is a file like any other. */
+  followTorrent?: boolean
+  /** Each `HOST:PORT` of a BitTorrent peer. */
+  btPeers?: readonly string[]
+  /** URLs of trackers, beside a torrent's own. */
+  btTrackers?: readonly string[]
   /** `false` refuses local paths, for inputs that come from somebody else. */
   localFiles?: boolean
   signal?: AbortSignal
@@ -96,7 +103,20 @@ function readLink(text: string): Draft[] | undefined {
   return hash && [hash]
 }
 
-/** A Metalink, or links as `publish` printed them, one per line. */
+const torrents = (): Promise<typeof import('./torrent-target.js')> => import('./torrent-target.js')
+
+/** A magnet that has another hash too, and a place to get that file from, is read by that hash unless the user asks. */
+function isTorrentMagnet(text: string, { followTorrent }: ResolveOptions): boolean {
+  if (!/^magnet:.*\bxt(\.\d+)?=urn(:|%3a)bt(ih|mh)/i.test(text)) return false
+  if (followTorrent) return true
+  try {
+    return !parseMagnet(text).every(({ root, chainRoot, mirrors }) => root ?? chainRoot ?? mirrors?.length)
+  } catch (error) {
+    return swallow(error) ?? true
+  }
+}
+
+/** A torrent, a Metalink, or links as `publish` printed them, one per line. */
 async function readLocalFile(input: string, options: ResolveOptions): Promise<Draft[]> {
   const path = localPath(input, options)
   if (path !== '-' && !existsSync(path)) {
@@ -106,7 +126,9 @@ async function readLocalFile(input: string, options: ResolveOptions): Promise<Dr
     throw new UsageError(`${shown(input)} is not a link, a URL or an existing file. ${hint}`)
   }
   const source = describePath(path)
+  if (TORRENT_PATH.test(path)) return [await (await torrents()).draftOfFile(path, source, options.signal)]
   const bytes = await readDocument(path, options.signal)
+  if (/^d\d+:/.test(bytes.toString('latin1', 0, 8))) return [(await torrents()).draftOfTorrent(bytes, source)]
   const exitCode = METALINK_PATH.test(path) ? ExitCode.badMetalink : ExitCode.usage
   const text = decodeText(bytes, source, exitCode)
   if (METALINK_PATH.test(path) || /^\s*<(?!magnet:|urn:)/i.test(text)) {
@@ -131,6 +153,7 @@ async function readLocalFile(input: string, options: ResolveOptions): Promise<Dr
 async function readInput(input: string, options: ResolveOptions): Promise<Draft[]> {
   const text = cleanPasted(input)
   if (text === '') throw new UsageError('a target is empty')
+  if (isTorrentMagnet(text, options)) return [(await torrents()).draftOfMagnet(text)]
   const link = readLink(text)
   if (link) return link
   if (MODEL_HUB_ADDRESS.test(text)) {
@@ -142,6 +165,12 @@ async function readInput(input: string, options: ResolveOptions): Promise<Draft[
   if (!mirror) {
     if (MULTIADDR.test(text)) return [{ peers: [text] }]
     return HAS_SCHEME.test(text) ? [{ skipped: [kindOf(text)] }] : readLocalFile(input, options)
+  }
+  if (TORRENT_PATH.test(filePathOf(new URL(mirror.url)))) {
+    if (options.followTorrent)
+      return [await (await torrents()).draftOfUrl(mirror, await remoteFor(mirror.url, options))]
+    const hint = 'this saves the .torrent itself: --follow-torrent downloads what it describes'
+    return [{ mirrors: [mirror], notes: options.followTorrent === undefined ? [hint] : [] }]
   }
   if (options.followMetalink === false || !METALINK_PATH.test(filePathOf(new URL(mirror.url)))) {
     return [{ mirrors: [mirror] }]
@@ -205,8 +234,9 @@ function readTree(input: string, options: ResolveOptions): Mirror {
 }
 
 /** A typed folder, like a peer, can serve any number of files. */
-const fitsAnyFile = ({ root, checksums, name, trees, mirrors = [] }: Draft): boolean =>
+const fitsAnyFile = ({ root, torrent, checksums, name, trees, mirrors = [] }: Draft): boolean =>
   !root &&
+  !torrent &&
   !checksums?.length &&
   !name &&
   !trees?.length &&
@@ -308,7 +338,12 @@ export async function resolveTargets(
   const [file = {}] = files
   const [mirror, ...otherMirrors] = file.mirrors ?? []
   const isLoneUrl =
-    files.length === 1 && !file.root && !file.name && otherMirrors.length === 0 && mirror?.typed
+    files.length === 1 &&
+    !file.root &&
+    !file.torrent &&
+    !file.name &&
+    otherMirrors.length === 0 &&
+    mirror?.typed
   // That request is for the whole file, and each member of a fleet would cost the origin what its socket holds.
   const isForFleet = options.isKeyed && file.checksums?.some(({ algorithm }) => algorithm === 'sha-256')
   const mayAsk = options.http && options.followMetalink !== false && !isForFleet
@@ -317,7 +352,14 @@ export async function resolveTargets(
     ;({ files, finalUrl } = await probeMirror(file, mirror, options, trusting))
   }
 
-  if (options.selection) files = await selected(files, options.selection)
+  if (options.selection && !file.torrent) files = await selected(files, options.selection)
+  for (const [index, each] of options.followTorrent ? files.entries() : []) {
+    const [listed] = each.torrentUrls ?? []
+    if (listed)
+      files[index] = await (await torrents()).withListedTorrent(each, await remoteFor(listed.url, options))
+  }
+  const reader = files.some(({ torrent }) => torrent) ? await torrents() : undefined
+  if (!reader && options.btPeers?.length) throw new UsageError('--bt-peer needs a torrent, or its magnet')
 
   return files.map((file) => {
     const urls = (): string[] => [...(file.mirrors ?? []).map(({ url }) => url), finalUrl ?? []].flat()
@@ -328,6 +370,10 @@ export async function resolveTargets(
         'a tree proves nothing without its root: give the link, the URN or a SHA-256 checksum too',
       )
     }
-    return hashes.length > 0 && target.checksums.length > 1 ? { ...target, checkAll: true } : target
+    const checked = hashes.length > 0 && target.checksums.length > 1 ? { ...target, checkAll: true } : target
+    const selection = file.name ? undefined : options.selection
+    return target.torrent && reader
+      ? reader.completed(checked, target.torrent, { ...options, selection })
+      : checked
   })
 }

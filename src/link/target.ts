@@ -1,5 +1,7 @@
+import type { Torrent } from '../torrent/types.js'
 import type { Checksum, PieceHashes, Root } from '../verify/types.js'
 import type { Guess } from './guess.js'
+import type { Patterns } from './selection.js'
 
 export interface Mirror {
   /** `http:`, `https:`, `ftp:`, `ftps:` or `ftpes:`. It may hold a user name and password. */
@@ -42,6 +44,15 @@ export interface Target {
   /** @internal */
   readonly listedIn?: Listing
   readonly pieces?: PieceHashes
+  /** It is a torrent, of one file or a folder. `mirrors` then join its web seeds. */
+  readonly torrent?: Torrent
+  /** Each `HOST:PORT` of a BitTorrent peer that the user named. */
+  readonly btPeers?: readonly string[]
+  /** Which of a torrent's files are wanted: by their numbers from 1, both ends included, and by patterns. */
+  readonly choice?: {
+    readonly numbers?: readonly { from: number; to: number }[]
+    readonly patterns?: Patterns
+  }
   /** A safe relative path, with `/` between folders. */
   readonly name?: string
   readonly mirrors: readonly Mirror[]

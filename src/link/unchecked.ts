@@ -7,9 +7,10 @@ export const UNCHECKED_WARNING =
 export const holdsHash = ({
   root,
   pieces,
+  torrent,
   checksums,
-}: Partial<Pick<Target, 'root' | 'pieces' | 'checksums'>>): boolean =>
-  Boolean(root ?? pieces ?? checksums?.length)
+}: Partial<Pick<Target, 'root' | 'pieces' | 'torrent' | 'checksums'>>): boolean =>
+  Boolean(root ?? pieces ?? torrent ?? checksums?.length)
 
 /** What a URL supplies is no better than the connection that it came by. */
 export const isFetched = (input: string): boolean => /^\W*([\w-]+=)?(https?|ftp(e?s)?|hf):/i.test(input)

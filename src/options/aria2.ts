@@ -66,13 +66,13 @@ const LISTED: readonly Aria2Option[] = [
   accepted('only SFTP would use it, which rootget does not speak', 'ssh-host-key-md='),
   accepted(
     'only BitTorrent would use it, which rootget does not speak',
-    `follow-torrent= listen-port= peer-id-prefix= peer-agent= enable-peer-exchange enable-dht enable-dht6
-     dht-listen-port= dht-listen-addr6= dht-entry-point= dht-entry-point6= dht-file-path= dht-file-path6=
+    `listen-port= peer-id-prefix= peer-agent= enable-peer-exchange enable-dht6
+     dht-listen-port= dht-listen-addr6= dht-entry-point6= dht-file-path= dht-file-path6=
      dht-message-timeout= bt-detach-seed-only bt-enable-hook-after-hash-check bt-enable-lpd bt-exclude-tracker=
      bt-external-ip= bt-force-encryption bt-hash-check-seed bt-load-saved-metadata bt-lpd-interface=
      bt-max-open-files= bt-max-peers= bt-metadata-only bt-min-crypto-level= bt-prioritize-piece=
      bt-remove-unselected-file bt-request-peer-speed-limit= bt-require-crypto bt-save-metadata
-     bt-seed-unverified bt-stop-timeout= bt-tracker= bt-tracker-connect-timeout= bt-tracker-interval=
+     bt-seed-unverified bt-stop-timeout= bt-tracker-connect-timeout= bt-tracker-interval=
      bt-tracker-timeout=`,
   ),
 

@@ -16,6 +16,9 @@ export const resolveOptions = (settings: Settings): ResolveOptions => ({
   access: accessOf(settings),
   output: settings.out === '-' ? undefined : settings.out,
   followMetalink: settings.followMetalink,
+  followTorrent: settings.followTorrent,
+  btPeers: settings.btPeer,
+  btTrackers: settings.btTracker,
   ftpUser: settings.ftpUser,
   ftpPassword: settings.ftpPasswd,
   conditionalGet: settings.conditionalGet,
@@ -50,6 +53,9 @@ export const downloadOptions = (settings: Settings): DownloadOptions => ({
 
 /** Of the files that the inputs describe, those that are wanted, with the size that was given. */
 export function chooseTargets(targets: readonly Target[], { selectFile, size, range }: Settings): Target[] {
+  const [first] = targets
+  if (first?.torrent && targets.length === 1 && !first.name)
+    return [{ ...first, size, choice: { ...first.choice, numbers: selectFile } }]
   const beyond = selectFile?.find(({ from }) => from > targets.length)
   if (beyond) {
     throw new UsageError(

@@ -57,6 +57,7 @@ export function clientOptions(settings: Settings): ClientOptions {
   const { proxy, httpProxy, httpProxyUser, httpsProxy, httpsProxyUser, noProxy } = settings
   return {
     ...{ listen, bootstrap, lan, http, downloadLimit, uploadLimit, state, userAgent },
+    ...{ btListen: settings.btListen, dht: settings.dht, dhtEntryPoints: settings.dhtEntryPoint },
     ...{ proxy, httpProxy, httpProxyUser, httpsProxy, httpsProxyUser, noProxy },
     swarmKey: readSwarmKey(settings.swarmKey),
     proxyUser: settings.allProxyUser,

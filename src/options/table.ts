@@ -10,6 +10,7 @@ import { EXISTING } from './topics/existing.js'
 import { FTP } from './topics/ftp.js'
 import { PATIENCE } from './topics/patience.js'
 import { SETS } from './topics/sets.js'
+import { TORRENT } from './topics/torrent.js'
 import { HTTP, REQUESTS } from './topics/web.js'
 
 const OUTPUT = {
@@ -56,7 +57,7 @@ const SEVERAL = {
     short: 'P',
     once: true,
   }),
-  selectFile: file(kinds.numbers, "only these of a Metalink's files, such as 1,4-6"),
+  selectFile: file(kinds.numbers, "only these of a Metalink's or a torrent's files, such as 1,4-6"),
   ...SETS,
   followMetalink: download(kinds.following, 'download what a Metalink at a URL lists', {
     default: 'true',
@@ -152,6 +153,7 @@ const GROUPS = {
   'Patience and pace': PATIENCE,
   HTTP,
   FTP,
+  BitTorrent: TORRENT,
   Network: NETWORK,
   Seeding: SEEDING,
   'RPC and the page': RPC,
@@ -170,6 +172,7 @@ type Table = typeof OUTPUT &
   typeof PATIENCE &
   typeof HTTP &
   typeof FTP &
+  typeof TORRENT &
   typeof NETWORK &
   typeof SEEDING &
   typeof RPC &

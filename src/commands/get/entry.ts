@@ -38,7 +38,7 @@ function printResult({ seeding, ...result }: DownloadResult, { json, range }: Fl
   const { path, urn } = result
   if (path === undefined) return void (json && process.stderr.write(`${printable(JSON.stringify(result))}\n`))
   if (json) printJson({ ...result, link: seeding?.link() })
-  else if (urn && !range) printHashLine(urn, path)
+  else if (urn && !range && !urn.startsWith('urn:bt')) printHashLine(urn, path)
   else print(printable(path))
 }
 
@@ -96,6 +96,7 @@ export class GetEntry implements Entry {
       unshared: this.run.unshared,
       signal: interruptSignal(),
       onNote,
+      onOffered: this.flags.seed ? (link: string) => this.#printLink(link) : undefined,
     }
     if (target.listedIn && !this.#outlet) {
       const found = await (await import('./repository-file.js')).findUnedited(target, options)
@@ -103,7 +104,7 @@ export class GetEntry implements Entry {
     }
     target.notes.forEach(onNote)
     const download = startTo(this.#outlet, client, target, options)
-    if (this.flags.seed) this.#announced = this.#announce(download)
+    if (this.flags.seed && !target.torrent) this.#announced = this.#announce(download)
     progress.downloads.add(download)
     this.#download = download
     return download
@@ -154,7 +155,7 @@ export class GetEntry implements Entry {
 
   /** Prints this node's link as soon as a peer that follows it would be answered. */
   async #announce(download: Download): Promise<void> {
-    const { client, progress } = this.run
+    const { client } = this.run
     const offered = new Promise<void>((resolve) => {
       const unsubscribe = client.servedFiles.subscribe((urn) => urn === download.status().urn && resolve())
       void download.done.then(() => resolve(), ignore).then(unsubscribe)
@@ -167,7 +168,10 @@ export class GetEntry implements Entry {
     }
     const { urn, size, path } = download.status()
     if (urn === undefined || path === undefined) return
-    const link = client.link({ urn, size, name: basename(path) })
-    progress.print(() => (this.flags.json ? printJson({ link }) : print(link)))
+    this.#printLink(client.link({ urn, size, name: basename(path) }))
+  }
+
+  #printLink(link: string): void {
+    this.run.progress.print(() => (this.flags.json ? printJson({ link }) : print(link)))
   }
 }

@@ -38,6 +38,8 @@ export interface Supply {
   readonly flow: Flow
   /** For all sources together. */
   readonly maxConnections?: number
+  /** For the buffers of the requests under way, if they need more than usual. */
+  readonly receivingBytes?: number
   /** The file is on offer to others while it arrives. */
   readonly sharing?: Sharing
   /** Its reader sets the pace. */
@@ -91,7 +93,7 @@ class Transfer {
     this.#spooled = blockSize > LARGEST_BUFFERED_BLOCK
     const segment = Math.max(SEGMENT_BYTES, this.#spooled ? 0 : 2 ** Math.ceil(Math.log2(blockSize)))
     this.#smallestSegment = segment
-    const buffered = Math.max(3, Math.floor(RECEIVING_BYTES / segment))
+    const buffered = Math.max(3, Math.floor((supply.receivingBytes ?? RECEIVING_BYTES) / segment))
     this.#buffers = new BufferPool(Math.max(segment, SETTLING_BYTES))
     this.#scheduler = new Scheduler({
       ...sources.options,

@@ -4,7 +4,7 @@ import type { Mirror, Target } from '../../link/target.js'
 import type { FtpClient } from '../../net/ftp/client.js'
 import type { Asking, HttpClient } from '../../net/http/client.js'
 import type { PeerNetwork } from '../../net/peer/network.js'
-import type { TreeSource } from '../../net/source.js'
+import type { Source, TreeSource } from '../../net/source.js'
 import { ignore } from '../../util/async.js'
 import { NotFoundError, UsageError } from '../../util/errors.js'
 import { printable } from '../../util/text.js'
@@ -77,7 +77,7 @@ export class Contacts {
       hasBegun,
       limitsPeers: peerTimeoutMs !== undefined,
       peerTimeoutMs: peerTimeoutMs ?? PEER_TIMEOUT_MS,
-      discovers: reach.discovers && this.root !== undefined,
+      discovers: target.torrent !== undefined || (reach.discovers && this.root !== undefined),
       answeredHosts: reach.answeredHosts,
       onNote: options.onNote ?? ignore,
     })
@@ -150,6 +150,15 @@ export class Contacts {
       else finder.search(localTree(tree.url), { named: true })
     }
     return finder
+  }
+
+  /** A source for one more URL, which the caller adds to the pool or closes. */
+  async sourceOf(mirror: Mirror): Promise<Source> {
+    const { ftpUser: user, ftpPassword: password, connectionsPerMirror: connections } = this.options
+    const { headers, access } = this.#asking
+    return isFtp(mirror.url)
+      ? (await this.reach.ftpClient()).mirror(mirror, { access, login: { user, password }, connections })
+      : (await this.reach.httpClient()).mirror(mirror, { headers, access, connections, hasRoot: true })
   }
 
   get #knowsPeers(): boolean {

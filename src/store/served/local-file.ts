@@ -126,7 +126,7 @@ export class LocalFile implements ServedFile {
         const [run] = this.#held.within(wanted)
         if (run?.start !== position) {
           const bytes = await this.#readUnproven(wanted, options.mark)
-          await this.#pass(bytes, write, options)
+          await passOn(this.#upload, bytes, write, options)
           position += bytes.length
           continue
         }
@@ -135,7 +135,7 @@ export class LocalFile implements ServedFile {
         const started = performance.now()
         try {
           const end = Math.min(range.end, offset + bytes.length)
-          await this.#pass(bytes.subarray(position - offset, end - offset), write, options)
+          await passOn(this.#upload, bytes.subarray(position - offset, end - offset), write, options)
           position = end
         } finally {
           buffers.release(bytes)
@@ -211,21 +211,23 @@ export class LocalFile implements ServedFile {
     this.onDamage(range)
     this.#changed.notify()
   }
+}
 
-  async #pass(
-    bytes: Uint8Array,
-    write: (bytes: Uint8Array) => Promise<void>,
-    options: SendOptions,
-  ): Promise<void> {
-    const { signal, receiver, owner } = options
-    const limiters = owner ? [] : this.#upload.limiters
-    const rate = Math.min(...limiters.map((limiter) => limiter.rate || Infinity))
-    const step = Math.max(SMALLEST_WRITE, Math.min(MiB, Math.floor(rate / TURNS_PER_SECOND)))
-    for (const { start, end } of piecesOf({ start: 0, end: bytes.length }, step)) {
-      throwIfInterrupted(signal)
-      for (const limiter of limiters) await limiter.take(end - start, receiver, signal)
-      await write(bytes.subarray(start, end))
-      if (!owner) for (const meter of this.#upload.meters) meter.add(end - start)
-    }
+/** Hands bytes to `write` within the upload limit, and counts them. */
+export async function passOn(
+  upload: Flow,
+  bytes: Uint8Array,
+  write: (bytes: Uint8Array) => Promise<void>,
+  options: SendOptions,
+): Promise<void> {
+  const { signal, receiver, owner } = options
+  const limiters = owner ? [] : upload.limiters
+  const rate = Math.min(...limiters.map((limiter) => limiter.rate || Infinity))
+  const step = Math.max(SMALLEST_WRITE, Math.min(MiB, Math.floor(rate / TURNS_PER_SECOND)))
+  for (const { start, end } of piecesOf({ start: 0, end: bytes.length }, step)) {
+    throwIfInterrupted(signal)
+    for (const limiter of limiters) await limiter.take(end - start, receiver, signal)
+    await write(bytes.subarray(start, end))
+    if (!owner) for (const meter of upload.meters) meter.add(end - start)
   }
 }
