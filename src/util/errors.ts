@@ -14,6 +14,8 @@ export const ExitCode = {
   badReply: 22,
   tooManyRedirects: 23,
   unauthorized: 24,
+  badBencode: 25,
+  badTorrent: 26,
   badMagnet: 27,
   usage: 28,
   overloaded: 29,

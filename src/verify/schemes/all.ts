@@ -1,3 +1,4 @@
+import { bittorrentV2 } from './bittorrent.js'
 import { blake3 } from './blake3.js'
 import { dmedia } from './dmedia.js'
 import { fuchsia } from './fuchsia.js'
@@ -15,4 +16,5 @@ export const SCHEMES = {
   'swarm-bee': swarmBee,
   dmedia,
   blake3,
+  'bittorrent-v2': bittorrentV2,
 }
