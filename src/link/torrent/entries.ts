@@ -76,7 +76,7 @@ export function listV1(info: Dictionary, fail: Fail): Listing {
   return { entries, size: offset }
 }
 
-/** The pad that each file implies counts as an entry, as it does in libtorrent. */
+/** As in libtorrent, each file implies a pad that counts as an entry: the last too, and peers ask for its bytes. */
 export function listV2(info: Dictionary, pieceLength: number, fail: Fail): Listing {
   const entries: Entry[] = []
   let entry = 0
@@ -105,5 +105,5 @@ export function listV2(info: Dictionary, pieceLength: number, fail: Fail): Listi
     }
   }
   walk(dictionaryOf(info.get('file tree')), [], 0)
-  return { entries, size: end }
+  return { entries, size: Math.ceil(end / pieceLength) * pieceLength }
 }
