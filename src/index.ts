@@ -1,6 +1,7 @@
 // The library. Every name here is a promise: api/rootget.api.md shows any change to them.
 export { download } from './api/download.js'
 export { publish, type Published, type PublishOptions } from './api/publish.js'
+export { publishTorrent, type PublishedTorrent, type PublishTorrentOptions } from './api/publish-torrent.js'
 export { Client, type ClientOptions, type SeedOptions } from './client.js'
 export type {
   Download,

@@ -36,6 +36,9 @@ async function factsOf({ root, pieces, mirrors, trees, checksums, ...rest }: Tar
 }
 
 async function explain(inputs: string[]): Promise<Facts[]> {
+  const { explainTorrents } = await import('./inspect-torrent.js')
+  const { facts, others } = await explainTorrents(inputs)
+  if (facts.length > 0) return others.length > 0 ? [...facts, ...(await explain(others))] : facts
   const [first = ''] = inputs
   const { isCatalogLink } = await import('../link/catalog-prefix.js')
   if (isCatalogLink(first)) {
@@ -69,7 +72,7 @@ function textOf(key: string, value: unknown): string {
 export function registerInspect(program: Command): void {
   const command = program
     .command('inspect')
-    .description('explain a link, a Metalink or a tree file, without using the network')
+    .description('explain a link, a Metalink, a torrent or a tree file, without using the network')
     .argument('<target...>')
     .addOption(jsonOption())
   withExamples(command, [['See what a Metalink would fetch', 'rootget inspect big.iso.meta4']]).action(

@@ -11,9 +11,15 @@ import {
   reportError,
   withExamples,
 } from './common.js'
+import {
+  addTorrentOptions,
+  publishTorrents,
+  refuseTorrentFlags,
+  type TorrentFlags,
+} from './publish-torrent.js'
 import { addSchemeOptions, type SchemeFlags } from './scheme-options.js'
 
-interface PublishFlags extends SchemeFlags {
+interface PublishFlags extends SchemeFlags, TorrentFlags {
   mirror?: string[]
   depth?: number
   metalink?: boolean
@@ -24,6 +30,8 @@ async function run(paths: string[], { mirror: mirrors, json, ...options }: Publi
   if (paths.length > 1 && mirrors?.some((url) => !/\/(\?.*)?$/.test(url.trim()))) {
     throw new UsageError('with several files, each --mirror must be a folder, ending in "/"')
   }
+  if (options.torrent) return publishTorrents(paths, { ...options, mirrors, json })
+  refuseTorrentFlags(options)
   const { publish } = await import('../api/publish.js')
   for (const path of paths) {
     try {
@@ -49,10 +57,12 @@ export function registerPublish(program: Command): void {
   addSchemeOptions(command)
     .option('--depth <rows>', 'for the THEX schemes (default: down to 64 KiB blocks)', parseCount(1))
     .addOption(jsonOption())
+  addTorrentOptions(command)
   withExamples(command, [
     [
       'Publish a folder of images that two web servers hold',
       'rootget publish *.iso --mirror https://a.example/pub/ --mirror https://b.example/',
     ],
+    ['Make a torrent of a folder', 'rootget publish data --torrent hybrid --mirror https://a.example/pub/'],
   ]).action(run)
 }

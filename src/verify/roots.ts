@@ -97,6 +97,12 @@ export function parseUrn(text: string): Root | undefined {
   )
 }
 
+/** A BitTorrent v2 root is also the root of a file of 64 bytes: its two children. Only a trusted size rules that out. */
+export function requireSizeFor(root: Root | undefined, size: number | undefined): void {
+  if (root?.scheme === 'bittorrent-v2' && size === undefined)
+    throw new UsageError(`a bittorrent-v2 root needs its file's size: give magnet:?xt=${root.urn}&xl=SIZE`)
+}
+
 /** The root that a SHA-256 among `checksums` is. */
 export function chainRootOf(checksums: readonly Checksum[]): Root | undefined {
   const hex = checksums.find(({ algorithm }) => algorithm === 'sha-256')?.hex

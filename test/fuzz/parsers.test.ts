@@ -1,8 +1,8 @@
-// Feeds every parser mutations of good input. The outcome must be a value or a RootgetError. `npm run fuzz` tries far more.
+// Good input for every parser, for the fuzzer to mutate.
 import { hash } from 'node:crypto'
 import { readFileSync } from 'node:fs'
 import { Duplex } from 'node:stream'
-import { expect, test } from 'vitest'
+import { expect } from 'vitest'
 import { Contents, decodeRecord } from '../../src/collection/holdings/entries.js'
 import { formatCatalogLink, parseCatalogLink } from '../../src/collection/catalogue/link.js'
 import * as index from '../../src/collection/catalogue/messages.js'
@@ -59,49 +59,10 @@ import { openTree } from '../../src/verify/trees/tree-files.js'
 import { numbered, treeOf } from '../holdings/support.js'
 import { referenceSwarmChunk } from '../reference/swarm-chunk.js'
 import { bytesOf } from '../reference/words.js'
-import { seeded } from '../simulation/world.js'
 import { randomData } from '../support/data.js'
+import { fuzz } from '../support/fuzz.js'
 import { never, treeFile } from '../support/trees.js'
 import { MiB, published } from '../support/world.js'
-
-const RUNS = Number(process.env.FUZZ_RUNS ?? 1000)
-const SEED = Number(process.env.SEED ?? 1)
-const SPLINTERS = [
-  '\xff\xff\xff\xff',
-  '\0\0\0\0',
-  '\x7f\xff\xff\xff',
-  '9007199254740993',
-  '-1',
-  '%',
-  '%ff',
-  '&',
-  '<',
-  '"',
-  '\n',
-  '../',
-  '__proto__',
-  '[[',
-  'null',
-  '&#x110000;',
-]
-
-function mutated(good: Buffer, random: () => number) {
-  const below = (limit) => Math.floor(random() * limit)
-  let bytes = good
-  for (let edits = 1 + below(4); edits > 0; edits--) {
-    // Most structure is near the start.
-    const at = below(random() < 0.5 ? Math.min(64, bytes.length) : bytes.length)
-    const [cut, added] = [
-      [1, Buffer.from([below(256)])],
-      [below(20), Buffer.alloc(0)],
-      [Infinity, Buffer.alloc(0)],
-      [0, bytes.subarray(below(bytes.length)).subarray(0, below(200))],
-      [below(2) * 4, Buffer.from(SPLINTERS[below(SPLINTERS.length)], 'latin1')],
-    ][below(5)]
-    bytes = Buffer.concat([bytes.subarray(0, at), added, bytes.subarray(Math.min(bytes.length, at + cut))])
-  }
-  return bytes
-}
 
 function tree(scheme, { size = 300_000, change = (bytes) => bytes, sized = true } = {}) {
   return async () => {
@@ -187,6 +148,7 @@ const PARSERS = {
   },
   'Dmedia tree': tree('dmedia', { size: 9 * MiB }),
   'SHA-256 chain': tree('sha256', { sized: false }),
+  'BitTorrent v2 tree': tree('bittorrent-v2'),
   'Bao outboard': tree('blake3', { sized: false }),
   link: text(
     `magnet:?xt=urn:fuchsia:${hex}&xl=5&dn=a%20b&ws=http://h/&x.peer=/ip4/1&x.tree=http://h/t&xt.2=urn:sha1:${'A'.repeat(32)}`,
@@ -328,19 +290,4 @@ const PARSERS = {
   },
 }
 
-test.each(Object.entries(PARSERS))('%s', { timeout: 60_000 + 5 * RUNS }, async (_, prepare) => {
-  const [good, parse] = await prepare()
-  const random = seeded(SEED)
-  await parse(Buffer.from(good))
-  for (let run = 0; run < RUNS; run++) {
-    const input = mutated(Buffer.from(good), random)
-    try {
-      await parse(input)
-    } catch (error) {
-      if (!(error instanceof RootgetError))
-        expect.unreachable(`seed ${SEED}, input ${input.toString('base64')}: ${error.stack}`)
-    }
-    if (run % 100 === 0) expect(process.memoryUsage().arrayBuffers).toBeLessThan(512 * MiB)
-  }
-  if (process.env.FUZZ_RUNS) console.log(`tried ${RUNS} inputs`)
-})
+fuzz(PARSERS)

@@ -71,6 +71,16 @@ function dmedia(data) {
   )
 }
 
+/** `span` is what a full node at this place would cover. An empty file is one empty leaf. */
+function bittorrentV2(data, span = 16_384 * 2 ** Math.max(0, Math.ceil(Math.log2(data.length / 16_384)))) {
+  if (span === 16_384) return digest('sha256', data)
+  const absent = (span) =>
+    span === 16_384 ? Buffer.alloc(32) : digest('sha256', absent(span / 2), absent(span / 2))
+  const half = span / 2
+  const right = data.length > half ? bittorrentV2(data.subarray(half), half) : absent(half)
+  return digest('sha256', bittorrentV2(data.subarray(0, half), half), right)
+}
+
 export const REFERENCE_ROOTS = {
   fuchsia: (data) => fuchsia(data),
   tiger: referenceTigerTree,
@@ -81,4 +91,5 @@ export const REFERENCE_ROOTS = {
   'swarm-bee': (data) => swarm('bmt', 'hoist')(data),
   dmedia,
   blake3: (data) => blake3(data),
+  'bittorrent-v2': bittorrentV2,
 }

@@ -35,7 +35,11 @@ const BOUNDARIES = {
   'swarm-bee': around(4096, 512 * KiB, 516 * KiB),
   dmedia: around(64, 4096),
   blake3: around(1024, 2048, 16 * KiB, 32 * KiB, 48 * KiB, MiB, 2 * MiB),
+  'bittorrent-v2': around(16 * KiB, 32 * KiB, 48 * KiB, 80 * KiB, MiB),
 }
+
+// A BitTorrent v2 root is of no use without its size.
+const linksTo = ({ link, urn }) => (urn.includes('bittorrent-v2') ? [link] : [link, urn])
 
 const sizeFor = (scheme) => (scheme === 'dmedia' ? 17 * MiB : 2 * MiB + 200_001)
 
@@ -150,7 +154,7 @@ describe.each(SCHEME_NAMES)('%s', (scheme) => {
   test('it comes from a mirror beside a liar, with or without its size', async () => {
     const file = await published(size, { scheme })
     const [liar, honest] = [await file.mirror({ lie: true }), await file.mirror({ delayMs: 40 })]
-    for (const link of [file.link, file.urn]) {
+    for (const link of linksTo(file)) {
       const result = await fetched(file.data, [link, liar.file, honest.file])
       expect(result.verified).toBe('segments')
       expect(result.from(liar)).toMatchObject({ state: 'lied', bytes: 0 })
@@ -185,7 +189,7 @@ describe.each(SCHEME_NAMES)('%s', (scheme) => {
     for (const length of lengths) {
       const file = await published(length, { scheme })
       const mirror = await file.mirror()
-      for (const link of [file.link, file.urn])
+      for (const link of linksTo(file))
         expect((await fetched(file.data, [link, mirror.file])).verified, `${length} bytes`).toBe('segments')
     }
   })
