@@ -68,7 +68,11 @@ export interface TorrentSwarm {
   /** The metadata is known, and the disk has been checked. Until then it has nothing and wants nothing. */
   start(data: TorrentData): void
   /** Asks peers in turn, until one gives what `accept` takes. One whose answer is not taken is dropped. */
-  fetchHashes(request: HashRequest, accept: (hashes: Uint8Array) => boolean, signal: AbortSignal): Promise<void>
+  fetchHashes(
+    request: HashRequest,
+    accept: (hashes: Uint8Array) => boolean,
+    signal: AbortSignal,
+  ): Promise<void>
   peers(): PeerFacts[]
   /** Why the peers that were tried are of no use, a line each. Printable. */
   failures(): string[]
