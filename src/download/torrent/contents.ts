@@ -84,7 +84,7 @@ export class Contents {
     for (const [{ existing, size }, file] of this.#files) {
       if (existing?.size !== size || size === 0 || this.verifier.missingHashes(rangeOf(file)).length === 0)
         continue
-      await this.verifier.learnFromFile(file, (position, into) =>
+      await this.verifier.learnFromFile(file, (into, position) =>
         this.space.read(file.offset + position, into),
       )
     }

@@ -88,6 +88,7 @@ export class Presence {
       isPrivate: () => this.#isPrivate,
       publicOnly: torrent.publicOnly,
       http: () => host.httpClient(),
+      proxies: torrents.options,
       onNote,
     })
     if (dht && !this.#isPrivate) this.#public.push(dht.join(announcing, torrent.nodes))

@@ -8,7 +8,13 @@ import { Spool } from '../../store/output/spool.js'
 import type { Metainfo, Torrent } from '../../torrent/types.js'
 import { ignore } from '../../util/async.js'
 import { disk } from '../../util/disk.js'
-import { NotFoundError, RootgetError, throwIfInterrupted, UsageError } from '../../util/errors.js'
+import {
+  NotFoundError,
+  RootgetError,
+  throwIfInterrupted,
+  UsageError,
+  VerificationError,
+} from '../../util/errors.js'
 import { RangeSet, type ByteRange } from '../../util/ranges.js'
 import { printable, quoted } from '../../util/text.js'
 import { MiB } from '../../util/units.js'
@@ -252,12 +258,13 @@ export class TorrentSteps {
 
   /** The files that are complete keep their names, and the others are named to the user. */
   async #starved(
-    { space, metainfo }: Contents,
+    { space, metainfo, verifier }: Contents,
     presence: Presence,
     { have }: Attempt,
     reason: RootgetError,
   ): Promise<RootgetError> {
     await space.close()
+    if (verifier.isInconsistent) return new VerificationError("the torrent's v1 and v2 hashes disagree")
     const lacking = space.files.filter(
       ({ placed, size }) => placed.isChosen && size > 0 && !have.covers(placed.range),
     )

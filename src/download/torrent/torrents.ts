@@ -1,4 +1,5 @@
 // What one node's torrents share: a port, and the DHT.
+import type { ProxyOptions } from '../../net/http/proxy.js'
 import type { Dht } from '../../net/torrent/dht/dht.js'
 import { TorrentNode } from '../../net/torrent/node.js'
 import type { TorrentNodeOptions } from './types.js'
@@ -12,10 +13,10 @@ export class Torrents {
   private constructor(
     readonly node: TorrentNode,
     readonly dht: Dht | undefined,
-    readonly options: TorrentNodeOptions,
+    readonly options: TorrentNodeOptions & ProxyOptions,
   ) {}
 
-  static async start(options: TorrentNodeOptions): Promise<Torrents> {
+  static async start(options: TorrentNodeOptions & ProxyOptions): Promise<Torrents> {
     const { btListen, dht, dhtEntryPoints: entryPoints } = options
     const node = await TorrentNode.start({ listen: btListen, ports: USUAL_PORTS })
     try {
