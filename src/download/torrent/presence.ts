@@ -29,6 +29,8 @@ export interface PresenceOptions {
   readonly seeds: boolean
   readonly onSource: (source: Source) => void
   readonly onNote: (text: string) => void
+  /** Comes after the last peer has gone. */
+  readonly onLeft: () => Promise<void>
 }
 
 function addressOf(text: string): PeerAddress {
@@ -192,7 +194,7 @@ export class Presence {
     this.#stop.abort()
     for (const leave of this.#public.splice(0)) leave()
     this.swarm.leave()
-    await this.#trackers.stop()
+    await Promise.all([this.#trackers.stop(), this.#options.onLeft()])
     this.#options.torrents.leavers.delete(this.leave)
   }
 }

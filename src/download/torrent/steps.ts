@@ -65,6 +65,7 @@ export class TorrentSteps {
       uploads: seeds || !(options.unshared || isPrivate),
       onSource: (source) => contacts.pool.add(source),
       onNote: options.onNote ?? ignore,
+      onLeft: async () => this.#contents?.space.close(),
     })
     const have = (): RangeSet => this.#attempt?.have ?? new RangeSet()
     const files = (): ReturnType<Contents['statusOf']> => this.#contents?.statusOf(have()) ?? []
@@ -74,17 +75,13 @@ export class TorrentSteps {
       urn: urnsOf(torrent)[0],
       torrent: { torrent, metainfo: () => presence.metainfo, have, files, peers },
     })
-    const stop = async (): Promise<void> => {
-      await presence.leave()
-      await this.#contents?.space.close()
-    }
     try {
       const existed = await this.#download(presence)
-      if (seeds) return { existed, seeding: this.#seeding(presence, stop) }
-      await stop()
+      if (seeds) return { existed, seeding: this.#seeding(presence) }
+      await presence.leave()
       return { existed }
     } catch (error) {
-      await stop()
+      await presence.leave()
       throw error
     }
   }
@@ -275,7 +272,7 @@ export class TorrentSteps {
     return reason
   }
 
-  #seeding(presence: Presence, stop: () => Promise<void>): Seeding {
+  #seeding(presence: Presence): Seeding {
     const path = this.#contents?.top ?? ''
     const [meter] = this.host.upload.meters
     return {
@@ -289,7 +286,7 @@ export class TorrentSteps {
         return meter?.total ?? 0
       },
       link: () => presence.link(),
-      stop,
+      stop: presence.leave,
     }
   }
 }

@@ -1,5 +1,6 @@
 // An output that maps one byte space to many files. Each gets its name as soon as all of it is verified.
 import { swallow } from '../../util/debug-log.js'
+import { InterruptedError } from '../../util/errors.js'
 import { lengthOf, overlap, RangeSet, type ByteRange } from '../../util/ranges.js'
 import { MiB } from '../../util/units.js'
 import type { VerifiedSegment } from '../../verify/types.js'
@@ -22,6 +23,7 @@ export class FileSpace implements Output {
   /** The least recently used comes first. */
   readonly #open = new Set<SpaceFile>()
   readonly #naming = new Map<SpaceFile, Promise<void>>()
+  #isClosed = false
 
   /** The files are in the order of their ranges. What none covers is zeros, and is not stored. */
   constructor(
@@ -95,9 +97,9 @@ export class FileSpace implements Output {
         await file.save(new Uint8Array(0))
   }
 
-  /** It can still be read, and is then closed again. */
   async close(): Promise<void> {
     await Promise.allSettled(this.#naming.values())
+    this.#isClosed = true
     this.#open.clear()
     for (const file of this.files) await file.close().catch(swallow)
   }
@@ -111,6 +113,7 @@ export class FileSpace implements Output {
   }
 
   async #use<T>(file: SpaceFile, job: () => Promise<T>): Promise<T> {
+    if (this.#isClosed) throw new InterruptedError()
     this.#open.delete(file)
     this.#open.add(file)
     file.users++
