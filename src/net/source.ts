@@ -64,8 +64,8 @@ export const isFault = (error: unknown, kind: FaultKind): error is SourceFault =
 
 /** Takes the bytes of one fetch, in order. */
 export interface Sink {
-  /** Copies the chunk before it returns. After `false`, stop reading from the network until `drained`. */
-  write(chunk: Uint8Array): boolean
+  /** Copies the chunk before it returns. After `false`, stop reading from the network until `drained`. Padding never crossed it. */
+  write(chunk: Uint8Array, isPadding?: boolean): boolean
   /** Where the next bytes will go. A source that reads them straight into it, and then writes them, saves the copy. */
   room?(): Uint8Array | undefined
   /** Never rejects. */

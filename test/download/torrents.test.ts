@@ -67,8 +67,9 @@ test('padding is neither fetched nor stored, and a script may be run', async () 
     'set/.pad/1': Buffer.alloc(32 * KiB - 700),
     ...only('set/z.bin'),
   })
-  const { dir } = await got(path)
+  const { dir, size, receivedBytes, sources } = await got(path)
   expect(digestsIn(dir)).toEqual(digests(only('set/b/run me #1.sh', 'set/z.bin')))
+  expect([receivedBytes, sources[0].bytes]).toEqual([size, size])
   expect(mirror.requests.filter((request) => request.path.includes('.pad'))).toEqual([])
   expect(['b/run me #1.sh', 'z.bin'].map((name) => statSync(join(dir, 'set', name)).mode & 0o100)).toEqual([
     0o100, 0,

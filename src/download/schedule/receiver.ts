@@ -44,9 +44,9 @@ export class Receiver implements Sink {
     this.#pacer = new Pacer(options.flow, options.signal)
   }
 
-  write(chunk: Uint8Array): boolean {
+  write(chunk: Uint8Array, isPadding = false): boolean {
     this.#options.onBytes(chunk.length)
-    this.#pacer.add(chunk.length)
+    if (!isPadding) this.#pacer.add(chunk.length)
     let rest = this.#overflow.length > 0 ? chunk : this.#fill(chunk)
     if (rest.length === 0) rest = this.#cutIfSlow()
     if (rest.length > 0) this.#overflow.push(Buffer.from(rest))

@@ -39,7 +39,7 @@ export function statusOf({ source, record, meter, engaged }: Member, ended: bool
     reason: reasonOf(record) ?? (ended && engaged && !record.ready ? 'it had not answered' : undefined),
     speed: record.active > 0 ? meter.speed : 0,
     connections: record.active,
-    bytes: record.keptBytes,
+    bytes: record.keptBytes - record.paddingBytes,
     // Bytes of a request under way may be waiting for their check.
     wastedBytes:
       record.active > 0

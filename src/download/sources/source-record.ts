@@ -45,6 +45,8 @@ export class SourceRecord {
   supplied = new RangeSet()
   receivedBytes = 0
   keptBytes = 0
+  /** The part of `keptBytes` that is a torrent's padding. */
+  paddingBytes = 0
   badBytes = 0
   treeBytes = 0
   /** Its requests that are on the network. */

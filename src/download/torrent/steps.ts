@@ -15,7 +15,7 @@ import {
   UsageError,
   VerificationError,
 } from '../../util/errors.js'
-import { RangeSet, type ByteRange } from '../../util/ranges.js'
+import { lengthOf, RangeSet, type ByteRange } from '../../util/ranges.js'
 import { printable, quoted } from '../../util/text.js'
 import { MiB } from '../../util/units.js'
 import { mirrorUrl } from '../../util/url.js'
@@ -25,7 +25,7 @@ import { Attempt } from '../attempt.js'
 import type { Host } from '../host.js'
 import { transfer } from '../schedule/transfer.js'
 import type { Contacts } from '../sources/contacts.js'
-import { Starved } from '../sources/member.js'
+import { Starved, type Member } from '../sources/member.js'
 import type { Events } from '../steps.js'
 import type { DownloadOptions, DownloadResult, Seeding } from '../types.js'
 import { Contents } from './contents.js'
@@ -226,6 +226,11 @@ export class TorrentSteps {
     await this.#addWebSeeds(contents)
     if (verifier.blockSize > LARGEST_BUFFERED_BLOCK) await disk.makeFolder(dirname(top))
     const checker = blockChecker(verifier, () => new Spool(dirname(top)), prepare)
+    const onKept = (range: ByteRange, { record }: Member): void => {
+      record.paddingBytes += lengthOf(range)
+      for (const { part } of contents.space.within(range)) record.paddingBytes -= lengthOf(part)
+      onHeld(range)
+    }
     const supply = { sources: contacts.pool, flow: host.download, receivingBytes: RECEIVING_BYTES }
     for (
       let missing = wanted.subtract(attempt.have);
@@ -238,7 +243,7 @@ export class TorrentSteps {
           attempt,
           signal,
           missing,
-          onKept: onHeld,
+          onKept,
           impatient: !presence.knowsPeers,
         })
       } catch (error) {

@@ -77,7 +77,7 @@ export class WebSeed implements Source {
     const pad = async (end: number): Promise<void> => {
       for (const piece of piecesOf({ start: position, end }, ZEROS.length)) {
         signal.throwIfAborted()
-        if (!sink.write(ZEROS.subarray(0, piece.end - piece.start))) await sink.drained()
+        if (!sink.write(ZEROS.subarray(0, piece.end - piece.start), true)) await sink.drained()
       }
     }
     for (const file of this.filesIn(range)) {
