@@ -8,8 +8,14 @@ import { Spool } from '../../store/output/spool.js'
 import type { Metainfo, Torrent } from '../../torrent/types.js'
 import { ignore } from '../../util/async.js'
 import { disk } from '../../util/disk.js'
-import { NotFoundError, RootgetError, throwIfInterrupted, UsageError } from '../../util/errors.js'
-import { RangeSet, type ByteRange } from '../../util/ranges.js'
+import {
+  NotFoundError,
+  RootgetError,
+  throwIfInterrupted,
+  UsageError,
+  VerificationError,
+} from '../../util/errors.js'
+import { lengthOf, RangeSet, type ByteRange } from '../../util/ranges.js'
 import { printable, quoted } from '../../util/text.js'
 import { MiB } from '../../util/units.js'
 import { mirrorUrl } from '../../util/url.js'
@@ -19,7 +25,7 @@ import { Attempt } from '../attempt.js'
 import type { Host } from '../host.js'
 import { transfer } from '../schedule/transfer.js'
 import type { Contacts } from '../sources/contacts.js'
-import { Starved } from '../sources/member.js'
+import { Starved, type Member } from '../sources/member.js'
 import type { Events } from '../steps.js'
 import type { DownloadOptions, DownloadResult, Seeding } from '../types.js'
 import { Contents } from './contents.js'
@@ -59,6 +65,7 @@ export class TorrentSteps {
       uploads: seeds || !(options.unshared || isPrivate),
       onSource: (source) => contacts.pool.add(source),
       onNote: options.onNote ?? ignore,
+      onLeft: async () => this.#contents?.space.close(),
     })
     const have = (): RangeSet => this.#attempt?.have ?? new RangeSet()
     const files = (): ReturnType<Contents['statusOf']> => this.#contents?.statusOf(have()) ?? []
@@ -68,17 +75,13 @@ export class TorrentSteps {
       urn: urnsOf(torrent)[0],
       torrent: { torrent, metainfo: () => presence.metainfo, have, files, peers },
     })
-    const stop = async (): Promise<void> => {
-      await presence.leave()
-      await this.#contents?.space.close()
-    }
     try {
       const existed = await this.#download(presence)
-      if (seeds) return { existed, seeding: this.#seeding(presence, stop) }
-      await stop()
+      if (seeds) return { existed, seeding: this.#seeding(presence) }
+      await presence.leave()
       return { existed }
     } catch (error) {
-      await stop()
+      await presence.leave()
       throw error
     }
   }
@@ -223,6 +226,11 @@ export class TorrentSteps {
     await this.#addWebSeeds(contents)
     if (verifier.blockSize > LARGEST_BUFFERED_BLOCK) await disk.makeFolder(dirname(top))
     const checker = blockChecker(verifier, () => new Spool(dirname(top)), prepare)
+    const onKept = (range: ByteRange, { record }: Member): void => {
+      record.paddingBytes += lengthOf(range)
+      for (const { part } of contents.space.within(range)) record.paddingBytes -= lengthOf(part)
+      onHeld(range)
+    }
     const supply = { sources: contacts.pool, flow: host.download, receivingBytes: RECEIVING_BYTES }
     for (
       let missing = wanted.subtract(attempt.have);
@@ -235,7 +243,7 @@ export class TorrentSteps {
           attempt,
           signal,
           missing,
-          onKept: onHeld,
+          onKept,
           impatient: !presence.knowsPeers,
         })
       } catch (error) {
@@ -252,12 +260,13 @@ export class TorrentSteps {
 
   /** The files that are complete keep their names, and the others are named to the user. */
   async #starved(
-    { space, metainfo }: Contents,
+    { space, metainfo, verifier }: Contents,
     presence: Presence,
     { have }: Attempt,
     reason: RootgetError,
   ): Promise<RootgetError> {
     await space.close()
+    if (verifier.isInconsistent) return new VerificationError("the torrent's v1 and v2 hashes disagree")
     const lacking = space.files.filter(
       ({ placed, size }) => placed.isChosen && size > 0 && !have.covers(placed.range),
     )
@@ -268,7 +277,7 @@ export class TorrentSteps {
     return reason
   }
 
-  #seeding(presence: Presence, stop: () => Promise<void>): Seeding {
+  #seeding(presence: Presence): Seeding {
     const path = this.#contents?.top ?? ''
     const [meter] = this.host.upload.meters
     return {
@@ -282,7 +291,7 @@ export class TorrentSteps {
         return meter?.total ?? 0
       },
       link: () => presence.link(),
-      stop,
+      stop: presence.leave,
     }
   }
 }
