@@ -184,7 +184,6 @@ describe('magnets', () => {
   test.each([
     ['v2', 'v2'],
     ['hybrid', 'v2'],
-    ['hybrid', 'v1'],
   ])(
     'a %s torrent known by its %s hash gives its metadata, its hashes and its data',
     async (kind, version) => {
@@ -209,6 +208,19 @@ describe('magnets', () => {
       expect([bad, leecher.sources.length]).toEqual([[], 1])
     },
   )
+
+  test('a hybrid known only by its v1 hash gives its data, and then answers to its v2 hash too', async () => {
+    const torrent = await torrentOf('hybrid')
+    const { v1, v2 } = torrent.hashes
+    const leecher = await memberOf(torrent, 'no metadata', { hashes: { v1 } })
+    leecher.dial(await memberOf(torrent, 'all'))
+    await leecher.swarm.fetchInfo(testSignal())
+    leecher.swarm.start(dataOf(torrent))
+    await expectRange(await leecher.offering(), torrent)
+    const late = await memberOf(torrent, 'no metadata', { hashes: { v2 } })
+    late.dial(leecher)
+    expect(sha256(await late.swarm.fetchInfo(testSignal()))).toBe(v2)
+  })
 
   test('14 MB of metadata comes, by way of a peer that had none at first', async () => {
     const small = await torrentOf()

@@ -1,6 +1,8 @@
 // Fetches a torrent's `info` from peers, and serves it to them.
 import { createHash } from 'node:crypto'
+import { decode, dictionaryOf, integerOf } from '../../../torrent/bencode.js'
 import type { InfoHashes } from '../../../torrent/types.js'
+import { swallow } from '../../../util/debug-log.js'
 import { MiB } from '../../../util/units.js'
 import { SourceFault } from '../../source.js'
 import type { Connection } from '../wire/connection.js'
@@ -33,6 +35,15 @@ function matches(info: Uint8Array, { v1, v2 }: InfoHashes): boolean {
   const fits = (algorithm: string, hex: string | undefined): boolean =>
     hex === undefined || createHash(algorithm).update(info).digest('hex') === hex
   return fits('sha1', v1) && fits('sha256', v2)
+}
+
+/** The swarm must know this at once, and cannot wait until the disk has been checked. */
+export function saysPrivate(info: Uint8Array): boolean {
+  try {
+    return Boolean(integerOf(dictionaryOf(decode(info))?.get('private')))
+  } catch (error) {
+    return swallow(error) ?? false
+  }
 }
 
 /** `info` is nothing if it is unknown, or not to be given. */

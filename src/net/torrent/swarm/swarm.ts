@@ -1,9 +1,7 @@
 // The peers of one torrent: who is let in, and what they are all told.
-import { createHash } from 'node:crypto'
-import { decode, dictionaryOf, integerOf } from '../../../torrent/bencode.js'
 import type { HashRequest, InfoHashes } from '../../../torrent/types.js'
 import { Notifier, sharedAbort } from '../../../util/async.js'
-import { log, swallow } from '../../../util/debug-log.js'
+import { log } from '../../../util/debug-log.js'
 import { throwIfInterrupted } from '../../../util/errors.js'
 import { RangeSet } from '../../../util/ranges.js'
 import { SourceFault } from '../../source.js'
@@ -18,7 +16,7 @@ import type { Stock } from '../wire/uploader.js'
 import { Choker, ROUND_MS } from './choker.js'
 import { Dialer } from './dialer.js'
 import { fetchHashes } from './hash-fetch.js'
-import { lackOf, MetadataFetch, serveMetadata } from './metadata.js'
+import { lackOf, MetadataFetch, saysPrivate, serveMetadata } from './metadata.js'
 import { Pex } from './pex.js'
 import { Sources } from './sources.js'
 
@@ -93,7 +91,7 @@ export class Swarm implements TorrentSwarm, Greeter {
         hashes: this.hashes,
         connections: () => this.#connections,
         onPart: () => this.#changed.notify(),
-        onInfo: (info) => this.#onInfo(info),
+        onInfo: (info) => this.#learn(info, saysPrivate(info)),
       })
       this.#metadata.review()
     }
@@ -109,7 +107,8 @@ export class Swarm implements TorrentSwarm, Greeter {
     const { metainfo } = data
     const stock = { data, layout: new Layout(metainfo) }
     this.#stock = stock
-    this.#learn(metainfo.info, { v1: metainfo.v1, v2: metainfo.v2 }, metainfo.isPrivate)
+    this.hashes = { v1: metainfo.v1, v2: metainfo.v2 }
+    this.#learn(metainfo.info, metainfo.isPrivate)
     this.#unsubscribe?.()
     this.#unsubscribe = data.subscribe(() => {
       this.#newsTimer ??= setTimeout(() => this.#tellNews(), NEWS_MS)
@@ -132,7 +131,6 @@ export class Swarm implements TorrentSwarm, Greeter {
       accept,
       connections: () => {
         throwIfInterrupted(this.#leaving.signal)
-        this.#upgrade()
         return this.#connections
       },
       changed: this.#offered,
@@ -179,7 +177,6 @@ export class Swarm implements TorrentSwarm, Greeter {
     const connection = new Connection({ link, remote, greeting, isDialled, upload, events: this.#events })
     log('info', 'torrent', () => `${isDialled ? 'reached' : 'called by'} ${labelOf(remote)}`)
     this.#connections.add(connection)
-    if (!isDialled || this.hashes.v2 !== undefined) this.#hadUpgrade.add(connection)
     void link.closed.then((fault) => this.#onClosed(connection, fault))
     connection.sendHoldings(this.#holdings(greeting))
     this.#sendHello(connection)
@@ -190,8 +187,6 @@ export class Swarm implements TorrentSwarm, Greeter {
     this.#changed.notify()
     return connection
   }
-
-  readonly #hadUpgrade = new WeakSet<Connection>()
 
   readonly #events: Events = {
     onOffer: (connection) => {
@@ -214,10 +209,8 @@ export class Swarm implements TorrentSwarm, Greeter {
   }
 
   get #room(): number {
-    return (
-      (this.#options.maxPeers || (this.#options.maxPeers === 0 ? Infinity : MAX_PEERS)) -
-      this.#connections.size
-    )
+    const { maxPeers = MAX_PEERS } = this.#options
+    return (maxPeers || Infinity) - this.#connections.size
   }
 
   get #servedInfo(): Uint8Array | undefined {
@@ -246,41 +239,16 @@ export class Swarm implements TorrentSwarm, Greeter {
     connection.sendExtended('hello', hello)
   }
 
-  /** What the swarm must know of it at once: the rest waits for `start`, which may be long in coming. */
-  #onInfo(info: Uint8Array): void {
-    let { hashes } = this
-    let isPrivate = false
-    try {
-      const fields = dictionaryOf(decode(info))
-      isPrivate = Boolean(integerOf(fields?.get('private')))
-      if (fields?.get('meta version') === 2)
-        hashes = { ...hashes, v2: createHash('sha256').update(info).digest('hex') }
-    } catch (error) {
-      swallow(error)
-    }
-    this.#learn(info, hashes, isPrivate)
-  }
-
-  #learn(info: Uint8Array, hashes: InfoHashes, isPrivate: boolean): void {
+  #learn(info: Uint8Array, isPrivate: boolean): void {
     const isNews = !this.#info
     this.#info = info
     this.#metadata = undefined
-    this.hashes = { v1: hashes.v1 ?? this.hashes.v1, v2: hashes.v2 ?? this.hashes.v2 }
     if (isPrivate) {
       this.#pex = undefined
       this.#dialer.keepToTrackers()
     }
     if (isNews) for (const connection of this.#connections) this.#sendHello(connection)
     this.#changed.notify()
-  }
-
-  /** Peers that were dialled before the v2 hash was known give no hashes, unless they are dialled again. */
-  #upgrade(): void {
-    const all = [...this.#connections]
-    if (this.hashes.v2 === undefined || all.some(({ greeting }) => greeting.speaksV2)) return
-    for (const connection of all)
-      if (!this.#hadUpgrade.has(connection))
-        connection.link.close(unwanted('it is dialled again, for hashes'))
   }
 
   #tellNews(): void {
