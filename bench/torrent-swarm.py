@@ -24,7 +24,7 @@ def join(torrent, folder, rate=0, flags=0):
         'enable_outgoing_utp': False,
         'enable_incoming_utp': False,
         'allow_multiple_connections_per_ip': True,
-        'alert_mask': lt.alert.category_t.status_notification,
+        'alert_mask': lt.alert.category_t.status_notification | lt.alert.category_t.storage_notification,
     })
     params = lt.add_torrent_params()
     params.ti = lt.torrent_info(torrent)
@@ -74,6 +74,10 @@ def get(torrent, folder, *ports):
     for port in ports:
         handle.connect_peer(('127.0.0.1', int(port)))
     wait(session, lambda: handle.status().is_seeding)
+    # It counts as a seed while blocks still wait to be written.
+    handle.flush_cache()
+    while not any(isinstance(alert, lt.cache_flushed_alert) for alert in session.pop_alerts()):
+        session.wait_for_alert(20)
     # Its own shutdown waits on timers, which is no part of the transfer.
     os._exit(0)
 

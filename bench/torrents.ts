@@ -55,12 +55,16 @@ export async function run(args: string[]): Promise<void> {
   mkdirSync(out)
   await timed(PYTHON, [PEER, 'make', path, torrent])
 
-  const checked = (result: Run): Run => (checkAndRemove(join(out, 'f.bin'), path), result)
-  const byLibtorrent = (ports: string[]): Promise<Run> =>
-    timed(PYTHON, [PEER, 'get', torrent, out, ...ports]).then(checked)
-  const byRootget = (ports: string[]): Promise<Run> => {
+  async function byLibtorrent(ports: string[]): Promise<Run> {
+    const result = await timed(PYTHON, [PEER, 'get', torrent, out, ...ports])
+    checkAndRemove(join(out, 'f.bin'), path)
+    return result
+  }
+  async function byRootget(ports: string[]): Promise<Run> {
     const peers = ports.flatMap((port) => ['--bt-peer', `127.0.0.1:${port}`])
-    return rootget('get', torrent, '-d', out, '--bt-listen', '127.0.0.1:0', ...peers).then(checked)
+    const result = await rootget('get', torrent, '-d', out, '--bt-listen', '127.0.0.1:0', ...peers)
+    checkAndRemove(join(out, 'f.bin'), path)
+    return result
   }
   const fromLibtorrent =
     (seeds: Seed[], fetch: (ports: string[]) => Promise<Run>) => async (): Promise<Run> => {
