@@ -9,7 +9,9 @@ import { jsonOption, print, printJson, withExamples } from './common.js'
 
 type Facts = Record<string, unknown>
 
-async function factsOf({ root, pieces, mirrors, trees, checksums, ...rest }: Target): Promise<Facts> {
+async function factsOf(target: Target): Promise<Facts> {
+  if (target.torrent) return (await import('./inspect-torrent.js')).torrentFacts(target.torrent, target)
+  const { root, pieces, mirrors, trees, checksums, ...rest } = target
   const { DIGEST_BYTES } = await import('../link/checksums.js')
   return {
     name: rest.name,
@@ -36,9 +38,6 @@ async function factsOf({ root, pieces, mirrors, trees, checksums, ...rest }: Tar
 }
 
 async function explain(inputs: string[]): Promise<Facts[]> {
-  const { explainTorrents } = await import('./inspect-torrent.js')
-  const { facts, others } = await explainTorrents(inputs)
-  if (facts.length > 0) return others.length > 0 ? [...facts, ...(await explain(others))] : facts
   const [first = ''] = inputs
   const { isCatalogLink } = await import('../link/catalog-prefix.js')
   if (isCatalogLink(first)) {
