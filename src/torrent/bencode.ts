@@ -70,12 +70,26 @@ class Reader {
   }
 
   value(depth: number): Value {
-    const kind = this.#bytes[this.at]
-    this.#spend(kind === DICTIONARY ? 3 : 1)
+    const kind = this.#nextKind(depth)
     if (kind === INTEGER) return this.#integer()
     if (kind !== LIST && kind !== DICTIONARY) return this.#bytes.subarray(this.#skipString(), this.at)
-    if (depth >= MAX_DEPTH) throw new FormatError(`bencode is nested more than ${MAX_DEPTH} deep`)
     return kind === LIST ? this.#list(depth + 1) : this.#dictionary(depth + 1)
+  }
+
+  /** Holds a value to the limits, and builds nothing. */
+  skip(depth: number): void {
+    const kind = this.#nextKind(depth)
+    if (kind === INTEGER) this.#integer()
+    else if (kind !== LIST && kind !== DICTIONARY) this.#skipString()
+    else for (this.at++; !this.#takes(END);) this.skip(depth + 1)
+  }
+
+  #nextKind(depth: number): number | undefined {
+    const kind = this.#bytes[this.at]
+    this.#spend(kind === DICTIONARY ? 3 : 1)
+    if (depth >= MAX_DEPTH && (kind === LIST || kind === DICTIONARY))
+      throw new FormatError(`bencode is nested more than ${MAX_DEPTH} deep`)
+    return kind
   }
 
   #list(depth: number): Value[] {
@@ -145,6 +159,8 @@ const asBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.
 
 /** The value that `bytes` start with, and where it ends. Throws a FormatError. */
 export function decodePrefix(bytes: Uint8Array): { value: Value; end: number } {
+  // What has too many values is refused before they take any memory.
+  if (bytes.length > MAX_VALUES / 2) new Reader(bytes).skip(0)
   const reader = new Reader(bytes)
   const value = reader.value(0)
   return { value, end: reader.at }
