@@ -1,5 +1,6 @@
 import { basename, resolve } from 'node:path'
 import { withoutCredentials } from '../link/draft.js'
+import { percentDecode } from '../link/names.js'
 import type { Patterns } from '../link/selection.js'
 import { trackerUrl } from '../link/torrent/addresses.js'
 import { MAX_TORRENT_BYTES, readTorrent } from '../link/torrent/file.js'
@@ -24,7 +25,7 @@ const MAX_NOTES = 10
 export interface PublishTorrentOptions extends Patterns {
   /** Default: `hybrid`, which is both. */
   kind?: 'v1' | 'v2' | 'hybrid'
-  /** The web seeds. A URL that ends in `/`, and any URL for a folder, is the folder that holds what is published. */
+  /** The web seeds. For a file, one that ends in `/` is its folder. For a folder, each is that or the one above. */
   mirrors?: readonly string[]
   /** `http:`, `https:` or `udp:` URLs, in the order in which they are to be tried. */
   trackers?: readonly string[]
@@ -90,10 +91,13 @@ function webSeedsFor(mirrors: readonly string[], files: readonly NewFile[], kind
   const { spelled } = first(files)
   if (spelled.length === 1) return [...mirrors]
   // Pure v2 cannot tell a folder that holds just one file from that file, so readers will not add the folder's name.
-  const folder = kind === 'v2' && files.length === 1 && spelled.length === 2 ? first(spelled) : undefined
+  const losesFolder = kind === 'v2' && files.length === 1 && spelled.length === 2
+  const name = first(spelled)
   return mirrors.map((mirror) => {
     const url = new URL(mirror)
-    url.pathname = url.pathname.replace(/\/?$/, '/') + (folder ? `${encodeURIComponent(folder)}/` : '')
+    const above = url.pathname.replace(/\/$/, '').split('/')
+    if (percentDecode(above.at(-1) ?? '') === name) above.pop()
+    url.pathname = [...above, ...(losesFolder ? [encodeURIComponent(name)] : []), ''].join('/')
     return url.href
   })
 }

@@ -93,3 +93,8 @@ test('pure v2 loses the folder of a lone file, so that goes into the web seed', 
     ['"set/a" will be saved as "a"'],
   ])
 })
+
+test("a folder's mirror may be that folder, or the one above", async () => {
+  const { torrent } = await madeTorrent(FILES, { mirrors: ['http://a.test/pub/set/', 'http://b.test/pub'] })
+  expect(torrent.webSeeds).toEqual(['http://a.test/pub/', 'http://b.test/pub/'])
+})
