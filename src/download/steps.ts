@@ -13,7 +13,7 @@ import { ExitCode, RootgetError, throwIfInterrupted, UsageError } from '../util/
 import { lengthOf, RangeSet } from '../util/ranges.js'
 import { printable } from '../util/text.js'
 import { hashBytes } from '../verify/hashing/files.js'
-import { sidecarSuffix } from '../verify/roots.js'
+import { requireSizeFor, sidecarSuffix } from '../verify/roots.js'
 import type { VerifiedTree } from '../verify/types.js'
 import { Destination } from './destination.js'
 import { freshCopy, setRemoteTime } from './freshness.js'
@@ -105,6 +105,7 @@ export class Steps {
   #validate(toPipe: boolean): void {
     const { range, seed } = this.options
     throwIfInterrupted(this.signal)
+    requireSizeFor(this.target.root, this.target.size)
     if (range && !(Number.isSafeInteger(range.start) && range.start >= 0 && range.end > range.start))
       throw new UsageError('a range must start at 0 or later, and end after its start')
     if (seed && (range || toPipe)) throw new UsageError('only a whole file on disk can be seeded')

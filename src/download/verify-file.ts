@@ -6,7 +6,7 @@ import { fileError, throwIfInterrupted, UsageError } from '../util/errors.js'
 import type { ByteRange } from '../util/ranges.js'
 import { Chain } from '../verify/chain/chain.js'
 import { pieceVerifier, piecesFit } from '../verify/checkers/pieces.js'
-import { chainRootOf, isChained, sidecarSuffix } from '../verify/roots.js'
+import { chainRootOf, isChained, requireSizeFor, sidecarSuffix } from '../verify/roots.js'
 import type { Root } from '../verify/types.js'
 import { nextCandidate } from './trust/by-tree.js'
 import { Contacts, type Reach } from './sources/contacts.js'
@@ -107,6 +107,7 @@ export async function verifyFile(
   const { pieces, torrent } = target
   if (torrent)
     return (await import('./torrent/verify.js')).verifyTorrent(path, { ...target, torrent }, signal)
+  requireSizeFor(target.root, target.size)
   const root = target.root ?? (pieces ? undefined : chainRootOf(target.checksums))
   const stats = await stat(path).catch((error: unknown) => Promise.reject(fileError(error, `read ${path}`)))
   if (!stats.isFile()) throw new UsageError(`${path} is not a regular file`)

@@ -128,7 +128,8 @@ async function readLocalFile(input: string, options: ResolveOptions): Promise<Dr
   const source = describePath(path)
   if (TORRENT_PATH.test(path)) return [await (await torrents()).draftOfFile(path, source, options.signal)]
   const bytes = await readDocument(path, options.signal)
-  if (/^d\d+:/.test(bytes.toString('latin1', 0, 8))) return [(await torrents()).draftOfTorrent(bytes, source)]
+  if (bytes.toString('latin1', 0, 1) === 'd' && (await torrents()).startsTorrent(bytes))
+    return [(await torrents()).draftOfTorrent(bytes, source)]
   const exitCode = METALINK_PATH.test(path) ? ExitCode.badMetalink : ExitCode.usage
   const text = decodeText(bytes, source, exitCode)
   if (METALINK_PATH.test(path) || /^\s*<(?!magnet:|urn:)/i.test(text)) {

@@ -12,6 +12,8 @@ import { readDocument } from './text.js'
 import { readTorrent } from './torrent/file.js'
 import { readTorrentMagnet } from './torrent/magnet.js'
 
+export { startsTorrent } from './torrent/file.js'
+
 /** Its metadata, and the piece layers beside that. */
 export const MAX_TORRENT_BYTES = 64 * MiB
 

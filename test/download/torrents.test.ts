@@ -222,3 +222,17 @@ test("a Metalink's torrent is used when asked, under the Metalink's name and che
   const { error, dir } = await failed(metalinkOf(sha256(bytes)), { followTorrent: true })
   expect([error.exitCode, digestsIn(dir)['g.bin']]).toEqual([32, undefined])
 })
+
+test('a bare v2 root is refused, since only a size tells its file from its own two children', async () => {
+  const { error } = await failed([`urn:bittorrent-v2:${'ab'.repeat(32)}`, (await mirrorOf({})).urlOf('f')])
+  expect(error).toMatchObject({ exitCode: 28, message: expect.stringContaining("needs its file's size") })
+})
+
+test('a path that climbs is not asked of a web seed', async () => {
+  const { path, mirror } = await webSeeded({ 'set/../../secret': randomData(10), 'set/b': randomData(9) })
+  const { dir } = await failed(path)
+  expect([
+    mirror.requests.filter(({ url }) => !url.startsWith('/set/')),
+    Object.keys(digestsIn(dir)),
+  ]).toEqual([[], []])
+})

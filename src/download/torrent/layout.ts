@@ -1,6 +1,8 @@
 // Which of a torrent's files are wanted, where they go, and which pieces that takes.
 import { Selection } from '../../link/selection.js'
 import type { Target } from '../../link/target.js'
+import { withoutCaseClashes } from '../../link/torrent/paths.js'
+import { ignoresCase } from '../../store/output/name-rules.js'
 import type { InfoHashes, Metainfo, TorrentFile } from '../../torrent/types.js'
 import { UsageError } from '../../util/errors.js'
 import { countText } from '../../util/format.js'
@@ -69,7 +71,9 @@ export async function pathsOf(
   const top = await pathFor(name ?? metainfo.name, options)
   if (!metainfo.isFolder) return { top, paths: metainfo.files.map(() => top) }
   const paths: string[] = []
-  for (const file of metainfo.files) {
+  const apart = withoutCaseClashes(metainfo)
+  const clashes = apart.files.some(({ path }, index) => path !== metainfo.files[index]?.path)
+  for (const file of clashes && (await ignoresCase(top)) ? apart.files : metainfo.files) {
     const inner = innerPath(metainfo, file)
     const isTyped = options.output !== undefined
     paths.push(

@@ -206,10 +206,10 @@ export class TorrentSteps {
     const open = (mirror: Mirror): Promise<Source> => contacts.sourceOf(mirror)
     const slots = options.connectionsPerMirror ?? WEB_SEED_SLOTS
     for (const mirror of [...target.mirrors, ...listed]) {
-      const isPlain = only !== undefined && only.size === metainfo.size
+      const url = only?.size === metainfo.size ? urlOf(mirror, metainfo, only) : undefined
       contacts.pool.add(
-        isPlain
-          ? await open({ ...mirror, url: urlOf(mirror, metainfo, only), noTree: true })
+        url
+          ? await open({ ...mirror, url, noTree: true })
           : new WebSeed(mirror, metainfo, (range) => contents.filesIn(range), open, slots),
       )
     }

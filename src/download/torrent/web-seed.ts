@@ -1,5 +1,7 @@
 // A web server that has a torrent's files, as one source of its byte space (BEP 19).
 import { LRUCache } from 'lru-cache'
+import { percentDecode } from '../../link/names.js'
+import { webSeedUrl } from '../../link/torrent/addresses.js'
 import type { Mirror } from '../../link/target.js'
 import {
   isFault,
@@ -19,20 +21,13 @@ import { piecesOver, rangeOf } from './layout.js'
 const ZEROS = new Uint8Array(64 * KiB)
 const MAX_IDLE_FILES = 16
 
-/** A URL that ends in a slash is the folder above the torrent's file or folder. */
-export function urlOf(
-  { url: text, typed }: Mirror,
-  { isFolder }: Metainfo,
-  { spelled }: TorrentFile,
-): string {
-  const url = new URL(text)
-  if (!isFolder && !url.pathname.endsWith('/')) return text
-  const parts = spelled.map(encodeURIComponent)
-  const base = url.pathname.replace(/\/$/, '')
+/** Nothing for a file whose path would lead out of the mirror's folder. */
+export function urlOf({ url, typed }: Mirror, metainfo: Metainfo, file: TorrentFile): string | undefined {
+  const [top = '', ...spelled] = file.spelled
   // Whoever types a mirror of a folder is as likely to give that folder itself.
-  const isTheFolder = isFolder && typed && base.endsWith(`/${parts[0]}`)
-  url.pathname = [base, ...parts.slice(isTheFolder ? 1 : 0)].join('/')
-  return url.href
+  const isTheFolder =
+    metainfo.isFolder && typed && percentDecode(new URL(url).pathname).replace(/\/$/, '').endsWith(`/${top}`)
+  return webSeedUrl(url, metainfo, isTheFolder ? { spelled } : file)
 }
 
 export class WebSeed implements Source {
@@ -100,9 +95,12 @@ export class WebSeed implements Source {
   async #fetchFile(file: TorrentFile, request: FetchRequest): Promise<void> {
     const kept = this.#idle.get(file)
     this.#idle.delete(file)
-    const source =
-      kept ??
-      (await this.open({ ...this.mirror, url: urlOf(this.mirror, this.metainfo, file), noTree: true }))
+    const url = urlOf(this.mirror, this.metainfo, file)
+    if (url === undefined) {
+      this.#lacks(file)
+      throw new SourceFault('not-held', `${quoted(file.path)} has no URL there`)
+    }
+    const source = kept ?? (await this.open({ ...this.mirror, url, noTree: true }))
     try {
       await source.fetch(request)
     } catch (error) {

@@ -26,11 +26,26 @@ async function tryNames(folder: string): Promise<boolean | undefined> {
   return (await keeps(stem, '<>:"|?*')) && keeps(stem, '.')
 }
 
+function nearestFolder(dir: string): string {
+  let folder = dir
+  while (!entryAt(join(folder, '/')) && dirname(folder) !== folder) folder = dirname(folder)
+  return folder
+}
+
+/** Whether the file system of `dir` takes `A` and `a` for one name. */
+export async function ignoresCase(dir: string): Promise<boolean> {
+  const stem = join(nearestFolder(dir), `.rootget-${randomUUID()}`)
+  const file = await disk.open(`${stem}A`, 'wx').catch(swallow)
+  await file?.close()
+  const isOne = entryAt(`${stem}a`) !== undefined
+  if (file) await disk.remove(`${stem}A`).catch(swallow)
+  return isOne
+}
+
 /** `name`, a relative path, as the file system of `dir` can hold it. */
 export async function fitName(name: string, dir: string): Promise<string> {
   if (name.search(NOT_EVERYWHERE) < 0) return name
-  let folder = dir
-  while (!entryAt(join(folder, '/')) && dirname(folder) !== folder) folder = dirname(folder)
+  const folder = nearestFolder(dir)
   const device = entryAt(join(folder, '/'))?.dev ?? 0
   const asking = takesAnyName.get(device) ?? tryNames(folder)
   takesAnyName.set(device, asking)
