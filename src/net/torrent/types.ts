@@ -16,6 +16,11 @@ export interface Referrer {
   readonly isPrivate: boolean
 }
 
+export interface Loan {
+  readonly bytes: Uint8Array
+  release(): void
+}
+
 /** A torrent's verified data on this node. */
 export interface TorrentData {
   readonly metainfo: Metainfo
@@ -27,6 +32,8 @@ export interface TorrentData {
   subscribe(listener: () => void): () => void
   /** A part of one held piece, checked again. The bytes never change afterwards. Rejects if it is not held. */
   read(range: ByteRange, signal: AbortSignal): Promise<Uint8Array>
+  /** As `read`, but the memory is used again once it is released, which spares a busy seed's collector. */
+  lend?(range: ByteRange): Promise<Loan>
   /** The hashes and their uncles, as message 22 carries them. Nothing if they cannot be given. */
   hashes(request: HashRequest, signal: AbortSignal): Promise<Uint8Array | undefined>
 }

@@ -56,7 +56,6 @@ export class Link {
     const cut = (reason: string): void => this.close(new SourceFault('network', reason))
     this.#socket
       .setNoDelay(true)
-      .on('drain', () => this.#changed.notify())
       .on('error', (error) => cut(REASONS[codeOf(error) ?? ''] ?? printable(messageOf(error))))
       .on('end', () => cut('it closed the connection'))
       .on('close', () => cut('it closed the connection'))
@@ -122,7 +121,7 @@ export class Link {
     else this.#socket.resume()
   }
 
-  /** All that is sent in one turn goes out in one write. The bytes must not change afterwards. */
+  /** All that is sent in one turn goes out in one write. The bytes must not change until `drained`. */
   send(bytes: Uint8Array): void {
     if (this.fault) return
     if (this.#outgoing.push(bytes) === 1) process.nextTick(this.#flush)
@@ -132,7 +131,7 @@ export class Link {
   /** Resolves once the system has taken what was sent, or the link is closed. */
   async drained(): Promise<void> {
     this.#flush()
-    await this.#changed.until(() => this.fault !== undefined || !this.#socket.writableNeedDrain)
+    if (this.backlog > 0 && !this.fault) await new Promise((resolve) => this.#socket.write('', resolve))
   }
 
   close(fault: SourceFault): void {

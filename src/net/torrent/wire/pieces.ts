@@ -16,15 +16,12 @@ export class Layout {
   readonly count: number
   /** All that is not padding. */
   readonly content: ReadonlyRangeSet
-  /** Where requests must end. In v2, some clients pad the last file as they do the others. */
-  readonly paddedSize: number
 
-  constructor({ size, pieceLength, files, v2 }: Metainfo) {
+  constructor({ size, pieceLength, files }: Metainfo) {
     this.size = size
     this.pieceLength = pieceLength
     this.count = Math.ceil(size / pieceLength)
     this.content = new RangeSet(files.map((file) => ({ start: file.offset, end: file.offset + file.size })))
-    this.paddedSize = v2 === undefined ? size : this.count * pieceLength
   }
 
   rangeOf(piece: number): ByteRange {

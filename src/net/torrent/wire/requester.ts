@@ -44,6 +44,9 @@ interface Block extends BlockPlace {
   kept: Buffer | undefined
 }
 
+/** Buffers for blocks that have to wait. New ones for each would keep the collector busy. */
+const spare: Buffer[] = []
+
 const busy = (why: string): SourceFault => new SourceFault('busy', why, { retryAfterMs: 100 })
 
 export class Requester {
@@ -103,7 +106,7 @@ export class Requester {
     if (!fetch.isFull && fetch.written === block.start + at) this.#give(fetch, bytes)
     else {
       if (!block.kept) this.#keptBytes += length
-      block.kept ??= Buffer.allocUnsafe(length)
+      block.kept ??= spare.pop() ?? Buffer.allocUnsafeSlow(BLOCK)
       block.kept.set(bytes, at)
     }
     if (at === 0) this.meter.add(length)
@@ -244,7 +247,9 @@ export class Requester {
 
   #release(block: Block): void {
     this.#planned--
-    if (block.kept) this.#keptBytes -= block.length
+    if (!block.kept) return
+    this.#keptBytes -= block.length
+    if (spare.length < DEEPEST / 2) spare.push(block.kept)
   }
 
   /** Fetches that wait behind `served` are getting on. One that the peer has passed over is not. */

@@ -1,9 +1,10 @@
 // Answers one peer's requests for blocks, in order and within the limits on uploads.
+import { ignore } from '../../../util/async.js'
 import { swallow } from '../../../util/debug-log.js'
 import { piecesOf } from '../../../util/ranges.js'
 import { SpeedMeter, type Flow } from '../../../util/rate.js'
 import { KiB, MiB } from '../../../util/units.js'
-import type { TorrentData } from '../types.js'
+import type { Loan, TorrentData } from '../types.js'
 import type { Link } from './link.js'
 import { blockMessage, broken, Id, LARGEST_BLOCK, message, type BlockPlace } from './messages.js'
 import type { Layout } from './pieces.js'
@@ -32,7 +33,7 @@ interface Request extends BlockPlace {
 interface Read {
   readonly requests: readonly Request[]
   /** Nothing if it failed. */
-  readonly bytes: Promise<Uint8Array | undefined>
+  readonly loan: Promise<Loan | undefined>
 }
 
 export interface UploaderOptions {
@@ -71,7 +72,7 @@ export class Uploader {
     if (!this.stock) return this.#refuse(request)
     const { layout } = this.stock
     const end = piece * layout.pieceLength + offset + length
-    if (length === 0 || offset + length > layout.pieceLength || end > layout.paddedSize)
+    if (length === 0 || offset + length > layout.pieceLength || end > layout.size)
       throw broken(`it asked for ${length} bytes at ${offset} of piece ${piece}`)
     if (this.isChoking || length > LARGEST_BLOCK || this.#waiting.length >= QUEUE_LENGTH)
       return this.#refuse(request)
@@ -79,7 +80,7 @@ export class Uploader {
     if (this.#isServing) return
     this.#isServing = true
     // The requests that came in the same read are served with it.
-    queueMicrotask(() => void this.#serve().catch(swallow))
+    queueMicrotask(() => void this.#serve())
   }
 
   onCancel({ piece, offset, length }: BlockPlace): void {
@@ -98,26 +99,30 @@ export class Uploader {
   }
 
   async #serve(): Promise<void> {
-    const { link } = this.#options
-    for (let read = this.#readAhead(); read && !link.fault; read = this.#readAhead()) {
-      const bytes = await read.bytes
-      let at = 0
-      for (const request of read.requests) {
-        if (bytes && !request.isOver && this.#rate < Infinity) await this.#awaitTurns(request.length)
-        if (bytes) this.#send(request, bytes.subarray(at, at + request.length))
-        else this.#refuse(request)
-        at += request.length
-      }
+    for (let read = this.#readAhead(); read; read = this.#readAhead()) {
+      const loan = await read.loan
+      if (loan) await this.#pass(read.requests, loan.bytes).catch(swallow)
+      for (const request of read.requests) this.#refuse(request)
       this.#reads.shift()
-      await link.drained()
+      await this.#options.link.drained()
+      loan?.release()
     }
     this.#isServing = false
+  }
+
+  async #pass(requests: readonly Request[], bytes: Uint8Array): Promise<void> {
+    let at = 0
+    for (const request of requests) {
+      if (!request.isOver && this.#rate < Infinity) await this.#awaitTurns(request.length)
+      this.#send(request, bytes.subarray(at, at + request.length))
+      at += request.length
+    }
   }
 
   /** Starts reads, and returns the oldest. */
   #readAhead(): Read | undefined {
     const isQuick = this.meter.speed >= QUICK_SPEED
-    while (this.stock && this.#reads.length < (isQuick ? READS_AHEAD : 1)) {
+    while (this.stock && !this.#options.link.fault && this.#reads.length < (isQuick ? READS_AHEAD : 1)) {
       const [first] = this.#waiting
       if (!first) break
       const { piece, offset } = first
@@ -129,21 +134,17 @@ export class Uploader {
         length += next.length
         count++
       }
-      const bytes = this.#read(this.stock, { piece, offset, length }).catch(swallow)
-      this.#reads.push({ requests: this.#waiting.splice(0, count), bytes })
+      const loan = this.#read(this.stock, { piece, offset, length }).catch(swallow)
+      this.#reads.push({ requests: this.#waiting.splice(0, count), loan })
     }
     return this.#reads[0]
   }
 
-  async #read({ data, layout }: Stock, place: BlockPlace): Promise<Uint8Array | undefined> {
-    const piece = layout.rangeOf(place.piece)
-    if (!data.held().covers(piece)) return undefined
-    const start = piece.start + place.offset
-    const end = Math.min(piece.end, start + place.length)
-    const bytes = start < end ? await data.read({ start, end }, this.#options.signal) : new Uint8Array(0)
-    return end - start === place.length
-      ? bytes
-      : Buffer.concat([bytes, Buffer.alloc(place.length - bytes.length)])
+  async #read({ data, layout }: Stock, { piece, offset, length }: BlockPlace): Promise<Loan | undefined> {
+    const whole = layout.rangeOf(piece)
+    if (!data.held().covers(whole)) return undefined
+    const range = { start: whole.start + offset, end: whole.start + offset + length }
+    return data.lend?.(range) ?? { bytes: await data.read(range, this.#options.signal), release: ignore }
   }
 
   get #rate(): number {
