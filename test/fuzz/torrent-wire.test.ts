@@ -23,7 +23,7 @@ function linkOf(...chunks) {
     remoteAddress: '127.0.0.1',
     remotePort: 1,
     setNoDelay: () => socket,
-    write: () => true,
+    write: (_, done) => (done?.(), true),
   })
   for (const chunk of chunks) if (chunk.length > 0) socket.push(chunk)
   void nextTurn().then(() => socket.push(null))
@@ -76,7 +76,7 @@ fuzz({
       const cut = bytes.at(-1) % bytes.length
       const link = linkOf(bytes.subarray(0, cut), bytes.subarray(cut))
       swarm.start(dataOf(torrent, [{ start: 0, end: PIECE }]))
-      swarm.admit(link, greeting, false)
+      swarm.admit(link, greeting, false).uploader.setChoking(false)
       const { kind, cause } = await link.closed
       swarm.leave()
       expect(['network', 'refused'], String(cause)).toContain(kind)

@@ -1,7 +1,7 @@
 // BitTorrent peers that are odd, stingy or hostile.
 import { once } from 'node:events'
 import { connect } from 'node:net'
-import { describe, expect, onTestFinished, test } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { MAX_STRANGERS } from '../../../src/net/torrent/node.js'
 import { Choker, UPLOAD_SLOTS } from '../../../src/net/torrent/swarm/choker.js'
 import { Extension, MAX_PEX_PEERS, readPex, writePex } from '../../../src/net/torrent/wire/extensions.js'
@@ -148,8 +148,10 @@ describe('serving', () => {
     const puppet = await puppetAt(seed, torrent)
     puppet.say(Id.request, 1, 0, BLOCK)
     puppet.say(Id.interested)
-    puppet.say(Id.request, 2, 0, BLOCK)
     await until(() => puppet.heard(Id.unchoke).length > 0)
+    const read = vi.spyOn(seed.data, 'read')
+    puppet.say(Id.request, 2, 0, BLOCK)
+    await until(() => read.mock.calls.length > 0)
     for (let count = 0; count < QUEUE_LENGTH + 10; count++) puppet.say(Id.request, 3, 0, BLOCK)
     puppet.say(Id.cancel, 2, 0, BLOCK)
     const rejected = () => puppet.heard(Id.reject).map((body) => readBlockPlace(body).piece)
@@ -161,11 +163,13 @@ describe('serving', () => {
     const torrent = await torrentOf()
     const seed = await memberOf(torrent, 'all')
     const [deaf, other] = [await puppetAt(seed, torrent), await memberOf(torrent, 'nothing')]
-    deaf.link.setPaused(true)
     deaf.say(Id.interested)
+    await until(() => deaf.heard(Id.unchoke).length > 0)
+    deaf.link.setPaused(true)
     for (let count = 0; count < QUEUE_LENGTH; count++) deaf.say(Id.request, 0, 0, PIECE)
     other.dial(seed)
     await read(await other.offering(), 0, PIECE)
+    await until(() => seed.uploaded.total > PIECE)
     expect(seed.uploaded.total).toBeLessThan((QUEUE_LENGTH * PIECE) / 4)
   })
 

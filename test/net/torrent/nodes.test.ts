@@ -84,7 +84,7 @@ describe('a peer as a source', () => {
     expect(writes).toBe(1)
   })
 
-  test('holds what the peer has come by, and refuses the rest', async () => {
+  test('holds what the peer has come by, and no longer a piece that it will not send', async () => {
     const torrent = await torrentOf()
     const [first, second] = [
       await memberOf(torrent, [{ start: 0, end: PIECE }]),
@@ -98,6 +98,7 @@ describe('a peer as a source', () => {
     await expectRange(source, torrent, 0, 3 * PIECE)
     first.data.lose({ start: 0, end: PIECE })
     await expect(read(source, 0, PIECE)).rejects.toMatchObject({ kind: 'busy' })
+    expect(source.state.holds.ranges).toEqual([{ start: PIECE, end: 3 * PIECE }])
   })
 
   test('stays one source when its peer goes and comes back, and holds nothing meanwhile', async () => {
@@ -127,6 +128,24 @@ describe('uploads', () => {
     const startedAt = performance.now()
     await expectRange(source, torrent, 0, 5 * PIECE)
     expect(performance.now() - startedAt).toBeGreaterThan(240)
+  })
+
+  test('give back lent memory only once it has been sent, and all of it when the peer leaves', async () => {
+    const torrent = await torrentOf('v1', [300 * PIECE])
+    const { seed, leecher, source } = await pair(torrent)
+    let lent = 0
+    seed.data.lend = async ({ start, end }) => {
+      const bytes = Buffer.from(torrent.bytes.subarray(start, end))
+      lent++
+      return { bytes, release: () => (bytes.fill(0), lent--) }
+    }
+    await expectRange(source, torrent)
+    const sink = { write: () => false, drained: () => deferred().promise, alive() {} }
+    const stuck = source.fetch({ range: { start: 0, end: Infinity }, sink, signal: testSignal() })
+    await until(() => seed.uploaded.total > torrent.bytes.length)
+    leecher.swarm.leave()
+    await expect(stuck).rejects.toMatchObject({ kind: 'network' })
+    await until(() => lent === 0)
   })
 
   test('can be off, and then nothing is offered', async () => {

@@ -165,12 +165,12 @@ export class Dialer {
   async #open(candidate: Candidate): Promise<Connection> {
     const { us } = this.#options
     const ways = waysOf(us)
-    let failure: unknown
+    let failure: SourceFault | undefined
     for (const way of [...ways.slice(candidate.way), ...ways.slice(0, candidate.way)]) {
       const link = new Link(candidate.address)
       candidate.link = link
       const greeting = await greet(link, us, way).catch((error: unknown) => {
-        failure ??= error
+        failure ??= asFault(error)
         link.close(asFault(error))
       })
       if (this.#isStopped || !this.#candidates.has(candidate.label) || !link.remote) break

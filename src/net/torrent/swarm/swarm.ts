@@ -277,7 +277,8 @@ export class Swarm implements TorrentSwarm, Greeter {
     const wanted = this.#stock?.data.wanted()
     if (!wanted) return this.#info ? undefined : lackOf(connection)
     if (wanted.intersect(connection.pieces.ranges).bytes === 0) return 'it has nothing that is missing'
-    return connection.requester.isChoked ? 'it has choked us' : undefined
+    if (connection.requester.isChoked) return 'it has choked us'
+    return wanted.intersect(connection.offer).bytes === 0 ? 'it will not send what is missing' : undefined
   }
 
   #onClosed(connection: Connection, fault: SourceFault): void {

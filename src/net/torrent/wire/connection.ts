@@ -100,9 +100,13 @@ export class Connection implements Listener {
 
   /** What it would serve now. */
   get offer(): ReadonlyRangeSet {
-    const { isChoked, allowedFast, layout } = this.requester
-    if (!isChoked || !layout) return this.pieces.ranges
-    return new RangeSet([...allowedFast].map((piece) => layout.rangeOf(piece))).intersect(this.pieces.ranges)
+    const { isChoked, allowedFast, withheld, layout } = this.requester
+    const { ranges } = this.pieces
+    if (!layout) return ranges
+    const rangesOf = (pieces: Set<number>): RangeSet =>
+      new RangeSet([...pieces].map((piece) => layout.rangeOf(piece)))
+    if (isChoked) return ranges.intersect(rangesOf(allowedFast))
+    return withheld.size > 0 ? ranges.subtract(rangesOf(withheld)) : ranges
   }
 
   get facts(): PeerFacts {
@@ -136,7 +140,9 @@ export class Connection implements Listener {
     const framer = new Framer(this)
     this.link.stream((chunk) => {
       this.#heardAt = performance.now()
+      const wasInterested = this.isInterested
       framer.push(chunk)
+      if (this.isInterested !== wasInterested) this.#events.onInterest(this)
       this.requester.advance()
       if (this.link.backlog > MOST_BACKLOG + HAVE_BYTES * (this.#stock?.layout.count ?? 0))
         throw broken('it asks and does not read')
@@ -178,11 +184,16 @@ export class Connection implements Listener {
     const { requester, uploader } = this
     const isAwaited = (this.#amInterested && requester.isChoked) || (this.isInterested && uploader.isChoking)
     if (isAwaited || requester.meter.speed + uploader.meter.speed > 0) this.usefulAt = now
+    if (requester.isPaused) this.#heardAt = now
     if (now - this.#heardAt > SILENCE_MS)
       this.link.close(new SourceFault('network', `no data for ${SILENCE_MS / 1000} s`))
     if (now - this.#keptAliveAt < KEEP_ALIVE_MS) return
     this.#keptAliveAt = now
     this.link.send(KEEP_ALIVE)
+    if (requester.withheld.size === 0) return
+    // It may only have been overloaded.
+    requester.withheld.clear()
+    this.#events.onOffer(this)
   }
 
   onBlock(place: BlockPlace, at: number, bytes: Buffer): void {
@@ -200,7 +211,7 @@ export class Connection implements Listener {
       case Id.interested:
       case Id.notInterested:
         this.isInterested = id === Id.interested
-        return this.#events.onInterest(this)
+        return
       case Id.extended:
         return this.#onExtended(body[0], body.subarray(1))
       case Id.hashRequest:
@@ -229,6 +240,7 @@ export class Connection implements Listener {
   #onHave(piece: number): void {
     const stock = this.#stock
     this.pieces.add(piece)
+    this.requester.withheld.delete(piece)
     if (stock && !this.#amInterested)
       this.#setInterested(stock.data.wanted().within(stock.layout.rangeOf(piece)).length > 0)
   }

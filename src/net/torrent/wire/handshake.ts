@@ -25,6 +25,12 @@ export interface Greeting {
   readonly speaksV2: boolean
 }
 
+interface Start {
+  readonly hash: Buffer
+  readonly offersUpgrade: boolean
+  readonly abilities: Pick<Greeting, 'hasExtensions' | 'isFast'>
+}
+
 /** One way to open a connection. */
 export interface Way {
   readonly version: 'v1' | 'v2'
@@ -50,7 +56,7 @@ function handshake(hash: Buffer, peerId: Uint8Array, offersUpgrade: boolean): Bu
 }
 
 /** All but the peer's id, which some send only once they are answered. */
-async function readStart(link: Link) {
+async function readStart(link: Link): Promise<Start> {
   if (!(await link.take(PROTOCOL.length)).equals(PROTOCOL))
     throw new SourceFault('network', 'it is no BitTorrent peer')
   const rest = await link.take(28)
@@ -92,7 +98,7 @@ export function answer<T extends Greeter>(
   torrents: () => readonly T[],
 ): Promise<{ torrent: T; greeting: Greeting }> {
   return inTime(link, async () => {
-    const known = () =>
+    const known = (): { torrent: T; hash: Buffer; insists: boolean }[] =>
       torrents().flatMap((torrent) =>
         wireHashes(torrent).map((hash) => ({ torrent, hash, insists: torrent.requiresEncryption })),
       )

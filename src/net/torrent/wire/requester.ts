@@ -53,7 +53,11 @@ export class Requester {
   readonly meter = new SpeedMeter()
   /** The pieces that it serves even while it chokes. */
   readonly allowedFast = new Set<number>()
+  /** The pieces that it says it has, and has refused again and again without choking. */
+  readonly withheld = new Set<number>()
   isChoked = true
+  /** Reading has stopped, until a sink has room. */
+  isPaused = false
   /** How many requests the peer takes. */
   queueLength = USUAL_QUEUE
   layout: Layout | undefined
@@ -68,7 +72,6 @@ export class Requester {
   #planned = 0
   #depth = SHALLOWEST
   #keptBytes = 0
-  #isPaused = false
   #aliveAt = 0
   #chokeTimer: NodeJS.Timeout | undefined
 
@@ -145,8 +148,10 @@ export class Requester {
     if (this.isChoked) {
       this.allowedFast.delete(piece)
       this.#failChoked()
-    } else if (++block.rejects >= MAX_REJECTS)
+    } else if (++block.rejects >= MAX_REJECTS) {
+      this.withheld.add(piece)
       this.#fail(block.fetch, busy(`it will not send piece ${piece}`))
+    }
   }
 
   /** Sends the requests that there is room for. Call it after each read. */
@@ -155,8 +160,8 @@ export class Requester {
     if (this.#planned <= 0.75 * this.#depth) this.#plan()
     if (this.#unasked.length > 0) this.#unasked = this.#unasked.filter((block) => !this.#ask(block))
     const isPaused = this.#keptBytes >= MOST_KEPT && [...this.#fetches].some(({ isFull }) => isFull)
-    if (isPaused !== this.#isPaused) this.#link.setPaused(isPaused)
-    this.#isPaused = isPaused
+    if (isPaused !== this.isPaused) this.#link.setPaused(isPaused)
+    this.isPaused = isPaused
   }
 
   onClosed(fault: SourceFault): void {

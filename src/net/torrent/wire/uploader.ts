@@ -14,7 +14,8 @@ export const QUEUE_LENGTH = 2000
 /** Neighbouring blocks are read together. A slow peer gets small reads, one at a time, and ties up little memory. */
 const SMALL_READ = 128 * KiB
 const LARGE_READ = MiB
-const READS_AHEAD = 4
+const BYTES_AHEAD = 4 * MiB
+const READS_AHEAD = 32
 const QUICK_SPEED = 4 * MiB
 /** Under a limit, a turn is this share of a second's allowance. */
 const TURNS_PER_SECOND = 50
@@ -32,6 +33,7 @@ interface Request extends BlockPlace {
 
 interface Read {
   readonly requests: readonly Request[]
+  readonly length: number
   /** Nothing if it failed. */
   readonly loan: Promise<Loan | undefined>
 }
@@ -124,7 +126,7 @@ export class Uploader {
     const isQuick = this.meter.speed >= QUICK_SPEED
     while (this.stock && !this.#options.link.fault && this.#reads.length < (isQuick ? READS_AHEAD : 1)) {
       const [first] = this.#waiting
-      if (!first) break
+      if (!first || this.#reads.reduce((sum, read) => sum + read.length, 0) >= BYTES_AHEAD) break
       const { piece, offset } = first
       let length = 0
       let count = 0
@@ -135,7 +137,7 @@ export class Uploader {
         count++
       }
       const loan = this.#read(this.stock, { piece, offset, length }).catch(swallow)
-      this.#reads.push({ requests: this.#waiting.splice(0, count), loan })
+      this.#reads.push({ requests: this.#waiting.splice(0, count), length, loan })
     }
     return this.#reads[0]
   }
