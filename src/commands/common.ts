@@ -10,6 +10,7 @@ import { log } from '../util/debug-log.js'
 import { ExitCode, messageOf, RootgetError } from '../util/errors.js'
 import { printable } from '../util/text.js'
 import { addFlags, parserOf, rowsUnder, withLog } from './flags.js'
+import { clearStatus } from './status-line.js'
 
 // Option values
 
@@ -54,6 +55,7 @@ export const jsonOption = (): Option => new Option('--json', 'print results as J
 
 /** One line of results. A stranger's text must be made `printable` first. */
 export function print(line: string): void {
+  if (process.stdout.isTTY) clearStatus()
   process.stdout.write(`${line}\n`)
 }
 
@@ -69,6 +71,7 @@ export function note(text: string): void {
 
 function tell(level: 'notice' | 'error', text: string): void {
   log(level, 'message', () => text)
+  clearStatus()
   process.stderr.write(`rootget: ${printable(text)}\n`)
 }
 
