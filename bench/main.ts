@@ -1,4 +1,6 @@
 // npm run bench -- NAME [ARGUMENTS]: runs bench/NAME.ts, which exports `run(args)`.
+import { useScratchState } from '../test/support/scratch-state.js'
+
 const NAMES = ['hash', 'transfer', 'small-files', 'swarm', 'index', 'daemon']
 
 const [name = '', ...args] = process.argv.slice(2)
@@ -6,6 +8,7 @@ if (!NAMES.includes(name)) {
   console.error(`usage: npm run bench -- ${NAMES.join('|')}`)
   process.exit(28)
 }
+process.on('exit', useScratchState())
 const bench = (await import(`./${name}.ts`)) as { run(args: string[]): Promise<void> }
 await bench.run(args)
 process.exit()

@@ -21,9 +21,9 @@ import type { ProxyOptions } from './net/http/proxy.js'
 import { swarmKeyIn } from './net/peer/key/text.js'
 import type { PeerNetwork } from './net/peer/network.js'
 import type { TlsOptions } from './net/tls.js'
-import { LocalFile } from './store/served/local-file.js'
 import { ServedFiles } from './store/served/served-files.js'
 import { TreeCache } from './store/served/tree-cache.js'
+import { WatchedFile, type Sent } from './store/served/watched-file.js'
 import { ignore, sharedAbort } from './util/async.js'
 import { swallow } from './util/debug-log.js'
 import { InterruptedError, messageOf, throwIfInterrupted, UsageError } from './util/errors.js'
@@ -35,8 +35,10 @@ import { buildTree, type HashOptions } from './verify/hashing/files.js'
 import type { Root, VerifiedTree } from './verify/types.js'
 
 export interface ClientOptions extends FtpProxyOptions, ProxyOptions, TlsOptions, LoginOptions {
-  /** Multiaddrs to take peers' calls at. Default: every IPv4 address, on a free port. */
+  /** Where to take peers' calls: `PORT`, `IP:PORT` or multiaddrs. Default: every IPv4 address, on a free port. */
   listen?: readonly string[]
+  /** Outside addresses that lead to this node, for its links and its peers: `HOST:PORT` or multiaddrs. */
+  announce?: readonly string[]
   /** Multiaddrs of hubs, through which peers are found and relayed. */
   bootstrap?: readonly string[]
   /** Find peers on the local network. */
@@ -48,7 +50,7 @@ export interface ClientOptions extends FtpProxyOptions, ProxyOptions, TlsOptions
   /** Bytes a second, for all downloads or uploads together. */
   downloadLimit?: number
   uploadLimit?: number
-  /** A folder that keeps this node's identity and trees between runs. */
+  /** A folder that keeps this node's identity, port and trees between runs. */
   state?: string
   /** For each download that does not say otherwise. */
   access?: Access
@@ -59,6 +61,10 @@ export interface ClientOptions extends FtpProxyOptions, ProxyOptions, TlsOptions
   isOwner?: GatewayOwner
   /** @internal It calls peers, but opens no port for them and offers them nothing. */
   dialOnly?: boolean
+  /** @internal Keeps the identity and the port, in place of `state`. */
+  identityFolder?: string
+  /** @internal */
+  onSent?: (sent: Sent) => void
 }
 
 export interface SeedOptions extends HashOptions {
@@ -205,7 +211,7 @@ export class Client {
   }
 
   /** A link to a file, with this node's addresses and gateway. */
-  link(file: { urn: string; size?: number; name?: string }): string {
+  link(file: { urn: string; size?: number; name?: string; folder?: string }): string {
     const mirrors = this.#gateway ? [this.#gateway.urlOf({ urn: file.urn, name: file.name ?? 'file' })] : []
     return formatMagnet({ ...file, peers: this.addresses(), mirrors })
   }
@@ -237,6 +243,12 @@ export class Client {
     return takeShortcut(file, this.#host)
   }
 
+  /** @internal What to call a receiver: a peer by its host and the end of its id. */
+  nameOf(receiver: string): string {
+    const host = this.#network?.hostOf(receiver)
+    return host ? `${host} (peer ${receiver.slice(-6)})` : receiver
+  }
+
   /** @internal Drops the kept tree of a file that is no longer held. */
   forget(urn: string): Promise<void> {
     return this.#trees.forget(urn)
@@ -262,13 +274,13 @@ export class Client {
   /** @internal */
   async network(): Promise<PeerNetwork> {
     throwIfInterrupted(this.#stop.signal)
-    const { state } = this.#options
+    const { state, identityFolder: folder = state } = this.#options
     this.#starting.network ??= import('./net/peer/network.js').then(async ({ PeerNetwork }) => {
-      const identityPath = state && join(state, 'identity.key')
       this.#network = await PeerNetwork.start({
         ...this.#options,
         servedFiles: this.#options.dialOnly ? new ServedFiles() : this.servedFiles,
-        identityPath,
+        identityPath: folder && join(folder, 'identity.key'),
+        portsPath: folder && join(folder, 'ports.json'),
         swarmKey: this.#swarmKey,
       })
       return this.#network
@@ -312,11 +324,12 @@ export class Client {
   ): Promise<Seeding> {
     await Promise.all([tree && this.#trees.put(tree), listening])
     const meter = new SpeedMeter()
-    const file = new LocalFile(root, name, { limiters: upload.limiters, meters: [meter, ...upload.meters] })
+    const file = new WatchedFile(root, name, { limiters: upload.limiters, meters: [meter, ...upload.meters] })
     file.setContent({ size, paths: [path], useTree: (use) => this.#trees.use({ root, size, path }, use) }, [
       { start: 0, end: size },
     ])
     file.update({ hasTree: true })
+    file.onSent = this.#options.onSent
     file.onDamage = () => {
       file.onDamage = ignore
       this.#options.onNote?.(printable(`${path} has changed on disk: what no longer matches is not served`))

@@ -3,6 +3,7 @@ import { InterruptedError, UsageError } from '../util/errors.js'
 import { formatListLine, printable } from '../util/text.js'
 import type { Hashed } from '../verify/hashing/files.js'
 import { interruptSignal, jsonOption, print, printJson, reportError, withExamples } from './common.js'
+import { withFileProgress, withHashingProgress } from './hashing-progress.js'
 import { addSchemeOptions, type SchemeFlags } from './scheme-options.js'
 
 interface HashFlags extends SchemeFlags {
@@ -16,9 +17,15 @@ export const printHashLine = (urn: string, path: string): void => print(printabl
 
 async function hashOne(path: string, { scheme, leafSize }: SchemeFlags): Promise<Hashed> {
   const { hashFile, hashStream } = await import('../verify/hashing/files.js')
+  if (path !== '-') {
+    const signal = interruptSignal()
+    return withFileProgress(path, (onProgress) => hashFile(path, { scheme, leafSize, signal, onProgress }))
+  }
   // A wait on standard input is ended by the signal itself.
-  if (path === '-') return hashStream(process.stdin, { scheme, leafSize })
-  return hashFile(path, { scheme, leafSize, signal: interruptSignal() })
+  if (process.stdin.isTTY) return hashStream(process.stdin, { scheme, leafSize })
+  return withHashingProgress('standard input', (report) =>
+    hashStream(process.stdin, { scheme, leafSize, onProgress: (bytes) => report({ bytes }) }),
+  )
 }
 
 async function hash(paths: string[], flags: HashFlags): Promise<void> {

@@ -11,6 +11,7 @@ import {
   reportError,
   withExamples,
 } from './common.js'
+import { withFileProgress } from './hashing-progress.js'
 import { addSchemeOptions, type SchemeFlags } from './scheme-options.js'
 
 interface PublishFlags extends SchemeFlags {
@@ -27,7 +28,7 @@ async function run(paths: string[], { mirror: mirrors, json, ...options }: Publi
   const { publish } = await import('../api/publish.js')
   for (const path of paths) {
     try {
-      const published = await publish(path, { ...options, mirrors, signal: interruptSignal() })
+      const published = await withFileProgress(path, (onProgress) => publish(path, { ...options, mirrors, signal: interruptSignal(), onProgress }))
       if (json) printJson({ path, ...published })
       else print(published.link)
       if (!json && process.stderr.isTTY)

@@ -1,5 +1,5 @@
-import { stat } from 'node:fs/promises'
-import { basename } from 'node:path'
+import { realpath, stat } from 'node:fs/promises'
+import { basename, resolve } from 'node:path'
 import type { Command } from 'commander'
 import type { Holding } from '../collection/holdings/journal.js'
 import type { SeededFolder } from '../collection/catalogue/seed-folder.js'
@@ -20,6 +20,7 @@ import {
   type NetworkFlags,
   type SeedFlags,
 } from './common.js'
+import { withFileProgress, withHashingProgress } from './hashing-progress.js'
 import { addSchemeOptions, type SchemeFlags } from './scheme-options.js'
 
 interface Flags extends SchemeFlags, NetworkFlags, SeedFlags {
@@ -40,14 +41,27 @@ async function run(paths: string[], flags: Flags): Promise<void> {
   if (leafSize !== undefined && !scheme)
     throw new UsageError('--leaf-size needs one of the THEX schemes, with --scheme')
   const state = flags.state ?? (catalog ? await defaultStateFolder() : undefined)
-  const [{ Client }, { Holdings }, { seedFolder }] = await Promise.all([
+  const [{ Client }, { Holdings }, { seedFolder }, { Namesakes }, { seatFor }, { SendingProgress }] = await Promise.all([
     import('../client.js'),
     import('../collection/holdings/holdings.js'),
     import('../collection/catalogue/seed-folder.js'),
+    import('./seed/namesakes.js'),
+    import('./seed/seat.js'),
+    import('./seed/sending.js'),
   ])
-  const client = new Client(clientOptions({ ...flags, state }))
+  const seeded = await Promise.all(
+    paths.map(async (path, index) => {
+      const isFolder = kinds[index]?.isDirectory() === true
+      return { path: isFolder ? await realpath(path) : resolve(path), isFolder }
+    }),
+  )
+  const namesakes = await Namesakes.among(seeded, signal)
+  const options = clientOptions({ ...flags, state })
+  const seat = state === undefined ? await seatFor(seeded.map(({ path }) => path), flags, options) : undefined
+  const sending = new SendingProgress((receiver) => client.nameOf(receiver))
+  const client: InstanceType<typeof Client> = new Client({ ...options, identityFolder: seat?.folder, onSent: (sent) => sending.add(sent) })
   const onFile = ({ urn, size, name, path }: Holding): void => {
-    const link = client.link({ urn, size, name: basename(name) })
+    const link = client.link({ urn, size, name: basename(name), folder: namesakes.folderOf(path) })
     if (json) printJson({ link, urn, size, name, path })
     else print(link)
   }
@@ -82,11 +96,13 @@ async function run(paths: string[], flags: Flags): Promise<void> {
       () => ({ size: held.bytes, uploadedBytes: client.totals().uploadedBytes }),
       signal,
     )
+    sending.stop()
     note(`uploaded ${sizeText(client.totals().uploadedBytes)}`)
   } finally {
     await Promise.all(folders.map((folder) => folder.stop()))
     await holdings?.close()
     await client.close()
+    await seat?.leave()
   }
 }
 
@@ -105,7 +121,8 @@ export function registerSeed(program: Command): void {
     ['Serve a file to peers, and to curl', 'rootget seed big.iso --http 0.0.0.0:8080'],
     [
       'Publish a folder that others can follow',
-      'rootget seed datasets --catalog --listen /ip4/0.0.0.0/tcp/4001',
+      'rootget seed datasets --catalog --listen 4001',
     ],
+    ['Serve from behind a forwarded port', 'rootget seed big.iso --listen 4001 --announce home.example:4001'],
   ]).action(run)
 }

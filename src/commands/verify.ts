@@ -17,6 +17,7 @@ import {
   type Flags,
 } from './common.js'
 import { addFlags, rowsUnder } from './flags.js'
+import { withFileProgress } from './hashing-progress.js'
 
 async function run(path: string, inputs: string[], flags: Flags): Promise<void> {
   const { Client } = await import('../client.js')
@@ -28,7 +29,7 @@ async function run(path: string, inputs: string[], flags: Flags): Promise<void> 
       targets.length === 1 ? targets[0] : targets.find(({ name }) => basename(name ?? '') === basename(path))
     if (!target)
       throw new UsageError(`the target lists ${targets.length} files, and none is called ${basename(path)}`)
-    const result = await client.verify(path, target, options)
+    const result = await withFileProgress(path, (onHashed) => client.verify(path, target, { ...options, onHashed }))
     const { ok, size, expectedSize = size, damaged, located } = result
     if (!ok) process.exitCode = ExitCode.verification
     if (flags.json) return printJson({ path, ...result })

@@ -28,7 +28,10 @@ export interface Verification {
   readonly located: boolean
 }
 
-export type VerifyOptions = Pick<DownloadOptions, 'signal' | 'headers' | 'access' | 'onNote'>
+export type VerifyOptions = Pick<DownloadOptions, 'signal' | 'headers' | 'access' | 'onNote'> & {
+  /** Gets the count of bytes hashed so far, in the first pass over the file. */
+  onHashed?: (bytes: number) => void
+}
 
 type Located = { size: number; damaged: ByteRange[] } | undefined
 
@@ -111,7 +114,7 @@ export async function verifyFile(
   if (!hasWhole && !pieces)
     throw new UsageError('there is no hash to check against: give a link, a URN, a Metalink or --checksum')
   const good = { ok: true, size, expectedSize: size, damaged: [], located: true }
-  if (hasWhole && (target.size ?? size) === size && !(await mismatchOf(path, size, target, signal)))
+  if (hasWhole && (target.size ?? size) === size && !(await mismatchOf(path, size, target, signal, options.onHashed)))
     return good
 
   // With nobody to ask for the size, and no chain to state it, the file's own is the only guess.

@@ -6,7 +6,7 @@ import { isChained, parseUrn } from '../verify/roots.js'
 import type { ChecksumAlgorithm } from '../verify/types.js'
 import { httpUrl, mirrorUrl } from '../util/url.js'
 import { kindOf, mergeDrafts, urlOfFile, withoutCredentials, type Draft } from './draft.js'
-import { percentDecode, safeFileName } from './names.js'
+import { percentDecode, safeFileName, safeRelativePath } from './names.js'
 import { parseDecimal } from './text.js'
 
 export const MAX_LINK_LENGTH = 256 * KiB
@@ -16,6 +16,8 @@ export interface MagnetFields {
   urn: string
   size?: number
   name?: string
+  /** Where the file goes under the receiver's folder, with `/` between folders. */
+  folder?: string
   mirrors?: readonly string[]
   peers?: readonly string[]
   trees?: readonly string[]
@@ -32,6 +34,7 @@ export function formatMagnet({
   urn,
   size,
   name,
+  folder,
   mirrors = [],
   peers = [],
   trees = [],
@@ -39,6 +42,7 @@ export function formatMagnet({
   const fields = [`xt=${urn}`]
   if (size !== undefined) fields.push(`xl=${size}`)
   if (name) fields.push(`dn=${encode(name)}`)
+  if (name && folder) fields.push(`x.dir=${encode(folder)}`)
   for (const url of mirrors) fields.push(`ws=${encode(withoutCredentials(url))}`)
   for (const address of peers) fields.push(`x.peer=${encode(address)}`)
   for (const url of trees) fields.push(`x.tree=${encode(withoutCredentials(url))}`)
@@ -137,14 +141,21 @@ function readField({ key, value }: Field, name: string | undefined): Draft {
   }
 }
 
+/** A folder that could lead elsewhere is left out. None is hidden, since programs obey what they find in such. */
+function inFolder(name: string | undefined, folder: string | undefined): string | undefined {
+  const parts = folder?.split('/').map((part) => safeFileName(part)?.replace(/^\./, '_') ?? '')
+  return (name && parts && safeRelativePath([...parts, name].join('/'))) ?? name
+}
+
 function readFile(fields: Field[]): Draft {
   const name = safeFileName(fields.find(({ key }) => key === 'dn')?.value ?? '')
   const draft = mergeDrafts(
     fields.map((field) => readField(field, name)),
     (what) => badLink(`it gives ${what}`),
   )
+  const path = inFolder(name, fields.find(({ key }) => key === 'x.dir')?.value)
   // Beside a root, a plain hash would only cost a second pass over the file.
-  return { ...draft, name, checksums: draft.root ? [] : draft.checksums }
+  return { ...draft, name: path, checksums: draft.root ? [] : draft.checksums }
 }
 
 /** The files of a link: one, unless it numbers them as `xt.1`, `xt.2`. */

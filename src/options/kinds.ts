@@ -1,4 +1,5 @@
 // The types of options' values. The page loads this too, so it uses nothing of Node's.
+import { toMultiaddr } from '../util/host-port.js'
 import type { ByteRange } from '../util/ranges.js'
 
 export interface Kind<T> {
@@ -33,6 +34,9 @@ export const matching = (word: string, pattern: RegExp, wanted: string): Kind<st
 export const filled = (word: string): Kind<string> => matching(word, /\S/, 'given a value')
 
 export const path = (word: string): Kind<string> => ({ ...text(word), isPath: true })
+
+/** A multiaddr, or a short form of one. The node checks it when it starts. */
+export const address: Kind<string> = { ...text('address'), parse: toMultiaddr }
 
 export const oneOf = <T extends string>(word: string, choices: readonly T[]): Kind<T> => ({
   word,

@@ -53,10 +53,10 @@ const absolute = (path: string | undefined): string | undefined =>
   path ? resolve(withHome(path)) : undefined
 
 export function clientOptions(settings: Settings): ClientOptions {
-  const { listen, bootstrap, lan, http, downloadLimit, uploadLimit, state, userAgent } = settings
+  const { listen, announce, bootstrap, lan, http, downloadLimit, uploadLimit, state, userAgent } = settings
   const { proxy, httpProxy, httpProxyUser, httpsProxy, httpsProxyUser, noProxy } = settings
   return {
-    ...{ listen, bootstrap, lan, http, downloadLimit, uploadLimit, state, userAgent },
+    ...{ listen, announce, bootstrap, lan, http, downloadLimit, uploadLimit, state, userAgent },
     ...{ proxy, httpProxy, httpProxyUser, httpsProxy, httpsProxyUser, noProxy },
     swarmKey: readSwarmKey(settings.swarmKey),
     proxyUser: settings.allProxyUser,

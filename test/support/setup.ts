@@ -1,4 +1,8 @@
 import fc from 'fast-check'
+import { afterAll } from 'vitest'
+import { useScratchState } from './scratch-state.js'
+
+afterAll(useScratchState())
 
 fc.configureGlobal({ seed: Number(process.env.SEED ?? 1) })
 

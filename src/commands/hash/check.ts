@@ -20,6 +20,7 @@ import { codeOf, InterruptedError, messageOf, UsageError, VerificationError } fr
 import { printable, quoted, redactUrl } from '../../util/text.js'
 import { mirrorUrl } from '../../util/url.js'
 import { interruptSignal, print, printJson } from '../common.js'
+import { withFileProgress } from '../hashing-progress.js'
 
 export interface CheckFlags {
   /** Of the digests that have no label. */
@@ -102,7 +103,7 @@ async function locate(paths: string[]): Promise<{ path: string; stats?: Stats; i
 
 async function problemOf(path: string, size: number, hashes: readonly Draft[]): Promise<string | undefined> {
   for (const { root, checksums = [], guesses } of hashes) {
-    const problem = await mismatchOf(path, size, { root, checksums, guesses }, interruptSignal()).catch(
+    const problem = await withFileProgress(path, (onProgress) => mismatchOf(path, size, { root, checksums, guesses }, interruptSignal(), onProgress)).catch(
       (error: unknown) => (error instanceof InterruptedError ? Promise.reject(error) : messageOf(error)),
     )
     if (problem) return problem

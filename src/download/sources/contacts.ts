@@ -16,6 +16,7 @@ import { mayBeSmall } from '../trust/small.js'
 import { TreeFinder } from '../trust/tree-finder.js'
 import type { DownloadOptions } from '../types.js'
 import type { AnsweredHosts } from './answered-hosts.js'
+import type { Member } from './member.js'
 import { SourcePool } from './source-pool.js'
 
 const PEER_TIMEOUT_MS = 30_000
@@ -99,6 +100,7 @@ export class Contacts {
   /** `fromStart`: no bytes of it are here. `mayBeCalled`: it has a part to offer, so peers may come to it. */
   connect({ fromStart, mayBeCalled = false }: { fromStart: boolean; mayBeCalled?: boolean }): void {
     const { mirrors, peers, root, size } = this.target
+    this.pool.late.start()
     if (this.#started) return
     if (mirrors.length === 0 && !this.#knowsPeers && size !== 0 && !mayBeCalled) {
       throw peers.length > 0
@@ -138,12 +140,11 @@ export class Contacts {
     const { size, trees } = this.target
     const { root } = this
     if (!root || (size !== undefined && needsNoTree(root, size))) return undefined
-    const finder = new TreeFinder(
-      root,
-      size,
-      this.pool,
-      !this.target.root && !this.options.requireTree ? mayHaveChain : undefined,
-    )
+    const isOptional = !this.target.root && !this.options.requireTree
+    // Each source is searched once, so a peer's turn comes when it has answered.
+    const isAsked = (member: Member): boolean =>
+      member.source.state.live ? member.record.hasAnswered : !isOptional || mayHaveChain(member)
+    const finder = new TreeFinder(root, size, this.pool, isAsked)
     for (const path of paths) if (existsSync(path)) finder.search(localTree(path))
     for (const tree of trees) {
       if (/^https?:/i.test(tree.url)) this.#await(this.#searchAt(finder, tree))

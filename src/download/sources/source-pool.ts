@@ -5,6 +5,7 @@ import { ExitCode, type RootgetError } from '../../util/errors.js'
 import { SpeedMeter } from '../../util/rate.js'
 import { printable } from '../../util/text.js'
 import type { AnsweredHosts } from './answered-hosts.js'
+import { LateSenders } from './late-senders.js'
 import { failureOf, reasonOf, type Member } from './member.js'
 import { longestSilence, QUIET_MS, type Patience } from './patience.js'
 import { SecondAsking } from './second-asking.js'
@@ -44,6 +45,7 @@ export class SourcePool {
   /** Tells of any change in a source, or in who is here. */
   readonly changed = new Notifier()
   readonly options: SourcePoolOptions
+  readonly late: LateSenders
   #settingUp = 0
   #maxEngaged = MAX_ENGAGED
   #noted: WeakMap<Member, string> | undefined
@@ -51,6 +53,7 @@ export class SourcePool {
 
   constructor(options: SourcePoolOptions) {
     this.options = options
+    this.late = new LateSenders(this.members, options)
   }
 
   /** Some kind of source is still being set up. */
@@ -60,7 +63,9 @@ export class SourcePool {
 
   /** Somebody may yet answer for the first time. */
   get pending(): boolean {
-    return this.isStarting || this.members.some(({ record }) => !record.ready && !record.givenUp)
+    const isDue = (member: Member): boolean =>
+      !member.record.ready && !member.record.givenUp && !this.late.isDispensable(member)
+    return this.isStarting || this.members.some(isDue)
   }
 
   /** New sources may turn up, or those here may come by more of the file. */
@@ -181,7 +186,7 @@ export class SourcePool {
     for (;;) {
       const waited = performance.now() - startedAt
       const claims = this.members
-        .filter(({ record, engaged }) => engaged && !record.givenUp)
+        .filter((member) => member.engaged && !member.record.givenUp && !this.late.isDispensable(member))
         .map((member) => ({
           member,
           size: member.description?.size ?? Infinity,
@@ -304,10 +309,14 @@ export class SourcePool {
         if (objection) throw objection
         member.description = description
         record.described()
+        this.late.arrived(member)
         this.#noteAnswer(member)
         this.review()
       } catch (error) {
-        if (!signal.aborted) await this.restAfter(member, asFault(error), startedAt, signal).catch(swallow)
+        if (signal.aborted) return
+        const restMs = this.late.restFor(member, asFault(error), startedAt)
+        if (restMs !== undefined) this.changed.notify()
+        await (restMs === undefined ? this.restAfter(member, asFault(error), startedAt, signal) : pause(signal, restMs)).catch(swallow)
       }
     }
   }

@@ -135,6 +135,11 @@ export class SourceRecord {
     this.fault = fault
   }
 
+  /** It was only late, which is not held against it. */
+  forgetFault(): void {
+    this.fault = undefined
+  }
+
   /** A request for data goes on the network. */
   started(range: ByteRange, now: number): void {
     this.measure(now)

@@ -99,7 +99,7 @@ export async function nextCandidate(
     const [best] = candidates(search)
     if (!finder || hasChain() || (best && isFine(root, best.blockSize))) return best
     const now = performance.now()
-    const timedOut = now - startedAt > sources.options.peerTimeoutMs
+    const timedOut = now - Math.max(startedAt, sources.late.arrivedAt) > sources.options.peerTimeoutMs
     const hasFallback = sources.members.some(
       (member) =>
         member.record.ready &&
@@ -114,7 +114,8 @@ export async function nextCandidate(
     // A peer's search lasts until it has the tree, which may be never.
     const onlyPeers = finder.live.every((place) => 'source' in place && place.source.state.live)
     const searching = sources.pending || (finder.pending && !(timedOut && onlyPeers))
-    if (!searching && (settles || timedOut || !sources.options.discovers)) return best
+    if (!searching && !settles && sources.late.areExpected) sources.late.tell()
+    else if (!searching && (settles || timedOut || !sources.options.discovers)) return best
     await sources.nextChange(startedAt, signal)
   }
 }

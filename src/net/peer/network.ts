@@ -5,7 +5,7 @@ import { ignore, Notifier, pause, sharedAbort } from '../../util/async.js'
 import { swallow } from '../../util/debug-log.js'
 import { printable } from '../../util/text.js'
 import type { Source, SourceFault } from '../source.js'
-import { contactsOf, parseAddress, type Address, type Contact } from './discovery/addresses.js'
+import { contactsOf, parseAddress, readAddress, type Address, type Contact } from './discovery/addresses.js'
 import type { Directory } from './discovery/dht.js'
 import { keepHubLink } from './discovery/hub-link.js'
 import { SwarmKey } from './key/swarm-key.js'
@@ -26,10 +26,12 @@ type OnFound = (id: string, addresses: Address[], from: string) => void
 export interface NetworkOptions {
   readonly servedFiles: ServedFiles
   readonly listen?: readonly string[]
+  readonly announce?: readonly string[]
   readonly bootstrap?: readonly string[]
   readonly lan?: boolean
   readonly dialOnly?: boolean
   readonly identityPath?: string
+  readonly portsPath?: string
   /** It has passed `swarmKeyIn`. */
   readonly swarmKey?: string
   readonly onNote?: (text: string) => void
@@ -71,7 +73,7 @@ export class PeerNetwork {
   }
 
   static async start(options: NetworkOptions): Promise<PeerNetwork> {
-    const { servedFiles, listen, dialOnly, identityPath, onNote = ignore } = options
+    const { servedFiles, listen, announce, dialOnly, identityPath, portsPath, onNote = ignore } = options
     const hubs = parseContacts(options.bootstrap ?? [], 'bootstrap')
     const [swarmKey, dht, lan] = await Promise.all([
       options.swarmKey === undefined ? undefined : SwarmKey.derive(options.swarmKey),
@@ -80,9 +82,7 @@ export class PeerNetwork {
     ])
     const services = { ...dht?.dhtServices('client'), ...lan?.lanServices() }
     const node = await startNode({
-      listen,
-      dialOnly,
-      identityPath,
+      ...{ listen, announce, dialOnly, identityPath, portsPath, onNote },
       swarmKey,
       services,
       maxConnections: MAX_CONNECTIONS,
@@ -109,6 +109,12 @@ export class PeerNetwork {
   /** Dialable, each with the node's id. */
   addresses(): string[] {
     return this.#node.announced().map((address) => `${address}/p2p/${this.#node.id}`)
+  }
+
+  /** Where a connected peer is, unless a relay hides that. */
+  hostOf(id: string): string | undefined {
+    const connection = this.libp2p.getConnections().find((each) => each.direct && String(each.remotePeer) === id)
+    return connection && readAddress(connection.remoteAddr)?.host
   }
 
   /** Gives the hubs a moment to add their relays to `addresses`. */

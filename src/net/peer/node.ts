@@ -4,17 +4,19 @@ import { noise } from '@chainsafe/libp2p-noise'
 import { yamux } from '@chainsafe/libp2p-yamux'
 import type { Connection, Libp2p, PrivateKey, ServiceMap, Transport } from '@libp2p/interface'
 import { tcp } from '@libp2p/tcp'
+import { peerIdFromPrivateKey } from '@libp2p/peer-id'
 import { createLibp2p, type Libp2pOptions } from 'libp2p'
-import { deferred } from '../../util/async.js'
-import { messageOf, NetworkError, UsageError } from '../../util/errors.js'
-import { quoted } from '../../util/text.js'
+import { deferred, ignore } from '../../util/async.js'
+import { messageOf, NetworkError } from '../../util/errors.js'
 import { MiB } from '../../util/units.js'
 import { AddressPolicy, isLoopback, readAddress } from './discovery/addresses.js'
 import { Dialer } from './discovery/dialer.js'
 import { keepForgetting, PEER_STORE } from './forgetting.js'
 import { loadIdentity } from './identity.js'
+import { planPorts, type PortPlan } from './kept-ports.js'
 import { KeyCheck } from './key/key-check.js'
 import type { SwarmKey } from './key/swarm-key.js'
+import { listenAddresses, outsideAddresses } from './own-addresses.js'
 import { LaneListener } from './wire/lane.js'
 import { MAX_ADDRESSES } from './wire/protocol.js'
 import type { Components, Relaying } from './discovery/relaying.js'
@@ -22,15 +24,19 @@ import type { Components, Relaying } from './discovery/relaying.js'
 // libp2p needs it, and Node 20 lacks it.
 ;(Promise as { withResolvers?: unknown }).withResolvers ??= deferred
 
-const DEFAULT_LISTEN = '/ip4/0.0.0.0/tcp/0'
 /** A stream's window, which has to cover a long link. A paused stream may still be sent that much. */
 const WINDOW_BYTES = 4 * MiB
 
 export interface NodeOptions {
   listen?: readonly string[]
+  /** Outside addresses that lead to it. */
+  announce?: readonly string[]
   /** Opens no port. */
   dialOnly?: boolean
   identityPath?: string
+  /** The record of its ports, beside its identity. */
+  portsPath?: string
+  onNote?: (text: string) => void
   swarmKey?: SwarmKey
   maxConnections: number
   services?: Libp2pOptions['services']
@@ -48,17 +54,11 @@ export interface PeerNode {
   readonly lanes: LaneListener
   /** Whether the other end may ask for anything: it has proven this node's swarm key, or there is none. */
   admits(connection: Connection): boolean
-  /** Where others can reach it, without its id. Loopback and relays come last. */
+  /** Where others can reach it, without its id. Outside addresses come first, loopback and relays last. */
   announced(): string[]
   /** Starts what it takes to use relays, once. */
   relaying(): Promise<Relaying>
   stop(): Promise<void>
-}
-
-function listenAddress(text: string): string {
-  const address = readAddress(text)
-  if (address?.protocol.startsWith('ip') && !address.relay) return address.text
-  throw new UsageError(`bad listen address ${quoted(text)}: give a multiaddr such as /ip4/0.0.0.0/tcp/4001`)
 }
 
 /** libp2p's TCP transport, with the lanes let in at its ports. */
@@ -85,8 +85,22 @@ function closeQuietly(connection: Connection): void {
 }
 
 export async function startNode(options: NodeOptions): Promise<PeerNode> {
-  const listen = (options.listen?.length ? options.listen : [DEFAULT_LISTEN]).map(listenAddress)
+  const { dialOnly, portsPath, onNote = ignore } = options
+  const wanted = listenAddresses(options.listen)
   const privateKey = await loadIdentity(options.identityPath)
+  const start = async (): Promise<PeerNode> =>
+    startAt(await planPorts(dialOnly ? [] : wanted, portsPath, onNote), privateKey, options)
+  // A remembered port may be taken between the look at it and its use.
+  const isWorthRetrying = portsPath !== undefined && wanted.every(({ port }) => port === 0)
+  return start().catch((error: unknown) =>
+    isWorthRetrying && error instanceof NetworkError ? start() : Promise.reject(error),
+  )
+}
+
+async function startAt(ports: PortPlan, privateKey: PrivateKey, options: NodeOptions): Promise<PeerNode> {
+  const { listen } = ports
+  const given = outsideAddresses(options.announce ?? [], peerIdFromPrivateKey(privateKey).toString())
+  const outside = options.dialOnly ? [] : given
   const policy = new AddressPolicy()
   const lanes = new LaneListener()
   const handedOver = deferred<Components>()
@@ -95,7 +109,7 @@ export async function startNode(options: NodeOptions): Promise<PeerNode> {
     privateKey,
     datastore: options.datastore,
     peerStore: PEER_STORE,
-    addresses: { listen: options.dialOnly ? [] : listen },
+    addresses: { listen, appendAnnounce: outside },
     transports: [tcpWith(lanes)],
     connectionEncrypters: [noise()],
     streamMuxers: [
@@ -144,6 +158,7 @@ export async function startNode(options: NodeOptions): Promise<PeerNode> {
     const reason = why ? reasons[why as keyof typeof reasons] : messageOf(error)
     throw new NetworkError(`cannot listen on ${listen.join(', ')}: ${reason}`, undefined, { cause: error })
   }
+  await ports.keep(lanes.ports)
   // libp2p keeps a public address to itself until AutoNAT has proven it. One that we listen on needs no proof.
   const components = await handedOver.promise
   const { addressManager, transportManager } = components
@@ -162,10 +177,10 @@ export async function startNode(options: NodeOptions): Promise<PeerNode> {
     announced() {
       const addresses = libp2p.getMultiaddrs().flatMap((each) => readAddress(each) ?? [])
       const direct = addresses
-        .filter(({ relay }) => !relay)
+        .filter(({ relay, port }) => !relay && !ports.spare.includes(port))
         .sort((a, b) => Number(isLoopback(a)) - Number(isLoopback(b)))
       const kept = [...direct.slice(0, MAX_ADDRESSES / 2), ...addresses.filter(({ relay }) => relay)]
-      return [...new Set(kept.map(({ text }) => text))].slice(0, MAX_ADDRESSES)
+      return [...new Set([...outside, ...kept.map(({ text }) => text)])].slice(0, MAX_ADDRESSES)
     },
     relaying() {
       relaying ??= import('./discovery/relaying.js').then(({ startRelaying }) => startRelaying(components))

@@ -310,12 +310,16 @@ export function checksumFile(
   path: string,
   algorithm: ChecksumAlgorithm,
   signal?: AbortSignal,
+  onProgress?: (bytes: number) => void,
 ): Promise<string> {
   return withFile(path, async (file) => {
     const digest = createHash(cryptoName(algorithm))
+    let hashed = 0
     for await (const piece of piecesOfFile(file)) {
       throwIfInterrupted(signal)
       digest.update(piece)
+      hashed += piece.length
+      onProgress?.(hashed)
     }
     return digest.digest('hex')
   })

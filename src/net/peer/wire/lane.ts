@@ -63,7 +63,12 @@ export class LaneListener {
 
   /** Where a peer that did not dial us may try; 0 if nowhere. */
   get port(): number {
-    return (this.#servers[0]?.address() as AddressInfo | null | undefined)?.port ?? 0
+    return this.ports[0] ?? 0
+  }
+
+  /** In the order of the addresses that the node listens on. */
+  get ports(): number[] {
+    return this.#servers.map((server) => (server.address() as AddressInfo | null)?.port ?? 0)
   }
 
   serve(host: LaneHost): void {

@@ -1,0 +1,12 @@
+import { mkdtempSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+
+/** Keeps this process, and those that it starts, out of the user's state folder. Returns the function that clears up. */
+export function useScratchState() {
+  const folder = mkdtempSync(join(tmpdir(), 'rootget-state-'))
+  process.env.XDG_STATE_HOME = process.env.LOCALAPPDATA = folder
+  // There the state folder follows from the home folder alone.
+  if (process.platform === 'darwin') process.env.HOME = folder
+  return () => rmSync(folder, { recursive: true, force: true })
+}
