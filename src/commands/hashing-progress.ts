@@ -51,6 +51,28 @@ export function withFileProgress<T>(
   return withHashingProgress(path, (report) => work((bytes) => report({ bytes, totalBytes })))
 }
 
+/** The same for the files of a folder, several of which are hashed at once. */
+export function withFolderProgress<T>(
+  folder: string,
+  work: (events: { onProgress(path: string, bytes: number): void; onDone(path: string): void }) => Promise<T>,
+): Promise<T> {
+  const begun = new Map<string, number>()
+  const soFar = { bytes: 0, files: 0 }
+  return withHashingProgress(folder, (report) => {
+    report(soFar)
+    return work({
+      onProgress(path, bytes) {
+        soFar.bytes += Math.max(0, bytes - (begun.get(path) ?? 0))
+        begun.set(path, bytes)
+      },
+      onDone(path) {
+        soFar.files++
+        begun.delete(path)
+      },
+    })
+  })
+}
+
 /** A file that cannot be looked at fails when it is read. */
 function sizeOf(path: string): number | undefined {
   try {

@@ -28,7 +28,9 @@ async function run(paths: string[], { mirror: mirrors, json, ...options }: Publi
   const { publish } = await import('../api/publish.js')
   for (const path of paths) {
     try {
-      const published = await withFileProgress(path, (onProgress) => publish(path, { ...options, mirrors, signal: interruptSignal(), onProgress }))
+      const published = await withFileProgress(path, (onProgress) =>
+        publish(path, { ...options, mirrors, signal: interruptSignal(), onProgress }),
+      )
       if (json) printJson({ path, ...published })
       else print(published.link)
       if (!json && process.stderr.isTTY)

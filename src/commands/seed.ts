@@ -20,7 +20,7 @@ import {
   type NetworkFlags,
   type SeedFlags,
 } from './common.js'
-import { withFileProgress, withHashingProgress } from './hashing-progress.js'
+import { withFileProgress, withFolderProgress } from './hashing-progress.js'
 import { addSchemeOptions, type SchemeFlags } from './scheme-options.js'
 
 interface Flags extends SchemeFlags, NetworkFlags, SeedFlags {
@@ -41,14 +41,15 @@ async function run(paths: string[], flags: Flags): Promise<void> {
   if (leafSize !== undefined && !scheme)
     throw new UsageError('--leaf-size needs one of the THEX schemes, with --scheme')
   const state = flags.state ?? (catalog ? await defaultStateFolder() : undefined)
-  const [{ Client }, { Holdings }, { seedFolder }, { Namesakes }, { seatFor }, { SendingProgress }] = await Promise.all([
-    import('../client.js'),
-    import('../collection/holdings/holdings.js'),
-    import('../collection/catalogue/seed-folder.js'),
-    import('./seed/namesakes.js'),
-    import('./seed/seat.js'),
-    import('./seed/sending.js'),
-  ])
+  const [{ Client }, { Holdings }, { seedFolder }, { Namesakes }, { seatFor }, { SendingProgress }] =
+    await Promise.all([
+      import('../client.js'),
+      import('../collection/holdings/holdings.js'),
+      import('../collection/catalogue/seed-folder.js'),
+      import('./seed/namesakes.js'),
+      import('./seed/seat.js'),
+      import('./seed/sending.js'),
+    ])
   const seeded = await Promise.all(
     paths.map(async (path, index) => {
       const isFolder = kinds[index]?.isDirectory() === true
@@ -57,9 +58,20 @@ async function run(paths: string[], flags: Flags): Promise<void> {
   )
   const namesakes = await Namesakes.among(seeded, signal)
   const options = clientOptions({ ...flags, state })
-  const seat = state === undefined ? await seatFor(seeded.map(({ path }) => path), flags, options) : undefined
+  const seat =
+    state === undefined
+      ? await seatFor(
+          seeded.map(({ path }) => path),
+          flags,
+          options,
+        )
+      : undefined
   const sending = new SendingProgress((receiver) => client.nameOf(receiver))
-  const client: InstanceType<typeof Client> = new Client({ ...options, identityFolder: seat?.folder, onSent: (sent) => sending.add(sent) })
+  const client: InstanceType<typeof Client> = new Client({
+    ...options,
+    identityFolder: seat?.folder,
+    onSent: (sent) => sending.add(sent),
+  })
   const onFile = ({ urn, size, name, path }: Holding): void => {
     const link = client.link({ urn, size, name: basename(name), folder: namesakes.folderOf(path) })
     if (json) printJson({ link, urn, size, name, path })
@@ -69,27 +81,37 @@ async function run(paths: string[], flags: Flags): Promise<void> {
   let holdings
   try {
     holdings = await Holdings.open(client, state, { onNote: note })
+    const held = holdings
     await client.listen()
     for (const [index, path] of paths.entries()) {
       if (!kinds[index]?.isDirectory()) {
-        onFile(await holdings.serve(path, { scheme, leafSize, signal }))
+        onFile(
+          await withFileProgress(path, (onProgress) =>
+            held.serve(path, { scheme, leafSize, signal, ...{ onProgress } }),
+          ),
+        )
         continue
       }
-      const folder = await seedFolder(client, holdings, path, {
-        scheme,
-        leafSize,
-        catalog,
-        allowEmpty,
-        signal,
-        onFile,
-        onNote: note,
-      })
+      const folder = await withFolderProgress(path, ({ onProgress, onDone }) =>
+        seedFolder(client, held, path, {
+          scheme,
+          leafSize,
+          catalog,
+          allowEmpty,
+          signal,
+          ...{ onProgress },
+          onFile(file) {
+            onDone(file.path)
+            onFile(file)
+          },
+          onNote: note,
+        }),
+      )
       folders.push(folder)
       const link = folder.catalogLink?.()
       if (link && json) printJson({ catalog: link, path })
       else if (link) print(link)
     }
-    const held = holdings
     note(`serving ${countText(held.count, 'file')} (${sizeText(held.bytes)}): Ctrl-C stops`)
     await untilSeeded(
       flags,
@@ -119,10 +141,7 @@ export function registerSeed(program: Command): void {
     .addOption(jsonOption())
   withExamples(addSeedOptions(addNetworkOptions(addSchemeOptions(command))), [
     ['Serve a file to peers, and to curl', 'rootget seed big.iso --http 0.0.0.0:8080'],
-    [
-      'Publish a folder that others can follow',
-      'rootget seed datasets --catalog --listen 4001',
-    ],
+    ['Publish a folder that others can follow', 'rootget seed datasets --catalog --listen 4001'],
     ['Serve from behind a forwarded port', 'rootget seed big.iso --listen 4001 --announce home.example:4001'],
   ]).action(run)
 }

@@ -29,7 +29,9 @@ async function run(path: string, inputs: string[], flags: Flags): Promise<void> 
       targets.length === 1 ? targets[0] : targets.find(({ name }) => basename(name ?? '') === basename(path))
     if (!target)
       throw new UsageError(`the target lists ${targets.length} files, and none is called ${basename(path)}`)
-    const result = await withFileProgress(path, (onHashed) => client.verify(path, target, { ...options, onHashed }))
+    const result = await withFileProgress(path, (onHashed) =>
+      client.verify(path, target, { ...options, onHashed }),
+    )
     const { ok, size, expectedSize = size, damaged, located } = result
     if (!ok) process.exitCode = ExitCode.verification
     if (flags.json) return printJson({ path, ...result })

@@ -114,7 +114,11 @@ export async function verifyFile(
   if (!hasWhole && !pieces)
     throw new UsageError('there is no hash to check against: give a link, a URN, a Metalink or --checksum')
   const good = { ok: true, size, expectedSize: size, damaged: [], located: true }
-  if (hasWhole && (target.size ?? size) === size && !(await mismatchOf(path, size, target, signal, options.onHashed)))
+  if (
+    hasWhole &&
+    (target.size ?? size) === size &&
+    !(await mismatchOf(path, size, target, signal, options.onHashed))
+  )
     return good
 
   // With nobody to ask for the size, and no chain to state it, the file's own is the only guess.

@@ -74,7 +74,10 @@ const LIMIT = { default: '0', setBy: 'anyone', harmless: true } as const
 
 const NETWORK = {
   listen: client(repeated(kinds.address), 'where peers reach this node: PORT, IP:PORT or a multiaddr'),
-  announce: client(repeated(kinds.address), 'an outside address for links and peers: HOST:PORT or a multiaddr'),
+  announce: client(
+    repeated(kinds.address),
+    'an outside address for links and peers: HOST:PORT or a multiaddr',
+  ),
   bootstrap: client(repeated(text('multiaddr')), 'a hub to find peers through'),
   lan: client(toggle, 'find peers on the local network'),
   swarmKey: client(

@@ -103,8 +103,10 @@ async function locate(paths: string[]): Promise<{ path: string; stats?: Stats; i
 
 async function problemOf(path: string, size: number, hashes: readonly Draft[]): Promise<string | undefined> {
   for (const { root, checksums = [], guesses } of hashes) {
-    const problem = await withFileProgress(path, (onProgress) => mismatchOf(path, size, { root, checksums, guesses }, interruptSignal(), onProgress)).catch(
-      (error: unknown) => (error instanceof InterruptedError ? Promise.reject(error) : messageOf(error)),
+    const problem = await withFileProgress(path, (onProgress) =>
+      mismatchOf(path, size, { root, checksums, guesses }, interruptSignal(), onProgress),
+    ).catch((error: unknown) =>
+      error instanceof InterruptedError ? Promise.reject(error) : messageOf(error),
     )
     if (problem) return problem
   }

@@ -316,7 +316,11 @@ export class SourcePool {
         if (signal.aborted) return
         const restMs = this.late.restFor(member, asFault(error), startedAt)
         if (restMs !== undefined) this.changed.notify()
-        await (restMs === undefined ? this.restAfter(member, asFault(error), startedAt, signal) : pause(signal, restMs)).catch(swallow)
+        await (
+          restMs === undefined
+            ? this.restAfter(member, asFault(error), startedAt, signal)
+            : pause(signal, restMs)
+        ).catch(swallow)
       }
     }
   }

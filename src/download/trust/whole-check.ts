@@ -77,10 +77,20 @@ export async function mismatchOf(
   const { root } = trusted
   if (root && size === 0 && schemeOf(root).isList) return 'it is empty'
   if (root && isChained(root))
-    return mismatchGiven((await hashFile(path, { ...root, signal, onProgress })).root, path, size, trusted, signal)
+    return mismatchGiven(
+      (await hashFile(path, { ...root, signal, onProgress })).root,
+      path,
+      size,
+      trusted,
+      signal,
+    )
   const [hashed, sums, byGit] = await Promise.all([
     root && hashFile(path, { ...root, signal, onProgress }),
-    Promise.all(toCheck(trusted).map(({ algorithm }, index) => checksumFile(path, algorithm, signal, root || index > 0 ? undefined : onProgress))),
+    Promise.all(
+      toCheck(trusted).map(({ algorithm }, index) =>
+        checksumFile(path, algorithm, signal, root || index > 0 ? undefined : onProgress),
+      ),
+    ),
     trusted.gitBlob === undefined ? undefined : gitHashOfFile(path, size, signal),
   ])
   return difference(trusted, hashed?.root, sums) ?? gitDifference(trusted, byGit)

@@ -113,7 +113,9 @@ export class PeerNetwork {
 
   /** Where a connected peer is, unless a relay hides that. */
   hostOf(id: string): string | undefined {
-    const connection = this.libp2p.getConnections().find((each) => each.direct && String(each.remotePeer) === id)
+    const connection = this.libp2p
+      .getConnections()
+      .find((each) => each.direct && String(each.remotePeer) === id)
     return connection && readAddress(connection.remoteAddr)?.host
   }
 
