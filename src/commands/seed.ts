@@ -3,6 +3,7 @@ import { basename } from 'node:path'
 import type { Command } from 'commander'
 import type { Holding } from '../collection/holdings/journal.js'
 import type { SeededFolder } from '../collection/catalogue/seed-folder.js'
+import { OPTIONS } from '../options/table.js'
 import { fileError, UsageError } from '../util/errors.js'
 import { countText, sizeText } from '../util/format.js'
 import {
@@ -20,6 +21,7 @@ import {
   type NetworkFlags,
   type SeedFlags,
 } from './common.js'
+import { addFlags } from './flags.js'
 import { addSchemeOptions, type SchemeFlags } from './scheme-options.js'
 
 interface Flags extends SchemeFlags, NetworkFlags, SeedFlags {
@@ -66,6 +68,8 @@ async function run(paths: string[], flags: Flags): Promise<void> {
         leafSize,
         catalog,
         allowEmpty,
+        include: flags.include,
+        exclude: flags.exclude,
         signal,
         onFile,
         onNote: note,
@@ -101,6 +105,7 @@ export function registerSeed(program: Command): void {
       'a folder that is empty or unmounted is meant to be: its files leave the catalogue',
     )
     .addOption(jsonOption())
+  addFlags(command, OPTIONS.filter(({ key }) => key === 'include' || key === 'exclude'))
   withExamples(addSeedOptions(addNetworkOptions(addSchemeOptions(command))), [
     ['Serve a file to peers, and to curl', 'rootget seed big.iso --http 0.0.0.0:8080'],
     [

@@ -5,6 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import * as v from 'valibot'
 import type { Client } from '../client.js'
 import type { Holdings } from '../collection/holdings/holdings.js'
+import { Selection } from '../link/selection.js'
 import { deferred, unlessAborted } from '../util/async.js'
 import { swallow } from '../util/debug-log.js'
 import { fileError, messageOf, UsageError } from '../util/errors.js'
@@ -18,6 +19,9 @@ import type { FolderView } from './views.js'
 export const MAX_FOLDERS = 256
 const RETRY_MS = 30_000
 
+/** The fields of a folder's `--include` and `--exclude`. */
+export const PATTERNS = { include: v.optional(v.array(v.string())), exclude: v.optional(v.array(v.string())) }
+
 const spec = v.variant('kind', [
   v.object({
     kind: v.literal('seed'),
@@ -25,6 +29,7 @@ const spec = v.variant('kind', [
     catalog: v.boolean(),
     allowEmpty: v.optional(v.boolean()),
     scheme: v.optional(v.picklist(SCHEME_NAMES)),
+    ...PATTERNS,
   }),
   v.object({
     kind: v.literal('follow'),
@@ -33,6 +38,7 @@ const spec = v.variant('kind', [
     shard: v.optional(v.string()),
     delete: v.boolean(),
     maxDelete: v.optional(v.number()),
+    ...PATTERNS,
   }),
 ])
 const schema = v.object({ folders: v.array(v.object({ spec, base: v.string() })) })
@@ -128,6 +134,8 @@ export class Collections {
     const { folders } = this.#parts
     const path = await confine(given.path, folders)
     await refuseAroundState(path, folders.state)
+    // A pattern that cannot be used is refused now, and not at each try.
+    new Selection(given)
     if (given.kind === 'seed') {
       await stat(path).catch((error) => Promise.reject(fileError(error, `seed ${path}`)))
     } else {

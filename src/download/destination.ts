@@ -12,6 +12,8 @@ export interface DestinationOptions {
   readonly range?: ByteRange
   /** The file under the final name, which is something else than was asked for. */
   readonly existing?: Existing
+  /** Other files that may hold some of its blocks. */
+  readonly donors?: readonly string[]
   /** A hash of the first mirror's URL. */
   readonly origin?: string
   readonly onAttempt: (attempt: Attempt) => void
@@ -40,6 +42,10 @@ export class Destination {
 
   get pipe(): Pipe | undefined {
     return this.output instanceof Pipe ? this.output : undefined
+  }
+
+  get donorPaths(): readonly string[] {
+    return this.#options.donors ?? []
   }
 
   /** The latest. */

@@ -24,6 +24,8 @@ export interface DownloadOptions {
   rename?: boolean
   /** @internal Stand in for aria2c: go on with its unfinished files, and never rename with `continue`. */
   asAria2?: { onRename(path: string): void }
+  /** @internal Local files whose blocks are taken where the tree confirms them. They are only read. */
+  donors?: readonly string[]
   /** @internal Sees each path before anything is done there. It refuses one by throwing. */
   onPath?: (path: string) => Promise<void>
   /** Leave an existing file as it is, unless the server's is newer. Replacing it still takes `overwrite`. */

@@ -6,6 +6,7 @@ import { swallow } from '../../util/debug-log.js'
 import { fileError } from '../../util/errors.js'
 import { isWithin } from '../../util/paths.js'
 import type { Mounts } from './mounts.js'
+import type { Skip } from './watch.js'
 
 /** A folder that keeps files out of sight. */
 export interface Obstacle {
@@ -26,11 +27,13 @@ export interface Verdicts {
 export interface AbsenceOptions {
   readonly allowEmpty: boolean
   readonly mounts: Mounts
-  readonly skip: (path: string) => boolean
+  readonly skip: Skip
 }
 
 /** What is in a folder, by exact name: a file system that ignores case would find a renamed file by its old one. */
 type View = { readonly entries: ReadonlyMap<string, Dirent> } | { readonly obstacle: Obstacle }
+
+const isLeaf = (entry: Dirent): boolean => entry.isFile() || entry.isSymbolicLink()
 
 const NOTHING: View = { entries: new Map() }
 
@@ -91,7 +94,8 @@ export class Absences {
       : [...lost].map((folder) => ({ folder, reason: `${folder} is no longer mounted`, looksEmptied: true }))
     for (const [file, view] of seen) {
       const mount = unmounted.find(({ folder }) => isWithin(folder, file))
-      if ('entries' in view && view.entries.get(basename(file))?.isFile() && !skip(file))
+      const found = 'entries' in view ? view.entries.get(basename(file)) : undefined
+      if (found && (isLeaf(found) || found.isDirectory()) && !skip(file, found.isDirectory()))
         verdicts.back.push(file)
       else if (mount) hide(file, mount)
       else if ('obstacle' in view) hide(file, view.obstacle)
@@ -140,10 +144,10 @@ export class Absences {
   /** At any depth: a bare mount point may hold other mount points. */
   async #hasFile(folder: string, entries: readonly Dirent[]): Promise<boolean> {
     const { skip } = this.#options
-    if (entries.some((entry) => entry.isFile() && !skip(join(folder, entry.name)))) return true
+    if (entries.some((entry) => isLeaf(entry) && !skip(join(folder, entry.name), false))) return true
     for (const entry of entries) {
       const path = join(folder, entry.name)
-      if (!entry.isDirectory() || skip(path)) continue
+      if (!entry.isDirectory() || skip(path, true)) continue
       const inner = await readdir(path, { withFileTypes: true }).catch(swallow)
       if (inner && (await this.#hasFile(path, inner))) return true
     }

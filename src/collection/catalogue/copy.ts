@@ -29,7 +29,7 @@ import {
 import { Notifier } from '../../util/async.js'
 import { throwIfInterrupted, VerificationError } from '../../util/errors.js'
 import { itemAt } from '../../util/lists.js'
-import { decodeRecord, type Entry } from '../holdings/entries.js'
+import { decodeRecord, type Listed } from '../holdings/entries.js'
 import { type Snapshot, snapshotOf } from '../holdings/heads.js'
 import { catalogId, type CatalogLink } from './link.js'
 import type { IndexState, Slot } from '../holdings/state.js'
@@ -38,8 +38,8 @@ import type { IndexState, Slot } from '../holdings/state.js'
 export type FetchNodes = (refs: readonly NodeRef[]) => Promise<PlacedNode[]>
 
 export interface Listing {
-  readonly removed: Entry[]
-  readonly added: Entry[]
+  readonly removed: Listed[]
+  readonly added: Listed[]
 }
 
 async function proofFrom(signed: SignedRoot, key: TreeKey, read: ReadNodes): Promise<Proof> {
@@ -82,18 +82,30 @@ export class CatalogCopy {
     return this.#sequence
   }
 
-  /** Reads and checks the stored copy, and returns what it lists. A damaged one is dropped, to be fetched again. */
-  async load(signal: AbortSignal, onNote: (text: string) => void): Promise<Entry[]> {
+  async #open(): Promise<Snapshot | undefined> {
     const head = await this.#slot.readHead().catch((cause: unknown) => {
       if (!(cause instanceof VerificationError)) throw cause
       throw new VerificationError(`${cause.message}. Run "rootget holdings check --rebuild"`, { cause })
     })
     this.#sequence = head?.sequence ?? 0
     this.#hasGarbage = (await this.#slot.takeMark()) === undefined
-    if (!head?.snapshot) return []
-    const entries: Entry[] = []
+    return head?.snapshot
+  }
+
+  /** In place of `load`: takes up the stored copy unread, if it was left whole at that root. */
+  async resume(sequence: number): Promise<boolean> {
+    const snapshot = await this.#open()
+    if (snapshot?.signed.sequence === sequence && !this.#hasGarbage) this.#snapshot = snapshot
+    return this.#snapshot !== undefined
+  }
+
+  /** Reads and checks the stored copy, and returns what it lists. A damaged one is dropped, to be fetched again. */
+  async load(signal: AbortSignal, onNote: (text: string) => void): Promise<Listed[]> {
+    const snapshot = await this.#open()
+    if (!snapshot) return []
+    const entries: Listed[] = []
     try {
-      for await (const leaf of leavesOf(storedTree(this.#slot.storage, head.snapshot.root))) {
+      for await (const leaf of leavesOf(storedTree(this.#slot.storage, snapshot.root))) {
         throwIfInterrupted(signal)
         for (const entry of this.#entriesOf(leaf)) entries.push(entry)
       }
@@ -103,7 +115,7 @@ export class CatalogCopy {
       this.#hasGarbage = true
       return []
     }
-    this.#snapshot = head.snapshot
+    this.#snapshot = snapshot
     return entries
   }
 
@@ -138,6 +150,8 @@ export class CatalogCopy {
       )
     }
     if (old?.signed.sequence === signed.sequence && sameRange(old.root, range)) return listing
+    // A node is written only after a head is, so there is no garbage before the first root.
+    const isFirst = this.#sequence === 0
     if (signed.sequence > this.#sequence) {
       await this.#slot.writeHead({ publicKey, sequence: signed.sequence, snapshot: old })
       this.#sequence = signed.sequence
@@ -148,7 +162,7 @@ export class CatalogCopy {
     const edges = [range.start, range.end].map((key) => proofFrom(signed, key, this.#reader(fetch)))
     const snapshot = snapshotOf(signed, await Promise.all(edges))
     const retired: NodeRef[] = []
-    const after = { root: snapshot.root, read: this.#reader(fetch, snapshot.spine) }
+    const after = { root: snapshot.root, read: this.#reader(fetch, snapshot.spine, isFirst) }
     for await (const step of differences(old && storedTree(storage, old.root), after)) {
       for (const side of ['removed', 'added'] as const) {
         for (const node of step[side]) for (const entry of this.#entriesOf(node)) listing[side].push(entry)
@@ -156,7 +170,7 @@ export class CatalogCopy {
       for (const { prefix, hash } of step.removed) retired.push({ prefix, hash })
       await storage.write(step.added)
     }
-    if (hadGarbage) await collectGarbage(storage, old ? [old.root, snapshot.root] : [snapshot.root])
+    if (hadGarbage && !isFirst) await collectGarbage(storage, old ? [old.root, snapshot.root] : [snapshot.root])
     await this.#slot.writeHead({ publicKey, sequence: signed.sequence, snapshot })
     this.#snapshot = snapshot
     this.#hasGarbage = false
@@ -170,9 +184,9 @@ export class CatalogCopy {
   }
 
   /** Reads from `spine`, then from this copy, and only then from peers. */
-  #reader(fetch: FetchNodes, spine?: Snapshot['spine']): ReadNodes {
+  #reader(fetch: FetchNodes, spine?: Snapshot['spine'], isEmpty = false): ReadNodes {
     return async (refs) => {
-      const local = await this.read(refs)
+      const local = isEmpty ? [] : await this.read(refs)
       const nodes = refs.map((ref, i) => spine?.get(ref.hash) ?? (local[i] && { ...ref, node: local[i] }))
       const fetched = new Map(
         (await fetch(refs.filter((_, i) => !nodes[i]))).map((node) => [node.hash, node]),
@@ -185,7 +199,7 @@ export class CatalogCopy {
     }
   }
 
-  #entriesOf({ prefix, node }: PlacedNode): Entry[] {
+  #entriesOf({ prefix, node }: PlacedNode): Listed[] {
     const record = node instanceof Uint8Array ? this.#cipher.open(node) : undefined
     const entries = record?.length ? decodeRecord(record) : []
     // A record elsewhere would be missed by the shard that answers for its URN.

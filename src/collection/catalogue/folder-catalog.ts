@@ -1,7 +1,7 @@
 import { join } from 'node:path'
-import { safeRelativePath } from '../../link/names.js'
 import { log } from '../../util/debug-log.js'
-import type { Entry } from '../holdings/entries.js'
+import { isSameListing, type Listed } from '../holdings/entries.js'
+import { faultOfName } from './names.js'
 import { OwnTree, type TreeIdentity, WRITE_BATCH } from '../holdings/own-tree.js'
 import type { IndexState } from '../holdings/state.js'
 
@@ -10,9 +10,9 @@ export class FolderCatalog {
   readonly tree: OwnTree
   readonly #folder: string
   readonly #onNote: (text: string) => void
-  readonly #entries = new Map<string, Entry>()
+  readonly #entries = new Map<string, Listed>()
   /** Taken out or replaced since the last signing, and still in the tree. */
-  #leaving: Entry[] = []
+  #leaving: Listed[] = []
   #changes = 0
 
   constructor(state: IndexState, identity: TreeIdentity, folder: string, onNote: (text: string) => void) {
@@ -21,16 +21,15 @@ export class FolderCatalog {
     this.#onNote = onNote
   }
 
-  has(path: string): boolean {
-    return this.#entries.has(path)
+  get(path: string): Listed | undefined {
+    return this.#entries.get(path)
   }
 
-  set(path: string, entry: Entry | undefined): void {
+  set(path: string, entry: Listed | undefined): void {
     const old = this.#entries.get(path)
-    if (old?.urn === entry?.urn) return
-    if (entry && safeRelativePath(entry.name) === undefined) {
-      return this.#onNote(`left ${path} out of the catalogue: followers would refuse its name`)
-    }
+    if (isSameListing(old, entry)) return
+    const fault = entry && faultOfName(entry.name)
+    if (fault) return this.#onNote(`left ${path} out of the catalogue: ${fault}`)
     if (old) this.#leaving.push(old)
     if (entry) this.#entries.set(path, entry)
     else this.#entries.delete(path)
@@ -42,12 +41,12 @@ export class FolderCatalog {
    * Adds what the last run listed and this one has not served, and returns those paths. Call it once, after the
    * first files are set. `recorded` stands in for a stored catalogue that is lost.
    */
-  async recall(recorded: readonly Entry[]): Promise<string[]> {
+  async recall(recorded: readonly Listed[]): Promise<string[]> {
     const recalled: string[] = []
     for (const entry of (await this.tree.storedExtras()) ?? recorded) {
       const path = join(this.#folder, entry.name)
       const current = this.#entries.get(path)
-      if (current?.urn === entry.urn || safeRelativePath(entry.name) === undefined) continue
+      if (current?.urn === entry.urn || faultOfName(entry.name)) continue
       this.tree.change(undefined, entry)
       if (current) this.#leaving.push(entry)
       else {
@@ -68,6 +67,6 @@ export class FolderCatalog {
     await this.tree.commit()
     if (changes === 0) return
     const { sequence } = this.tree.snapshot?.signed ?? {}
-    log('info', 'catalogue', () => `${this.#folder}: root ${sequence} lists ${this.#entries.size} files`)
+    log('info', 'catalogue', () => `${this.#folder}: root ${sequence} lists ${this.#entries.size} names`)
   }
 }

@@ -5,12 +5,14 @@ import { DiskError, messageOf, throwIfInterrupted } from '../../util/errors.js'
 import { countText } from '../../util/format.js'
 import { foldCase, isWithin } from '../../util/paths.js'
 import type { SchemeName } from '../../verify/types.js'
-import { nameIn } from '../holdings/files.js'
+import type { Choice } from '../choice.js'
+import { nameIn, timeIn } from '../holdings/files.js'
 import { FILE_BATCH, type Holdings } from '../holdings/holdings.js'
 import type { Holding } from '../holdings/journal.js'
 import { taking, untilAborted, working } from '../stages.js'
 import type { Absences, Obstacle } from './absences.js'
 import type { FolderCatalog } from './folder-catalog.js'
+import { listingOfFile, listingOfOther } from './listings.js'
 import type { FolderChanges } from './watch.js'
 
 const IF_MEANT = 'If the files are meant to be gone, start with --allow-empty'
@@ -20,10 +22,12 @@ export interface FolderFilesOptions {
   readonly leafSize?: number
   readonly catalog?: FolderCatalog
   readonly absences: Absences
+  readonly choice: Choice
   readonly signal: AbortSignal
   /** Asks for another scan of a folder, in a while. */
   readonly lookAgain: (folder: string) => void
   readonly onFile?: (file: Holding) => void
+  readonly onProgress?: (path: string, bytes: number) => void
   readonly onNote: (text: string) => void
 }
 
@@ -48,33 +52,41 @@ export class FolderFiles {
   }
 
   /** Takes the first scan. Fails, having signed nothing, if the whole folder is out of sight. */
-  async start(present: readonly string[]): Promise<void> {
-    const { catalog, absences } = this.#options
+  async start({ present, others }: FolderChanges): Promise<void> {
+    const { catalog, absences, choice } = this.#options
     const recorded = [...this.#holdings.list()].filter(({ path }) => isWithin(this.#folder, path))
+    const isChosen = (path: string, isFolder = false): boolean => choice.has(nameIn(this.#folder, path), isFolder)
+    const unchosen = recorded.filter(({ path, origin }) => !origin && !isChosen(path))
+    await Promise.all(unchosen.map(({ path }) => this.#holdings.remove(path)))
     await this.#serveAll(present)
+    const found = new Set(await this.#listOthers(others))
     const recalled = await catalog?.recall(
-      recorded.map(({ urn, size, path }) => ({ urn, size, name: nameIn(this.#folder, path) })),
+      recorded.map(({ urn, size, path, stamp }) => ({ urn, size, name: nameIn(this.#folder, path), mtimeMs: timeIn(stamp) })),
     )
     const stale = recorded.filter(({ state }) => state === 'missing').map(({ path }) => path)
     for (const path of [...(recalled ?? []), ...stale]) {
-      if (!this.#served.has(path) && !this.#unread.has(path)) this.#missing.add(path)
+      if (!isChosen(path, catalog?.get(path)?.kind === 'folder')) catalog?.set(path, undefined)
+      else if (!this.#served.has(path) && !this.#unread.has(path) && !found.has(path)) this.#missing.add(path)
     }
     const hidden = await this.#dropDeleted()
     for (const [{ folder, reason, looksEmptied }, count] of hidden) {
       if (!looksEmptied || !isWithin(folder, this.#folder)) continue
       throw new DiskError(`${reason}: not publishing the loss of ${countText(count, 'file')}. ${IF_MEANT}`)
     }
+    // What stands where a file was listed, and cannot be carried, takes that entry out.
+    await this.#listOthers((recalled ?? []).filter((path) => found.has(path)))
     await absences.forgetUnusedMounts([...this.#missing])
     this.#warnOf(hidden)
     await catalog?.sign()
   }
 
-  async apply({ present, gone }: FolderChanges): Promise<void> {
+  async apply({ present, others, gone }: FolderChanges): Promise<void> {
     for (const path of gone) {
       this.#missing.add(path)
       this.#unread.delete(path)
     }
     await this.#serveAll(present)
+    await this.#listOthers(others)
     this.#warnOf(await this.#dropDeleted())
     await this.#options.catalog?.sign()
   }
@@ -93,22 +105,49 @@ export class FolderFiles {
       }),
     )
     throwIfInterrupted(signal)
+    await this.#holdings.commit()
+  }
+
+  /** Lists folders and links. Returns those that are there. */
+  async #listOthers(paths: readonly string[]): Promise<string[]> {
+    const { catalog, choice, onNote } = this.#options
+    const found: string[] = []
+    for (const path of paths) {
+      const name = nameIn(this.#folder, path)
+      try {
+        const other = listingOfOther(path, name)
+        if (!other) continue
+        const { listing, fault } = other
+        found.push(path)
+        this.#missing.delete(path)
+        this.#unread.delete(path)
+        if (fault) onNote(`skipped ${path}: ${fault}`)
+        else if (!catalog && listing?.kind === 'link') onNote(`skipped ${path}: it is a symbolic link`)
+        catalog?.set(path, choice.has(name, listing?.kind === 'folder') ? listing : undefined)
+        this.#served.delete(path)
+        if (this.#holdings.get(path)) await this.#holdings.remove(path)
+      } catch (error) {
+        this.#unread.add(path)
+        onNote(messageOf(error))
+      }
+    }
+    return found
   }
 
   async #serve(path: string): Promise<Holding> {
-    const { scheme, leafSize, signal } = this.#options
+    const { scheme, leafSize, signal, onProgress } = this.#options
     const name = nameIn(this.#folder, path)
     // Asking only once keeps two folders that overlap from hashing a file in turns for ever.
     const wishes = this.#served.has(path) && this.#holdings.get(path) ? {} : { name, scheme, leafSize }
-    const holding = await this.#holdings.serve(path, { ...wishes, signal })
+    const holding = await this.#holdings.serve(path, { ...wishes, signal, indexLater: true, onProgress: onProgress && ((bytes) => onProgress(path, bytes)) })
     return holding.name === name ? holding : { ...holding, name }
   }
 
   #take(file: Holding): void {
     this.#unread.delete(file.path)
+    this.#options.catalog?.set(file.path, listingOfFile(file))
     if (this.#served.get(file.path) === file.urn) return
     this.#served.set(file.path, file.urn)
-    this.#options.catalog?.set(file.path, file)
     this.#options.onFile?.(file)
   }
 
@@ -120,12 +159,18 @@ export class FolderFiles {
     const { deleted, back, hidden } = await absences.judge(this.#missing)
     for (const path of back) lookAgain(dirname(path))
     for (const [obstacle, paths] of hidden) {
+      const isFolder = (path: string): boolean => catalog?.get(path)?.kind === 'folder'
+      // Where no file is lost, no disk is, and the folders were simply removed.
+      if (obstacle.looksEmptied && paths.every(isFolder)) {
+        for (const path of paths) deleted.push(path)
+        continue
+      }
       lookAgain(obstacle.folder)
-      const listed = paths.filter((path) => catalog?.has(path)).length
+      const listed = paths.filter((path) => catalog?.get(path) && !isFolder(path)).length
       if (listed > 0) counts.set(obstacle, listed)
     }
     // A file whose name has changed in case keeps its old one until it can be listed under the new.
-    const unlisted = new Set([...this.#unread].filter((path) => !catalog?.has(path)).map(foldCase))
+    const unlisted = new Set([...this.#unread].filter((path) => !catalog?.get(path)).map(foldCase))
     const forgotten: string[] = []
     for (const path of deleted.filter((each) => !unlisted.has(foldCase(each)))) {
       log('info', 'catalogue', () => `${path} is deleted`)

@@ -2,11 +2,14 @@ import { existsSync } from 'node:fs'
 import { realpath } from 'node:fs/promises'
 import { basename } from 'node:path'
 import type { Client } from '../../client.js'
+import type { Patterns } from '../../link/selection.js'
 import { ignore } from '../../util/async.js'
 import { fileError, messageOf, UsageError } from '../../util/errors.js'
 import { isWithin } from '../../util/paths.js'
 import type { SchemeName } from '../../verify/types.js'
-import { STAGING_PREFIX } from '../holdings/files.js'
+import { Choice } from '../choice.js'
+import { STAGING_PREFIX } from '../holdings/entries.js'
+import { nameIn } from '../holdings/files.js'
 import type { Holdings } from '../holdings/holdings.js'
 import type { Holding } from '../holdings/journal.js'
 import { catalogIdentity } from '../holdings/own-tree.js'
@@ -15,12 +18,12 @@ import { FolderCatalog } from './folder-catalog.js'
 import { FolderFiles } from './folder-files.js'
 import { catalogId, formatCatalogLink } from './link.js'
 import { Mounts } from './mounts.js'
-import { FolderWatch } from './watch.js'
+import { FolderWatch, type Skip } from './watch.js'
 
 /** So many different notes are remembered, so as not to be repeated at each scan. */
 const REMEMBERED_NOTES = 10_000
 
-export interface SeedFolderOptions {
+export interface SeedFolderOptions extends Patterns {
   scheme?: SchemeName
   leafSize?: number
   /** Also publish a catalogue of the folder. It needs a state folder. */
@@ -30,6 +33,8 @@ export interface SeedFolderOptions {
   signal: AbortSignal
   /** A file is being served, for the first time in this run or with new content. */
   onFile?: (file: Holding) => void
+  /** Gets the count of a file's bytes that are hashed so far. Several files are hashed at once. */
+  onProgress?: (path: string, bytes: number) => void
   onNote?: (text: string) => void
 }
 
@@ -53,6 +58,7 @@ export async function seedFolder(
     Promise.reject(fileError(error, `read ${path}`)),
   )
   const { index } = holdings
+  const choice = new Choice(options)
   if (options.catalog && !index) throw new UsageError('a catalogue needs a state folder')
   if (index && isWithin(index.state.folder, folder)) {
     throw new UsageError(`cannot seed ${path}: the state folder holds this node's secrets`)
@@ -60,7 +66,10 @@ export async function seedFolder(
   const stopping = new AbortController()
   const signal = AbortSignal.any([options.signal, stopping.signal])
   const onNote = withoutRepeats(options.onNote ?? ignore)
-  const skip = (each: string): boolean => each === index?.state.folder || isUnfinished(each)
+  const isLeftOut: Skip = (each, isFolder) =>
+    isFolder ? !choice.enters(nameIn(folder, each)) : !choice.has(nameIn(folder, each), false)
+  const skip: Skip = (each, isFolder) =>
+    each === index?.state.folder || isUnfinished(each) || isLeftOut(each, isFolder)
   const published =
     options.catalog && index ? { ...index, identity: catalogIdentity(index.state, folder) } : undefined
   const mounts = published
@@ -75,6 +84,7 @@ export async function seedFolder(
     ...options,
     catalog,
     absences,
+    choice,
     lookAgain,
     signal,
     onNote,
@@ -88,7 +98,7 @@ export async function seedFolder(
     await catalog?.tree.close()
   }
   try {
-    await files.start((await watch.next()).present)
+    await files.start(await watch.next())
     if (published && catalog) {
       const { signer, leafKey } = published.identity
       const { publicKey } = signer

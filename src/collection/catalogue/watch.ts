@@ -1,5 +1,5 @@
 // Node's recursive watch takes one watch for each file on Linux. This takes one for each folder.
-import { type FSWatcher, watch } from 'node:fs'
+import { type Dirent, type FSWatcher, watch } from 'node:fs'
 import { readdir } from 'node:fs/promises'
 import { basename, dirname, join } from 'node:path'
 import { Notifier } from '../../util/async.js'
@@ -18,12 +18,15 @@ const LOOK_AGAIN_MS = 5000
 export interface FolderChanges {
   /** Regular files that are new, or may have changed. */
   readonly present: string[]
-  /** Files that are no longer found, for whatever reason. */
+  /** The same, of folders and symbolic links. */
+  readonly others: string[]
+  /** What is no longer found, for whatever reason. */
   readonly gone: string[]
 }
 
 interface Findings {
   readonly present: Set<string>
+  readonly others: Set<string>
   readonly gone: string[]
 }
 
@@ -34,13 +37,16 @@ interface Folder {
   watcher?: FSWatcher
 }
 
+/** Whether to pass over a path, and all under it. */
+export type Skip = (path: string, isFolder: boolean) => boolean
+
 export interface WatchOptions {
-  readonly skip: (path: string) => boolean
+  readonly skip: Skip
   readonly signal: AbortSignal
   readonly onNote: (text: string) => void
 }
 
-/** Finds the regular files under a folder, and then their changes. Symbolic links are not followed. */
+/** Finds what is under a folder, and then their changes. Symbolic links are not followed. */
 export class FolderWatch {
   readonly #top: string
   readonly #options: WatchOptions
@@ -60,20 +66,23 @@ export class FolderWatch {
 
   /** The first call gives every file. Later ones wait for changes. */
   async next(): Promise<FolderChanges> {
-    const changes: Findings = { present: new Set(), gone: [] }
+    const changes: Findings = { present: new Set(), others: new Set(), gone: [] }
     const visited = new Set<string>()
     for (const settled of await this.#settledPaths()) {
       const path = this.#startFor(settled)
       if (visited.has(path)) continue
       visited.add(path)
-      if (path !== this.#top) await this.#visit(path, changes)
-      else {
+      if (path !== this.#top) {
+        await this.#visit(path, changes)
+        // A folder's time changes with its list of names.
+        if (dirname(path) !== this.#top && this.#folders.has(dirname(path))) changes.others.add(dirname(path))
+      } else {
         this.#blind = false
         await this.#scan(path, changes)
         this.#scannedAt = performance.now()
       }
     }
-    return { present: [...changes.present], gone: changes.gone }
+    return { present: [...changes.present], others: [...changes.others], gone: changes.gone }
   }
 
   /** Makes `next` scan a folder again in a while. */
@@ -109,6 +118,8 @@ export class FolderWatch {
     if (path === this.#top) return path
     const parent = this.#folders.get(dirname(path))
     if (!parent) return this.#startFor(dirname(path))
+    // Only the folder's list shows a name that is not UTF-8.
+    if (basename(path).includes('\ufffd')) return dirname(path)
     // Where case is ignored, a renamed file still answers to its old name: only the folder's list tells.
     const hasTwin = !parent.children.has(path) && parent.folded.has(foldCase(basename(path)))
     return hasTwin ? dirname(path) : path
@@ -124,26 +135,33 @@ export class FolderWatch {
   async #visit(
     path: string,
     changes: Findings,
-    listed?: { isFile(): boolean; isDirectory(): boolean },
+    listed?: Pick<Dirent, 'isFile' | 'isDirectory' | 'isSymbolicLink'>,
   ): Promise<void> {
     const parent = this.#folders.get(dirname(path))
-    if (!parent || this.#options.skip(path)) return
+    if (!parent) return
     let entry = listed
     try {
-      entry ??= await entryAt(path)
+      // Node reads bytes that are not UTF-8 as this character, and the name then leads nowhere.
+      if (listed && basename(path).includes('\ufffd') && !entryAt(path)) {
+        if (this.#options.skip(path, listed.isDirectory())) return
+        return this.#options.onNote(`skipped ${path}: its name is not UTF-8`)
+      }
+      entry ??= entryAt(path)
     } catch (error) {
       return this.#options.onNote(messageOf(error))
     }
-    const sameKind = this.#folders.has(path) ? entry?.isDirectory() : entry?.isFile()
+    if (entry && this.#options.skip(path, entry.isDirectory())) entry = undefined
+    const isLeaf = entry?.isFile() || entry?.isSymbolicLink()
+    const sameKind = this.#folders.has(path) ? entry?.isDirectory() : isLeaf
     if (parent.children.has(path) && !sameKind) this.#forget(path, changes)
     if (!entry) return
-    if (!entry.isFile() && !entry.isDirectory()) {
-      return this.#options.onNote(`skipped ${path}: it is a symbolic link or a special file`)
+    if (!isLeaf && !entry.isDirectory()) {
+      return this.#options.onNote(`skipped ${path}: it is a device, a pipe or a socket`)
     }
     parent.children.add(path)
     parent.folded.add(foldCase(basename(path)))
-    if (entry.isFile()) changes.present.add(path)
-    else await this.#scan(path, changes)
+    changes[entry.isFile() ? 'present' : 'others'].add(path)
+    if (entry.isDirectory()) await this.#scan(path, changes)
   }
 
   async #scan(path: string, changes: Findings): Promise<void> {
@@ -187,7 +205,9 @@ export class FolderWatch {
     folder?.watcher?.close()
     for (const child of folder?.children ?? []) this.#forget(child, changes)
     changes.present.delete(path)
-    if (!this.#folders.delete(path)) changes.gone.push(path)
+    changes.others.delete(path)
+    this.#folders.delete(path)
+    changes.gone.push(path)
     const parent = this.#folders.get(dirname(path))
     parent?.children.delete(path)
     parent?.folded.delete(foldCase(basename(path)))

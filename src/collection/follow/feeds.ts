@@ -2,7 +2,7 @@
 import { labelOf, type Contact } from '../../net/peer/discovery/addresses.js'
 import { parseContacts, type PeerNetwork } from '../../net/peer/network.js'
 import { isKeyFault } from '../../net/peer/wire/protocol.js'
-import { keysUnder, type TreeKey } from '../../store/holdings/keys.js'
+import { ALL_KEYS, inRange, keysUnder, sameRange, type TreeKey } from '../../store/holdings/keys.js'
 import type { NodeRef, PlacedNode } from '../../store/holdings/nodes.js'
 import { Notifier, pause } from '../../util/async.js'
 import { log, swallow } from '../../util/debug-log.js'
@@ -21,6 +21,9 @@ import { RemoteIndex, type Offer } from '../catalogue/remote.js'
 const MAX_FOUND = 32
 const FIRST_RETRY_MS = 250
 const LAST_RETRY_MS = 15_000
+/** A peer that has only just gone, or has yet to come, is called this often, so many times. */
+const EAGER_RETRY_MS = 1000
+const EAGER_TRIES = 300
 /** A peer that answers at once with the root that we know is not asked again sooner than this. */
 const POLL_GAP_MS = 100
 /** A peer that was found, and not named, is dropped after this many failures in a row. */
@@ -31,6 +34,10 @@ interface Feed {
   offer?: Offer
   failure?: RootgetError
 }
+
+/** Waiting does not mend it. */
+const isRefusal = ({ failure }: Feed): boolean =>
+  failure !== undefined && (failure instanceof VerificationError || isKeyFault(failure))
 
 export class Feeds {
   /** Tells of each new offer or failure. */
@@ -61,6 +68,11 @@ export class Feeds {
     return [...this.#feeds.values()].some(({ offer, failure }) => !offer && !failure)
   }
 
+  /** Every peer has lied, or wants another swarm key. */
+  get isHopeless(): boolean {
+    return this.#feeds.size > 0 && [...this.#feeds.values()].every(isRefusal)
+  }
+
   newest(): Offer | undefined {
     return this.#answering()[0]?.offer
   }
@@ -81,10 +93,10 @@ export class Feeds {
       : new NetworkError(message)
   }
 
-  /** The addresses of the peers whose shard has that key. */
-  holdersOf(key: TreeKey): string[] {
+  /** The addresses of the peers whose shard has a key, which is worked out only if some peer has a shard. */
+  holdersOf(keyOf: () => TreeKey): string[] {
     return this.#answering()
-      .filter(({ offer }) => offer.range.start <= key && key <= offer.range.end)
+      .filter(({ offer }) => sameRange(offer.range, ALL_KEYS) || inRange(keyOf(), offer.range))
       .flatMap(({ feed }) => feed.remote.addresses)
   }
 
@@ -157,7 +169,7 @@ export class Feeds {
       }
       await pause(
         this.#signal,
-        failures ? Math.min(LAST_RETRY_MS, FIRST_RETRY_MS * 2 ** failures) : POLL_GAP_MS,
+        failures ? Math.min(failures < EAGER_TRIES && !isRefusal(feed) ? EAGER_RETRY_MS : LAST_RETRY_MS, FIRST_RETRY_MS * 2 ** failures) : POLL_GAP_MS,
       )
     }
   }

@@ -1,17 +1,16 @@
-import type { Stats } from 'node:fs'
-import { lstat, stat } from 'node:fs/promises'
+import { lstatSync, type Stats } from 'node:fs'
+import { stat } from 'node:fs/promises'
 import { relative, sep } from 'node:path'
 import { codeOf, DiskError, fileError } from '../../util/errors.js'
 import type { Holding } from './journal.js'
-
-/** Starts the name of the folder in which `follow` keeps unfinished files. */
-export const STAGING_PREFIX = '.rootget-'
 
 /** The name of `path` in `folder`, with `/` between folders. */
 export const nameIn = (folder: string, path: string): string => relative(folder, path).replaceAll(sep, '/')
 
 /** Programs can set a file's modification time back, but not its change time. */
-export const stampOf = ({ size, mtimeMs, ctimeMs }: Stats): string => `${size} ${mtimeMs} ${ctimeMs}`
+export const stampOf = ({ size, mtimeMs, ctimeMs }: Stats): string => [size, mtimeMs, ctimeMs].join(' ')
+
+export const timeIn = (stamp: string): number => Number(stamp.split(' ')[1]) || 0
 
 export async function readStamp(path: string): Promise<string> {
   const stats = await stat(path).catch((error: unknown) => Promise.reject(fileError(error, `read ${path}`)))
@@ -27,8 +26,11 @@ export const stateOnDisk = ({ path, stamp }: Holding): Promise<Holding['state']>
   )
 
 /** What is at `path`, if anything. A symbolic link is not followed. */
-export const entryAt = (path: string): Promise<Stats | undefined> =>
-  lstat(path).catch((error: unknown) => {
-    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return undefined
+export function entryAt(path: string): Stats | undefined {
+  try {
+    return lstatSync(path, { throwIfNoEntry: false })
+  } catch (error) {
+    if (codeOf(error) === 'ENOTDIR') return undefined
     throw fileError(error, `read ${path}`)
-  })
+  }
+}

@@ -19,7 +19,7 @@ import { parseUrn } from '../../verify/roots.js'
 import type { SchemeName } from '../../verify/types.js'
 import { readStamp, stateOnDisk } from './files.js'
 import { type Holding, Journal, type Origin } from './journal.js'
-import { holdingsIdentity, OwnTree } from './own-tree.js'
+import { holdingsIdentity, OwnTree, PartialHoldingsError } from './own-tree.js'
 import type { IndexService } from '../catalogue/service.js'
 import { IndexState } from './state.js'
 import { untilAborted, working } from '../stages.js'
@@ -27,6 +27,8 @@ import { untilAborted, working } from '../stages.js'
 const FILES_HASHED_AT_ONCE = 4
 /** So many are worked on together, and share their commits. */
 export const FILE_BATCH = 256
+/** More changes than this would make a stop slow, and are left for the next start. */
+const INDEXED_AT_CLOSE = 4096
 /** How often files are looked at when nothing has said that they changed. */
 export const REVIEW_MS = 600_000
 
@@ -40,6 +42,16 @@ export interface ServeOptions {
   known?: { urn: string; size: number; stamp: string }
   origin?: Origin
   signal?: AbortSignal
+  /** Gets the count of bytes hashed so far. */
+  onProgress?: (bytes: number) => void
+  /** It is one of many, and the index takes them all at the next `commit`, which costs far less. */
+  indexLater?: boolean
+}
+
+export interface OpenOptions {
+  onNote?: (text: string) => void
+  /** For a brief run: nothing that is recorded is read or served, but for what `recall` names. */
+  isPartial?: boolean
 }
 
 /** What a node has besides its files when it has a state folder. */
@@ -61,6 +73,7 @@ export class Holdings {
   readonly #closing = sharedAbort()
   #index?: Index
   #bytes = 0
+  #isPartial = false
   #timer?: NodeJS.Timeout
 
   private constructor(client: Client, journal: Journal, onNote: (text: string) => void) {
@@ -73,12 +86,12 @@ export class Holdings {
   static async open(
     client: Client,
     stateFolder: string | undefined,
-    { onNote = ignore }: { onNote?: (text: string) => void } = {},
+    { onNote = ignore, isPartial = false }: OpenOptions = {},
   ): Promise<Holdings> {
     if (stateFolder === undefined) return new Holdings(client, new Journal(), onNote).#start()
     const state = await IndexState.lock(stateFolder)
     try {
-      const [network, journal] = await Promise.all([client.network(), Journal.read(state.folder)])
+      const [network, journal] = await Promise.all([client.network(), isPartial ? Journal.partial(state.folder) : Journal.read(state.folder)])
       if (journal.damagedLines > 0)
         onNote(`skipped ${journal.damagedLines} damaged lines of the list of files`)
       await state.openDatabase().catch((error: unknown) => {
@@ -90,7 +103,10 @@ export class Holdings {
       const holdings = new Holdings(client, journal, onNote)
       const tree = new OwnTree(state, holdingsIdentity(state), journal.held(), onNote)
       holdings.#index = { state, tree, service: await IndexService.start(network, tree) }
-      return await holdings.#start()
+      if (!isPartial) return await holdings.#start()
+      holdings.#isPartial = true
+      tree.knowOnly([])
+      return holdings
     } catch (error) {
       await state.close()
       throw error
@@ -99,6 +115,20 @@ export class Holdings {
 
   get index(): Index | undefined {
     return this.#index
+  }
+
+  get isPartial(): boolean {
+    return this.#isPartial
+  }
+
+  /** Of partial holdings, once: reads what is needed to move these paths among these contents. */
+  async recall(paths: readonly string[], urns: readonly string[]): Promise<void> {
+    if (!(await this.#journal.recall(paths, urns))) throw new PartialHoldingsError('the list of files is damaged')
+    const known = new Set(urns)
+    const stray = paths.map((path) => this.get(path)).find((holding) => holding && !known.has(holding.urn))
+    if (stray) throw new PartialHoldingsError(`${stray.path} has other content than was listed`)
+    this.#index?.tree.knowOnly(this.#journal.held())
+    await this.commit()
   }
 
   /** How many files are being served. */
@@ -119,6 +149,12 @@ export class Holdings {
     return this.#journal.holdings.get(path)
   }
 
+  /** The files that are thought to have that content. Only a node with a state folder knows. */
+  pathsOf(urn: string): string[] {
+    // The index lists the holdings themselves.
+    return ((this.#index?.tree.filesOf(urn) ?? []) as readonly Holding[]).slice(-3).map(({ path }) => path)
+  }
+
   /** Whether `holding` is being served whole, and its file still has the stamp that it was hashed with. */
   isCurrent(holding: Holding, stamp: string): boolean {
     const whole = this.#client.servedFiles.get(holding.urn)?.held().bytes === holding.size
@@ -128,7 +164,7 @@ export class Holdings {
   /** Serves and records a file. It is hashed unless it is known, or recorded and unchanged. */
   async serve(path: string, options: ServeOptions = {}): Promise<Holding> {
     const holding = await this.#inTurn(resolve(path), (absolute) => this.#serve(absolute, options))
-    await this.#commit()
+    await (options.indexLater ? this.#journal.commit() : this.commit())
     return holding
   }
 
@@ -138,7 +174,7 @@ export class Holdings {
     await this.#inTurn(resolve(seeding.path), async (path) =>
       this.#set(path, { urn, size, name, path, stamp: await readStamp(path), state: 'held' }, seeding),
     )
-    await this.#commit()
+    await this.commit()
   }
 
   /** Stops serving a file, or all under a folder, and forgets them. The files stay. */
@@ -147,7 +183,7 @@ export class Holdings {
     const all = this.#journal.holdings
     const paths = all.has(absolute) ? [absolute] : [...all.keys()].filter((each) => isWithin(absolute, each))
     await Promise.all(paths.map((each) => this.#inTurn(each, () => this.#set(each))))
-    await this.#commit()
+    await this.commit()
   }
 
   async close(): Promise<void> {
@@ -157,7 +193,9 @@ export class Holdings {
     await Promise.allSettled(this.#jobs.values())
     await this.#index?.service.stop()
     await this.#journal.commit().catch((error: unknown) => this.#onNote(messageOf(error)))
-    await this.#index?.tree.close()
+    const tree = this.#index?.tree
+    if (tree && tree.pending > 0 && tree.pending <= INDEXED_AT_CLOSE) await tree.commit().catch(swallow)
+    await tree?.close()
     await this.#index?.state.close()
     await Promise.all(Array.from(this.#seedings.values(), (seeding) => seeding.stop()))
     this.#seedings.clear()
@@ -190,7 +228,7 @@ export class Holdings {
         (outcomes) => drain(outcomes),
       )
     await forEach([...this.#journal.holdings.keys()], (path) => this.#inTurn(path, look))
-    this.#commit().catch(report)
+    this.commit().catch(report)
     const rehash = async (): Promise<void> => {
       await forEach(changed, async (path) => this.get(path) && this.serve(path))
       if (!this.#closing.signal.aborted)
@@ -222,7 +260,8 @@ export class Holdings {
     const known = options.known ?? current
     let seeding = this.#seedings.get(path)
     if (!known) {
-      seeding = await this.#hashing(() => this.#hash(path, stamp, { name, scheme, leafSize }, options.signal))
+      const { onProgress } = options
+      seeding = await this.#hashing(() => this.#hash(path, stamp, { name, scheme, leafSize, onProgress }, options.signal))
     } else if (!seeding || known.urn !== current?.urn || name !== seeding.name) {
       const root = parseUrn(known.urn)
       if (!root) throw new FormatError(`cannot serve ${path}: its URN is of an unknown kind`)
@@ -244,7 +283,7 @@ export class Holdings {
   async #hash(
     path: string,
     stamp: string,
-    options: { name: string; scheme?: SchemeName; leafSize?: number },
+    options: Pick<ServeOptions, 'name' | 'scheme' | 'leafSize' | 'onProgress'>,
     signal: AbortSignal | undefined,
   ): Promise<Seeding> {
     const either = signal ? AbortSignal.any([signal, this.#closing.signal]) : this.#closing.signal
@@ -271,7 +310,7 @@ export class Holdings {
   }
 
   /** The journal comes first: after a crash the tree is brought in line with it. */
-  async #commit(): Promise<void> {
+  async commit(): Promise<void> {
     throwIfInterrupted(this.#closing.signal)
     await this.#journal.commit()
     await this.#index?.tree.commit()

@@ -2,21 +2,28 @@
 import { join } from 'node:path'
 import { crc32 } from 'node:zlib'
 import { disk, readIfPresent, replaceFile, writeFully } from '../../util/disk.js'
-import { fileError, FormatError } from '../../util/errors.js'
+import { DiskError, fileError, FormatError } from '../../util/errors.js'
 import type { Entry } from './entries.js'
-import { sharedRuns } from '../turns.js'
+import { batchesOf, sharedRuns } from '../turns.js'
 
 const VERSION = 1
 const HEADER = `rootget-files ${VERSION}\n`
 /** The file is written anew once it has this many more lines than twice what it needs. */
 const SPARE_LINES = 1000
+const LINES_AT_ONCE = 2048
+const TEXT_AT_ONCE = 65_536
+const NEWLINE = 10
 
 /** That `follow` put a file here, or found it here as the catalogue lists it. */
 export interface Origin {
   readonly catalog: string
   /** The content then. It is not the holding's if the file has been edited since. */
   readonly urn: string
+  /** If not, it was the user's own, and is never deleted. */
   readonly fetched: boolean
+  /** The time and mode that the catalogue gave it then. The file system may not have kept them. */
+  readonly mtimeMs?: number
+  readonly executable?: boolean
   /** How many of the folders in its name `follow` did not make. Default: none. */
   readonly foundFolders?: number
 }
@@ -43,6 +50,16 @@ function lineOf(line: Line): string {
   return `${checksumOf(json)} ${json}\n`
 }
 
+/** The JSON of a line's first string under `key`, with each byte as one character. */
+function textOf(line: string, key: string): string {
+  const start = line.indexOf(key) + key.length
+  let end = line.indexOf('"', start)
+  if (line.charAt(end - 1) === '\\') end = start + (/^(?:[^"\\]|\\.)*/.exec(line.slice(start))?.[0].length ?? 0)
+  return start < key.length ? '' : line.slice(start, end)
+}
+
+const asText = (value: string): string => Buffer.from(JSON.stringify(value).slice(1, -1)).toString('latin1')
+
 /** The holdings by path. Changes are appended to a file, so that one costs the same however many there are. */
 export class Journal {
   readonly holdings = new Map<string, Holding>()
@@ -55,6 +72,8 @@ export class Journal {
   #lines = 0
   /** Where to append. Nothing if the file has to be written anew. */
   #end?: number
+  /** It holds only some of the file's lines, so it must never write the file anew. */
+  #isPartial = false
 
   /** Without a state folder it keeps nothing. */
   constructor(stateFolder?: string) {
@@ -83,6 +102,34 @@ export class Journal {
     return journal
   }
 
+  /** Reads no line until `recall`. */
+  static partial(stateFolder: string): Journal {
+    const journal = new Journal(stateFolder)
+    journal.#isPartial = true
+    return journal
+  }
+
+  /** Reads the holdings that have one of these paths or contents. Gives false if the file needs a whole reading. */
+  async recall(paths: readonly string[], urns: readonly string[]): Promise<boolean> {
+    const bytes = this.#path === undefined ? undefined : await readIfPresent(this.#path)
+    if (bytes?.toString('latin1', 0, HEADER.length) !== HEADER || bytes.at(-1) !== NEWLINE) return false
+    const [wantedPaths, wantedUrns] = [new Set(paths.map(asText)), new Set(urns.map(asText))]
+    for (let start = HEADER.length; start < bytes.length;) {
+      const end = bytes.indexOf(NEWLINE, Math.min(start + TEXT_AT_ONCE, bytes.length - 1))
+      for (const line of bytes.toString('latin1', start, end).split('\n')) {
+        const path = textOf(line, '"path":"')
+        if (!wantedPaths.has(path) && !wantedUrns.has(textOf(line, '"urn":"'))) continue
+        const json = Buffer.from(line.slice(9), 'latin1').toString()
+        if (!line.startsWith(checksumOf(json))) return false
+        wantedPaths.add(path)
+        this.#apply(JSON.parse(json) as Line)
+      }
+      start = end + 1
+    }
+    this.#end = bytes.length
+    return true
+  }
+
   held(): Holding[] {
     return [...this.holdings.values()].filter((holding) => holding.state === 'held')
   }
@@ -99,16 +146,26 @@ export class Journal {
 
   async #commit(): Promise<void> {
     const [path, end, lines] = [this.#path, this.#end, this.#unsaved]
-    if (!path || (lines.length === 0 && end !== undefined)) return
+    if (!path || (lines.length === 0 && (end !== undefined || this.#isPartial))) return
+    if (this.#isPartial && end === undefined) throw new DiskError(`cannot add to ${path}: an earlier write failed`)
     this.#unsaved = []
     this.#end = undefined
     this.#lines += lines.length
     try {
-      if (end === undefined || this.#lines > 2 * this.holdings.size + SPARE_LINES) {
-        const bytes = Buffer.from(HEADER + Array.from(this.holdings.values(), lineOf).join(''))
-        this.#lines = this.holdings.size
-        await replaceFile(path, bytes, 0o600)
-        this.#end = bytes.length
+      if (end === undefined || (!this.#isPartial && this.#lines > 2 * this.holdings.size + SPARE_LINES)) {
+        const holdings = [...this.holdings.values()]
+        let length = HEADER.length
+        function* pieces(): Generator<Buffer> {
+          yield Buffer.from(HEADER)
+          for (const batch of batchesOf(holdings, LINES_AT_ONCE)) {
+            const bytes = Buffer.from(batch.map(lineOf).join(''))
+            length += bytes.length
+            yield bytes
+          }
+        }
+        this.#lines = holdings.length
+        await replaceFile(path, pieces(), 0o600)
+        this.#end = length
       } else {
         const bytes = Buffer.from(lines.join(''))
         const file = await disk.open(path, 'r+')

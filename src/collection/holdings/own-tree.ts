@@ -8,7 +8,7 @@ import { collectGarbage, intactNodes, storedTree } from '../../store/holdings/wa
 import { Notifier } from '../../util/async.js'
 import { swallow } from '../../util/debug-log.js'
 import { messageOf, throwIfInterrupted, VerificationError } from '../../util/errors.js'
-import { Contents, decodeRecord, type Entry } from './entries.js'
+import { Contents, decodeRecord, type Entry, type Listed } from './entries.js'
 import { type Snapshot, snapshotOf } from './heads.js'
 import { catalogId } from '../catalogue/link.js'
 import type { IndexState, Slot } from './state.js'
@@ -56,6 +56,9 @@ export async function* mismatches(tree: MerkleRadixTree, contents: Contents): As
 
 const markOf = (root: TreeRoot, contents: Contents): string => `${root.hash} ${contents.digest()}`
 
+/** The work needs all of the holdings, and only some were read. */
+export class PartialHoldingsError extends Error {}
+
 /** A tree that this node signs. It lists a set of files, and is built again from them if it is found damaged. */
 export class OwnTree {
   /** Tells of each new signed root. */
@@ -75,12 +78,13 @@ export class OwnTree {
   #opened = false
   #damage?: Error
   #hasGarbage = false
+  #isPartial = false
 
   /** Nothing is read until the first `commit`, which brings the stored tree in line with `files`. */
   constructor(
     state: IndexState,
     identity: TreeIdentity,
-    files: Iterable<Entry>,
+    files: Iterable<Listed>,
     onNote: (text: string) => void,
   ) {
     this.#slot = state.slot(identity.slot)
@@ -94,19 +98,37 @@ export class OwnTree {
     return this.#snapshot
   }
 
+  /**
+   * From now on it takes the stored tree to be right, and changes only the records that it is told of. `files` must
+   * have every file of each of those.
+   */
+  knowOnly(files: Iterable<Listed>): void {
+    this.#isPartial = true
+    for (const file of files) this.#contents.add(file)
+  }
+
+  /** How many records wait for a commit. */
+  get pending(): number {
+    return this.#dirty.size
+  }
+
+  filesOf(urn: string): readonly Listed[] {
+    return this.#contents.filesOf(urn)
+  }
+
   /** Lists `added` in place of `removed`, from the next commit. */
-  change(removed: Entry | undefined, added: Entry | undefined): void {
+  change(removed: Entry | undefined, added: Listed | undefined): void {
     if (removed) this.#contents.remove(removed)
     if (added) this.#contents.add(added)
     for (const file of [removed, added]) if (file) this.#dirty.add(file.urn)
   }
 
   /** The files that the stored tree lists and the next commit would take out. Nothing if that tree is lost. */
-  async storedExtras(): Promise<Entry[] | undefined> {
+  async storedExtras(): Promise<Listed[] | undefined> {
     try {
       if (!this.#opened) await this.#open()
       if (!this.#tree) return undefined
-      const extras: Entry[] = []
+      const extras: Listed[] = []
       for (const urn of this.#dirty) {
         const record = await this.#tree.get(this.#identity.keyOf(urn))
         const names = this.#contents.namesOf(urn)
@@ -146,7 +168,8 @@ export class OwnTree {
     this.#closing.abort()
     await this.commit().catch(swallow)
     const whole = this.#opened && this.#dirty.size === 0 && !this.#damage && !this.#hasGarbage
-    await this.#slot.close(whole && this.#tree ? markOf(this.#tree.root, this.#contents) : undefined)
+    const root = whole ? this.#tree?.root : undefined
+    await this.#slot.close(root && (this.#isPartial ? `${root.hash} partial` : markOf(root, this.#contents)))
   }
 
   async #commit(): Promise<void> {
@@ -157,8 +180,10 @@ export class OwnTree {
       if (this.#tree) return await this.#write(this.#tree)
     } catch (error) {
       if (!(error instanceof VerificationError)) throw error
+      if (this.#isPartial) throw new PartialHoldingsError(error.message)
       this.#onNote(`the index is damaged or was rolled back (${messageOf(error)}): building it again`)
     }
+    if (this.#isPartial) throw new PartialHoldingsError('the index has to be built')
     await this.#build()
   }
 
@@ -171,10 +196,11 @@ export class OwnTree {
     const { root } = head.snapshot
     const tree = this.#treeAt(root)
     await storedTree(storage, root).read([{ prefix: '', hash: root.hash }])
+    if (this.#isPartial && !mark?.startsWith(root.hash)) throw new PartialHoldingsError('the last run was cut short')
     if (mark === undefined) await collectGarbage(storage, [root])
     // The stored tree itself says what differs.
-    this.#dirty.clear()
-    if (mark !== markOf(root, this.#contents)) {
+    if (!this.#isPartial) this.#dirty.clear()
+    if (!this.#isPartial && mark !== markOf(root, this.#contents)) {
       for await (const urn of mismatches(tree, this.#contents)) {
         throwIfInterrupted(this.#closing.signal)
         this.#dirty.add(urn)

@@ -17,23 +17,23 @@ import type { AddFlags } from './flags.js'
 const MAX_METALINK_BYTES = 5 * MiB
 
 /** A folder or a catalogue obeys none of a download's options but `allowed`, so those that matter are refused. */
-function refuseDownloadOptions(flags: AddFlags, allowed?: Key): void {
-  const given = optionsFor('add').filter(({ key }) => key !== allowed && flags[key] !== undefined)
+function refuseDownloadOptions(flags: AddFlags, ...allowed: Key[]): void {
+  const given = optionsFor('add').filter(({ key }) => !allowed.includes(key) && flags[key] !== undefined)
   const row = given.find(({ harmless, heading }) => !harmless && heading !== 'Patience and pace')
   if (row) throw new UsageError(`the option ${row.flag} is for a download, not for a folder or a catalogue`)
 }
 
 async function send(targets: string[], flags: AddFlags, call: Call): Promise<string | string[]> {
-  const { dir, shard, catalog, position, allowEmpty, maxDelete } = flags
+  const { dir, shard, catalog, position, allowEmpty, maxDelete, include, exclude } = flags
   const [first = ''] = targets
   const isCatalog = isCatalogLink(first)
   if (!isCatalog && (shard || flags.delete || maxDelete !== undefined))
     throw new UsageError('--shard, --delete and --max-delete need a catalogue link')
   if (allowEmpty && !catalog) throw new UsageError('--allow-empty needs --catalog')
   if (flags.folder || catalog) {
-    refuseDownloadOptions(flags)
+    refuseDownloadOptions(flags, 'include', 'exclude')
     const gids: string[] = []
-    for (const path of targets) gids.push(await call('rootget.seed', resolve(path), { catalog, allowEmpty }))
+    for (const path of targets) gids.push(await call('rootget.seed', resolve(path), { catalog, allowEmpty, include, exclude }))
     return gids
   }
   const local = await stat(first).catch(swallow)
@@ -41,8 +41,8 @@ async function send(targets: string[], flags: AddFlags, call: Call): Promise<str
   if (targets.length > 1) throw new UsageError('a Metalink or a catalogue link must be the only target')
   if (!local) {
     if (!dir) throw new UsageError('say which folder should follow the catalogue, with -d')
-    refuseDownloadOptions(flags, 'dir')
-    return call('rootget.follow', first, { dir, shard, delete: flags.delete, maxDelete })
+    refuseDownloadOptions(flags, 'dir', 'include', 'exclude')
+    return call('rootget.follow', first, { dir, shard, delete: flags.delete, maxDelete, include, exclude })
   }
   if (local.isDirectory()) throw new UsageError(`${quoted(first)} is a folder: to seed it, add --folder`)
   if (local.size > MAX_METALINK_BYTES) {

@@ -66,7 +66,7 @@ export function resultLines({
 }
 
 export class Progress {
-  readonly downloads = new Set<Download>()
+  readonly downloads = new Set<Pick<Download, 'status'>>()
   readonly #quiet: boolean
   readonly #timer: NodeJS.Timeout | undefined
   #screen: { draw(lines: string[]): void; clear(): void } | undefined

@@ -45,6 +45,8 @@ export async function get(targets: string[], given: Flags): Promise<void> {
   const flags = { ...given, seed }
   if (flags.stopWithProcess)
     (await import('./stop-with-process.js')).stopWithProcess(flags.stopWithProcess, note)
+  if (targets.some((target) => /^\s*rootget:catalog/i.test(target)))
+    return (await import('./catalogue.js')).getCatalogue(targets, flags)
   const requests = await requestsOf(targets, flags)
   const device = await openTypedDevice(flags)
   const progress = new Progress(flags.quiet ?? false)

@@ -6,6 +6,7 @@ import { NotFoundError, UsageError } from '../../util/errors.js'
 import { VERSION } from '../../util/package.js'
 import { quoted } from '../../util/text.js'
 import { SCHEME_NAMES } from '../../verify/roots.js'
+import { PATTERNS } from '../collections.js'
 import type { Job } from '../queue/job.js'
 import { removeJob } from '../queue/removal.js'
 import { servingOf, type Services } from '../services.js'
@@ -133,7 +134,7 @@ export function rootgetMethods(services: Services): Methods {
       [
         v.string(),
         v.optional(
-          v.object({ catalog: flag, allowEmpty: flag, scheme: v.optional(v.picklist(SCHEME_NAMES)) }),
+          v.object({ catalog: flag, allowEmpty: flag, scheme: v.optional(v.picklist(SCHEME_NAMES)), ...PATTERNS }),
           {},
         ),
       ],
@@ -150,6 +151,7 @@ export function rootgetMethods(services: Services): Methods {
           shard: v.optional(v.string()),
           delete: flag,
           maxDelete: v.optional(count),
+          ...PATTERNS,
         }),
       ],
       (link, { dir, ...options }) => collections.add({ kind: 'follow', path: dir, link, ...options }),

@@ -83,7 +83,8 @@ export async function donorsFor(destination: Destination, setAside: Donor | unde
   const { part, existing, range } = destination
   if (!part || range) return []
   const own = [setAside, existing?.use && (await destination.donor(existing.path))]
-  const strangers = await Promise.all(part.strangers.map((path) => destination.donor(path).catch(swallow)))
+  const paths = [...destination.donorPaths, ...part.strangers]
+  const strangers = await Promise.all(paths.map((path) => destination.donor(path).catch(swallow)))
   return [...own, ...strangers].filter((donor) => donor !== undefined)
 }
 
