@@ -237,6 +237,11 @@ export class Client {
     return takeShortcut(file, this.#host)
   }
 
+  /** @internal Its limits and meters, and the signal of its closing. */
+  get traffic(): Pick<Host, 'download' | 'upload' | 'signal'> {
+    return this.#host
+  }
+
   /** @internal Drops the kept tree of a file that is no longer held. */
   forget(urn: string): Promise<void> {
     return this.#trees.forget(urn)

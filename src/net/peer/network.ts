@@ -5,6 +5,7 @@ import { ignore, Notifier, pause, sharedAbort } from '../../util/async.js'
 import { swallow } from '../../util/debug-log.js'
 import { printable } from '../../util/text.js'
 import type { Source, SourceFault } from '../source.js'
+import { BatchServer } from './batch/server.js'
 import { contactsOf, parseAddress, type Address, type Contact } from './discovery/addresses.js'
 import type { Directory } from './discovery/dht.js'
 import { keepHubLink } from './discovery/hub-link.js'
@@ -42,6 +43,7 @@ export const parseContacts = (addresses: readonly string[], what: string): Conta
 export class PeerNetwork {
   readonly libp2p: Libp2p
   readonly privateKey: PrivateKey
+  readonly batches: BatchServer
   readonly #node: PeerNode
   readonly #servedFiles: ServedFiles
   readonly #server: PeerServer
@@ -58,6 +60,7 @@ export class PeerNetwork {
   private constructor(node: PeerNode, servedFiles: ServedFiles, onNote: (text: string) => void) {
     this.libp2p = node.libp2p
     this.privateKey = node.privateKey
+    this.batches = new BatchServer(node, servedFiles)
     this.#node = node
     this.#servedFiles = servedFiles
     this.#onNote = onNote
@@ -89,6 +92,7 @@ export class PeerNetwork {
     })
     const network = new PeerNetwork(node, servedFiles, onNote)
     await network.#server.start()
+    await network.batches.start()
     if (dht) {
       const directory = new dht.Directory(node, servedFiles, swarmKey)
       network.#directory = directory

@@ -8,6 +8,8 @@ import { swallow } from '../../util/debug-log.js'
 import { disk, syncFolder, temporaryFor, writeFully, type NewFile } from '../../util/disk.js'
 import { codeOf, fileError } from '../../util/errors.js'
 import { giveName, inheritAccess, isAt, modeBeside, swapped } from './commit.js'
+import { setAttributes, setTime } from './copy/attributes.js'
+import type { Attributes } from './copy/rules.js'
 
 /** Rounds are at least this far apart, so that even on a quick disk each has several files. */
 const ROUND_MS = 5
@@ -96,12 +98,16 @@ export async function saveSmallFile(
   path: string,
   bytes: Uint8Array,
   replaced: Stats | undefined,
+  attributes?: Attributes,
 ): Promise<void> {
   try {
-    const { file, temporary, isBesideAnother } = await create(path, modeBeside(replaced))
+    const mode = modeBeside(replaced) ?? (attributes?.executable ? 0o777 : undefined)
+    const { file, temporary, isBesideAnother } = await create(path, mode)
     try {
       await writeFully(file, bytes, 0)
       if (replaced) await inheritAccess(file, path)
+      if (replaced && attributes) setAttributes(temporary, attributes)
+      else setTime(temporary, attributes?.mtimeMs)
     } catch (error) {
       await file.close()
       await disk.remove(temporary).catch(swallow)
