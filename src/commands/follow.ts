@@ -33,7 +33,15 @@ interface FollowFlags extends NetworkFlags {
 async function run(link: string, flags: FollowFlags): Promise<void> {
   const { dir, once, maxDelete, include, exclude, json } = flags
   const signal = interruptSignal()
-  const [{ Client }, { Holdings }, { follow }, { followOnce }, { parseShard }, { parseCatalogLink }, { Progress }] = await Promise.all([
+  const [
+    { Client },
+    { Holdings },
+    { follow },
+    { followOnce },
+    { parseShard },
+    { parseCatalogLink },
+    { Progress },
+  ] = await Promise.all([
     import('../client.js'),
     import('../collection/holdings/holdings.js'),
     import('../collection/follow/follow.js'),
@@ -90,7 +98,10 @@ export function registerFollow(program: Command): void {
     .option('--max-delete <count>', 'delete at most this many files, and warn of the rest', parseCount(0))
     .option('--peer <multiaddr>', 'another node that has the catalogue (repeatable)', collect)
     .addOption(jsonOption())
-  addFlags(command, optionsFor('get').filter(({ key }) => ['include', 'exclude', 'peerTimeout', 'quiet'].includes(key)))
+  addFlags(
+    command,
+    optionsFor('get').filter(({ key }) => ['include', 'exclude', 'peerTimeout', 'quiet'].includes(key)),
+  )
   withExamples(addNetworkOptions(command), [
     ['Mirror a collection', "rootget follow 'rootget:catalog?...' -d mirror --delete"],
     ['Hold a third of it', "rootget follow 'rootget:catalog?...' -d mirror --shard 1/3"],

@@ -105,7 +105,10 @@ export function registerSeed(program: Command): void {
       'a folder that is empty or unmounted is meant to be: its files leave the catalogue',
     )
     .addOption(jsonOption())
-  addFlags(command, OPTIONS.filter(({ key }) => key === 'include' || key === 'exclude'))
+  addFlags(
+    command,
+    OPTIONS.filter(({ key }) => key === 'include' || key === 'exclude'),
+  )
   withExamples(addSeedOptions(addNetworkOptions(addSchemeOptions(command))), [
     ['Serve a file to peers, and to curl', 'rootget seed big.iso --http 0.0.0.0:8080'],
     [

@@ -170,7 +170,8 @@ export class CatalogCopy {
       for (const { prefix, hash } of step.removed) retired.push({ prefix, hash })
       await storage.write(step.added)
     }
-    if (hadGarbage && !isFirst) await collectGarbage(storage, old ? [old.root, snapshot.root] : [snapshot.root])
+    if (hadGarbage && !isFirst)
+      await collectGarbage(storage, old ? [old.root, snapshot.root] : [snapshot.root])
     await this.#slot.writeHead({ publicKey, sequence: signed.sequence, snapshot })
     this.#snapshot = snapshot
     this.#hasGarbage = false

@@ -1,7 +1,7 @@
 import { join } from 'node:path'
+import { pathFault } from '../../store/output/copy/rules.js'
 import { log } from '../../util/debug-log.js'
 import { isSameListing, type Listed } from '../holdings/entries.js'
-import { faultOfName } from './names.js'
 import { OwnTree, type TreeIdentity, WRITE_BATCH } from '../holdings/own-tree.js'
 import type { IndexState } from '../holdings/state.js'
 
@@ -28,7 +28,7 @@ export class FolderCatalog {
   set(path: string, entry: Listed | undefined): void {
     const old = this.#entries.get(path)
     if (isSameListing(old, entry)) return
-    const fault = entry && faultOfName(entry.name)
+    const fault = entry && pathFault(entry.name)
     if (fault) return this.#onNote(`left ${path} out of the catalogue: ${fault}`)
     if (old) this.#leaving.push(old)
     if (entry) this.#entries.set(path, entry)
@@ -46,7 +46,7 @@ export class FolderCatalog {
     for (const entry of (await this.tree.storedExtras()) ?? recorded) {
       const path = join(this.#folder, entry.name)
       const current = this.#entries.get(path)
-      if (current?.urn === entry.urn || faultOfName(entry.name)) continue
+      if (current?.urn === entry.urn || pathFault(entry.name)) continue
       this.tree.change(undefined, entry)
       if (current) this.#leaving.push(entry)
       else {

@@ -55,13 +55,19 @@ export class FolderFiles {
   async start({ present, others }: FolderChanges): Promise<void> {
     const { catalog, absences, choice } = this.#options
     const recorded = [...this.#holdings.list()].filter(({ path }) => isWithin(this.#folder, path))
-    const isChosen = (path: string, isFolder = false): boolean => choice.has(nameIn(this.#folder, path), isFolder)
+    const isChosen = (path: string, isFolder = false): boolean =>
+      choice.has(nameIn(this.#folder, path), isFolder)
     const unchosen = recorded.filter(({ path, origin }) => !origin && !isChosen(path))
     await Promise.all(unchosen.map(({ path }) => this.#holdings.remove(path)))
     await this.#serveAll(present)
     const found = new Set(await this.#listOthers(others))
     const recalled = await catalog?.recall(
-      recorded.map(({ urn, size, path, stamp }) => ({ urn, size, name: nameIn(this.#folder, path), mtimeMs: timeIn(stamp) })),
+      recorded.map(({ urn, size, path, stamp }) => ({
+        urn,
+        size,
+        name: nameIn(this.#folder, path),
+        mtimeMs: timeIn(stamp),
+      })),
     )
     const stale = recorded.filter(({ state }) => state === 'missing').map(({ path }) => path)
     for (const path of [...(recalled ?? []), ...stale]) {
@@ -115,7 +121,7 @@ export class FolderFiles {
     for (const path of paths) {
       const name = nameIn(this.#folder, path)
       try {
-        const other = listingOfOther(path, name)
+        const other = listingOfOther(this.#folder, name)
         if (!other) continue
         const { listing, fault } = other
         found.push(path)
@@ -139,7 +145,12 @@ export class FolderFiles {
     const name = nameIn(this.#folder, path)
     // Asking only once keeps two folders that overlap from hashing a file in turns for ever.
     const wishes = this.#served.has(path) && this.#holdings.get(path) ? {} : { name, scheme, leafSize }
-    const holding = await this.#holdings.serve(path, { ...wishes, signal, indexLater: true, onProgress: onProgress && ((bytes) => onProgress(path, bytes)) })
+    const holding = await this.#holdings.serve(path, {
+      ...wishes,
+      signal,
+      indexLater: true,
+      onProgress: onProgress && ((bytes) => onProgress(path, bytes)),
+    })
     return holding.name === name ? holding : { ...holding, name }
   }
 

@@ -2,7 +2,7 @@
 import { labelOf, type Contact } from '../../net/peer/discovery/addresses.js'
 import { parseContacts, type PeerNetwork } from '../../net/peer/network.js'
 import { isKeyFault } from '../../net/peer/wire/protocol.js'
-import { ALL_KEYS, inRange, keysUnder, sameRange, type TreeKey } from '../../store/holdings/keys.js'
+import { inRange, keysUnder, type TreeKey } from '../../store/holdings/keys.js'
 import type { NodeRef, PlacedNode } from '../../store/holdings/nodes.js'
 import { Notifier, pause } from '../../util/async.js'
 import { log, swallow } from '../../util/debug-log.js'
@@ -93,10 +93,10 @@ export class Feeds {
       : new NetworkError(message)
   }
 
-  /** The addresses of the peers whose shard has a key, which is worked out only if some peer has a shard. */
-  holdersOf(keyOf: () => TreeKey): string[] {
+  /** The addresses of the peers whose shard has that key, or with none, of all. */
+  holdersOf(key: TreeKey | undefined): string[] {
     return this.#answering()
-      .filter(({ offer }) => sameRange(offer.range, ALL_KEYS) || inRange(keyOf(), offer.range))
+      .filter(({ offer }) => key === undefined || inRange(key, offer.range))
       .flatMap(({ feed }) => feed.remote.addresses)
   }
 
@@ -169,7 +169,12 @@ export class Feeds {
       }
       await pause(
         this.#signal,
-        failures ? Math.min(failures < EAGER_TRIES && !isRefusal(feed) ? EAGER_RETRY_MS : LAST_RETRY_MS, FIRST_RETRY_MS * 2 ** failures) : POLL_GAP_MS,
+        failures
+          ? Math.min(
+              failures < EAGER_TRIES && !isRefusal(feed) ? EAGER_RETRY_MS : LAST_RETRY_MS,
+              FIRST_RETRY_MS * 2 ** failures,
+            )
+          : POLL_GAP_MS,
       )
     }
   }

@@ -106,8 +106,12 @@ export async function follow(
     throw new UnsettledError('the mirror is small, new or changed')
   const folder = await FollowedFolder.open(client, holdings, {
     ...{ ...place, signal, choice, maxDelete, delete: options.delete ?? false },
-    ...{ overwrite: options.overwrite ?? false, underWay: options.underWay, onFile: options.onFile ?? ignore },
-    peersFor: ({ urn }) => feeds.holdersOf(() => treeKey(urn, link.leafKey)),
+    ...{
+      overwrite: options.overwrite ?? false,
+      underWay: options.underWay,
+      onFile: options.onFile ?? ignore,
+    },
+    peersFor: (entry) => feeds.holdersOf(entry && treeKey(entry.urn, link.leafKey)),
   })
   const copy = new CatalogCopy(state, link)
   const feeds: Feeds = new Feeds(network, link, signal)

@@ -19,7 +19,9 @@ export async function followOnce(
     const holdings = await Holdings.open(client, stateFolder, { onNote: options.onNote, isPartial })
     try {
       await client.listen()
-      await (await follow(client, holdings, link, { ...options, once: true })).done
+      await (
+        await follow(client, holdings, link, { ...options, once: true })
+      ).done
     } finally {
       await holdings.close()
     }

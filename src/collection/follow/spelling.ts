@@ -18,7 +18,7 @@ export class Spellings {
 
   /** Nothing if `path` leads to no regular file. */
   async of(path: string): Promise<string | undefined> {
-    if (!(await entryAt(path))?.isFile()) return undefined
+    if (!entryAt(path)?.isFile()) return undefined
     let spelled = this.#top
     for (const name of relative(this.#top, path).split(sep))
       spelled = join(spelled, await this.#nameIn(spelled, name))

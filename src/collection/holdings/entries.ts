@@ -53,7 +53,9 @@ const hasDetails = ({ kind, mtimeMs }: Listed): boolean => kind !== undefined ||
 /** Whether a follower of rootget 0.1 can be told of it. */
 const isPlain = (entry: Listed): boolean =>
   !hasDetails(entry) ||
-  (!entry.kind && safeRelativePath(entry.name) !== undefined && !foldCase(entry.name).startsWith(STAGING_PREFIX))
+  (!entry.kind &&
+    safeRelativePath(entry.name) !== undefined &&
+    !foldCase(entry.name).startsWith(STAGING_PREFIX))
 
 function encodeDetails({ kind, mtimeMs, executable, target = '' }: Listed): Buffer {
   const flags =
@@ -67,13 +69,18 @@ function readDetails(reader: ByteReader, { urn, size, name }: Entry): Listed {
   const flags = reader.uint(1)
   const mtimeMs = flags & FLAGS.timed ? reader.take(8).readDoubleBE() : undefined
   if (mtimeMs !== undefined && !(Math.abs(mtimeMs) <= MAX_TIME_MS)) reader.fail('a time is out of range')
-  if (flags & FLAGS.link) return { urn, size, name, mtimeMs, kind: 'link', target: reader.sized(2).toString() }
+  if (flags & FLAGS.link)
+    return { urn, size, name, mtimeMs, kind: 'link', target: reader.sized(2).toString() }
   if (flags & FLAGS.folder) return { urn, size, name, mtimeMs, kind: 'folder' }
   return { urn, size, name, mtimeMs, executable: (flags & FLAGS.executable) !== 0 }
 }
 
 /** Names that do not fit in a leaf are left out, and given to `onOverflow`. */
-function encodeRecord({ urn, size }: Entry, entries: Listed[], onOverflow?: (names: string[]) => void): Buffer {
+function encodeRecord(
+  { urn, size }: Entry,
+  entries: Listed[],
+  onOverflow?: (names: string[]) => void,
+): Buffer {
   const head = Buffer.concat([uint(VERSION, 1), uint(size, 6), sized(Buffer.from(urn), 1)])
   const isDetailed = entries.some(hasDetails)
   const [names, details, others]: [Buffer[], Buffer[], Buffer[]] = [[], [], []]

@@ -10,7 +10,8 @@ export const nameIn = (folder: string, path: string): string => relative(folder,
 /** Programs can set a file's modification time back, but not its change time. */
 export const stampOf = ({ size, mtimeMs, ctimeMs }: Stats): string => [size, mtimeMs, ctimeMs].join(' ')
 
-export const timeIn = (stamp: string): number => Number(stamp.split(' ')[1]) || 0
+/** The modification time, in whole milliseconds as a copy carries it. */
+export const timeIn = (stamp: string): number => Math.floor(Number(stamp.split(' ')[1]) + 0.005) || 0
 
 export async function readStamp(path: string): Promise<string> {
   const stats = await stat(path).catch((error: unknown) => Promise.reject(fileError(error, `read ${path}`)))

@@ -16,11 +16,13 @@ import {
 } from '../../util/errors.js'
 import { isWithin } from '../../util/paths.js'
 import { parseUrn } from '../../verify/roots.js'
+import { needsNoTree } from '../../verify/trees/tree-files.js'
 import type { SchemeName } from '../../verify/types.js'
 import { readStamp, stateOnDisk } from './files.js'
 import { type Holding, Journal, type Origin } from './journal.js'
 import { holdingsIdentity, OwnTree, PartialHoldingsError } from './own-tree.js'
 import type { IndexService } from '../catalogue/service.js'
+import { type SmallHost, SmallHolding } from './small-holding.js'
 import { IndexState } from './state.js'
 import { untilAborted, working } from '../stages.js'
 
@@ -71,6 +73,8 @@ export class Holdings {
   readonly #jobs = new Map<string, Promise<unknown>>()
   readonly #hashing = pLimit(FILES_HASHED_AT_ONCE)
   readonly #closing = sharedAbort()
+  readonly #smallHost: SmallHost
+  #listening?: Promise<void>
   #index?: Index
   #bytes = 0
   #isPartial = false
@@ -80,6 +84,9 @@ export class Holdings {
     this.#client = client
     this.#journal = journal
     this.#onNote = onNote
+    const onDamage = (path: string): void =>
+      onNote(`${path} has changed on disk: what no longer matches is not served`)
+    this.#smallHost = { client, onDamage }
   }
 
   /** Serves all that is recorded. Files that have changed are hashed in the background, and served after that. */
@@ -91,7 +98,10 @@ export class Holdings {
     if (stateFolder === undefined) return new Holdings(client, new Journal(), onNote).#start()
     const state = await IndexState.lock(stateFolder)
     try {
-      const [network, journal] = await Promise.all([client.network(), isPartial ? Journal.partial(state.folder) : Journal.read(state.folder)])
+      const [network, journal] = await Promise.all([
+        client.network(),
+        isPartial ? Journal.partial(state.folder) : Journal.read(state.folder),
+      ])
       if (journal.damagedLines > 0)
         onNote(`skipped ${journal.damagedLines} damaged lines of the list of files`)
       await state.openDatabase().catch((error: unknown) => {
@@ -123,7 +133,8 @@ export class Holdings {
 
   /** Of partial holdings, once: reads what is needed to move these paths among these contents. */
   async recall(paths: readonly string[], urns: readonly string[]): Promise<void> {
-    if (!(await this.#journal.recall(paths, urns))) throw new PartialHoldingsError('the list of files is damaged')
+    if (!(await this.#journal.recall(paths, urns)))
+      throw new PartialHoldingsError('the list of files is damaged')
     const known = new Set(urns)
     const stray = paths.map((path) => this.get(path)).find((holding) => holding && !known.has(holding.urn))
     if (stray) throw new PartialHoldingsError(`${stray.path} has other content than was listed`)
@@ -178,12 +189,12 @@ export class Holdings {
   }
 
   /** Stops serving a file, or all under a folder, and forgets them. The files stay. */
-  async remove(path: string): Promise<void> {
+  async remove(path: string, { indexLater }: Pick<ServeOptions, 'indexLater'> = {}): Promise<void> {
     const absolute = resolve(path)
     const all = this.#journal.holdings
     const paths = all.has(absolute) ? [absolute] : [...all.keys()].filter((each) => isWithin(absolute, each))
     await Promise.all(paths.map((each) => this.#inTurn(each, () => this.#set(each))))
-    await this.commit()
+    await (indexLater ? this.#journal.commit() : this.commit())
   }
 
   async close(): Promise<void> {
@@ -258,26 +269,32 @@ export class Holdings {
     const sameScheme = scheme === oldRoot?.scheme && (leafSize ?? 1024) === (oldRoot?.leafSize ?? 1024)
     const current = old && sameScheme && this.isCurrent(old, stamp) ? old : undefined
     const known = options.known ?? current
-    let seeding = this.#seedings.get(path)
-    if (!known) {
-      const { onProgress } = options
-      seeding = await this.#hashing(() => this.#hash(path, stamp, { name, scheme, leafSize, onProgress }, options.signal))
-    } else if (!seeding || known.urn !== current?.urn || name !== seeding.name) {
-      const root = parseUrn(known.urn)
-      if (!root) throw new FormatError(`cannot serve ${path}: its URN is of an unknown kind`)
-      seeding = await this.#client.seed(path, { name, known: { root, size: known.size } })
+    const kept = known && known.urn === current?.urn ? this.#seedings.get(path) : undefined
+    let seeding = kept?.name === name ? kept : undefined
+    const hash = async (): Promise<Seeding> => {
+      seeding = await this.#hash(
+        path,
+        stamp,
+        { name, scheme, leafSize, onProgress: options.onProgress },
+        options.signal,
+      )
+      return seeding
     }
-    const holding: Holding = {
-      urn: seeding.urn,
-      size: seeding.size,
-      name,
-      path,
-      stamp,
-      state: 'held',
-      origin,
-    }
-    await this.#set(path, holding, seeding)
+    const { urn, size } = known ?? (await this.#hashing(hash))
+    const fresh: Holding = { urn, size, name, path, stamp, state: 'held', origin }
+    const holding = old && JSON.stringify(old) === JSON.stringify(fresh) ? old : fresh
+    await this.#set(path, holding, seeding ?? (await this.#seedKnown(holding)))
     return holding
+  }
+
+  async #seedKnown(holding: Holding): Promise<Seeding> {
+    const { urn, size, name, path } = holding
+    const root = parseUrn(urn)
+    if (!root) throw new FormatError(`cannot serve ${path}: its URN is of an unknown kind`)
+    if (!needsNoTree(root, size)) return this.#client.seed(path, { name, known: { root, size } })
+    this.#listening ??= this.#client.listen()
+    await this.#listening
+    return new SmallHolding(holding, this.#smallHost)
   }
 
   async #hash(
@@ -296,7 +313,7 @@ export class Holdings {
 
   async #set(path: string, holding?: Holding, seeding?: Seeding): Promise<void> {
     const [old, oldSeeding] = [this.get(path), this.#seedings.get(path)]
-    if (JSON.stringify(old) !== JSON.stringify(holding)) {
+    if (old !== holding && (!old || JSON.stringify(old) !== JSON.stringify(holding))) {
       this.#journal.write(holding ?? { path })
       const [removed, added] = [old, holding].map((each) => (each?.state === 'held' ? each : undefined))
       this.#index?.tree.change(removed, added)

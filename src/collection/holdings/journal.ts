@@ -21,8 +21,7 @@ export interface Origin {
   readonly urn: string
   /** If not, it was the user's own, and is never deleted. */
   readonly fetched: boolean
-  /** The time and mode that the catalogue gave it then. The file system may not have kept them. */
-  readonly mtimeMs?: number
+  /** What the catalogue said of that then. */
   readonly executable?: boolean
   /** How many of the folders in its name `follow` did not make. Default: none. */
   readonly foundFolders?: number
@@ -54,7 +53,8 @@ function lineOf(line: Line): string {
 function textOf(line: string, key: string): string {
   const start = line.indexOf(key) + key.length
   let end = line.indexOf('"', start)
-  if (line.charAt(end - 1) === '\\') end = start + (/^(?:[^"\\]|\\.)*/.exec(line.slice(start))?.[0].length ?? 0)
+  if (line.charAt(end - 1) === '\\')
+    end = start + (/^(?:[^"\\]|\\.)*/.exec(line.slice(start))?.[0].length ?? 0)
   return start < key.length ? '' : line.slice(start, end)
 }
 
@@ -147,7 +147,8 @@ export class Journal {
   async #commit(): Promise<void> {
     const [path, end, lines] = [this.#path, this.#end, this.#unsaved]
     if (!path || (lines.length === 0 && (end !== undefined || this.#isPartial))) return
-    if (this.#isPartial && end === undefined) throw new DiskError(`cannot add to ${path}: an earlier write failed`)
+    if (this.#isPartial && end === undefined)
+      throw new DiskError(`cannot add to ${path}: an earlier write failed`)
     this.#unsaved = []
     this.#end = undefined
     this.#lines += lines.length

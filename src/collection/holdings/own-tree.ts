@@ -196,7 +196,8 @@ export class OwnTree {
     const { root } = head.snapshot
     const tree = this.#treeAt(root)
     await storedTree(storage, root).read([{ prefix: '', hash: root.hash }])
-    if (this.#isPartial && !mark?.startsWith(root.hash)) throw new PartialHoldingsError('the last run was cut short')
+    if (this.#isPartial && !mark?.startsWith(root.hash))
+      throw new PartialHoldingsError('the last run was cut short')
     if (mark === undefined) await collectGarbage(storage, [root])
     // The stored tree itself says what differs.
     if (!this.#isPartial) this.#dirty.clear()

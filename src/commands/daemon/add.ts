@@ -33,7 +33,8 @@ async function send(targets: string[], flags: AddFlags, call: Call): Promise<str
   if (flags.folder || catalog) {
     refuseDownloadOptions(flags, 'include', 'exclude')
     const gids: string[] = []
-    for (const path of targets) gids.push(await call('rootget.seed', resolve(path), { catalog, allowEmpty, include, exclude }))
+    for (const path of targets)
+      gids.push(await call('rootget.seed', resolve(path), { catalog, allowEmpty, include, exclude }))
     return gids
   }
   const local = await stat(first).catch(swallow)

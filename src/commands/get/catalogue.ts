@@ -12,7 +12,16 @@ import { countText } from '../../util/format.js'
 import { clientOptions, interruptSignal, printJson, untilSeeded, type Flags } from '../common.js'
 import { Progress } from './progress.js'
 
-const OBEYED: readonly Key[] = ['dir', 'include', 'exclude', 'peer', 'allowOverwrite', 'continue', 'seed', 'seedTime']
+const OBEYED: readonly Key[] = [
+  'dir',
+  'include',
+  'exclude',
+  'peer',
+  'allowOverwrite',
+  'continue',
+  'seed',
+  'seedTime',
+]
 
 /** Those that would bear on what is written or trusted. */
 function refuseOtherOptions(flags: Flags): void {
@@ -56,7 +65,9 @@ export async function getCatalogue([link = '', ...others]: string[], flags: Flag
     await following.done
     progress.stop()
     if (count === 0 && include?.length) throw new UsageError('--include matches no file of the catalogue')
-    progress.say([`${resolve(dir)}: ${countText(count, 'file')}, all verified. "rootget follow" keeps a copy up to date`])
+    progress.say([
+      `${resolve(dir)}: ${countText(count, 'file')}, all verified. "rootget follow" keeps a copy up to date`,
+    ])
     if (!flags.seed) return
     progress.say(['seeding: Ctrl-C stops'])
     await untilSeeded(flags, () => ({ size: held.bytes, uploadedBytes: node.totals().uploadedBytes }), signal)

@@ -134,7 +134,12 @@ export function rootgetMethods(services: Services): Methods {
       [
         v.string(),
         v.optional(
-          v.object({ catalog: flag, allowEmpty: flag, scheme: v.optional(v.picklist(SCHEME_NAMES)), ...PATTERNS }),
+          v.object({
+            catalog: flag,
+            allowEmpty: flag,
+            scheme: v.optional(v.picklist(SCHEME_NAMES)),
+            ...PATTERNS,
+          }),
           {},
         ),
       ],
