@@ -249,6 +249,11 @@ export class Client {
     return host ? `${host} (peer ${receiver.slice(-6)})` : receiver
   }
 
+  /** @internal Its limits and meters, and the signal of its closing. */
+  get traffic(): Pick<Host, 'download' | 'upload' | 'signal'> {
+    return this.#host
+  }
+
   /** @internal Drops the kept tree of a file that is no longer held. */
   forget(urn: string): Promise<void> {
     return this.#trees.forget(urn)

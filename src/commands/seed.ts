@@ -3,6 +3,7 @@ import { basename, resolve } from 'node:path'
 import type { Command } from 'commander'
 import type { Holding } from '../collection/holdings/journal.js'
 import type { SeededFolder } from '../collection/catalogue/seed-folder.js'
+import { OPTIONS } from '../options/table.js'
 import { fileError, UsageError } from '../util/errors.js'
 import { countText, sizeText } from '../util/format.js'
 import {
@@ -20,6 +21,7 @@ import {
   type NetworkFlags,
   type SeedFlags,
 } from './common.js'
+import { addFlags } from './flags.js'
 import { withFileProgress, withFolderProgress } from './hashing-progress.js'
 import { addSchemeOptions, type SchemeFlags } from './scheme-options.js'
 
@@ -87,7 +89,7 @@ async function run(paths: string[], flags: Flags): Promise<void> {
       if (!kinds[index]?.isDirectory()) {
         onFile(
           await withFileProgress(path, (onProgress) =>
-            held.serve(path, { scheme, leafSize, signal, ...{ onProgress } }),
+            held.serve(path, { scheme, leafSize, signal, onProgress }),
           ),
         )
         continue
@@ -98,8 +100,10 @@ async function run(paths: string[], flags: Flags): Promise<void> {
           leafSize,
           catalog,
           allowEmpty,
+          include: flags.include,
+          exclude: flags.exclude,
           signal,
-          ...{ onProgress },
+          onProgress,
           onFile(file) {
             onDone(file.path)
             onFile(file)
@@ -139,6 +143,10 @@ export function registerSeed(program: Command): void {
       'a folder that is empty or unmounted is meant to be: its files leave the catalogue',
     )
     .addOption(jsonOption())
+  addFlags(
+    command,
+    OPTIONS.filter(({ key }) => key === 'include' || key === 'exclude'),
+  )
   withExamples(addSeedOptions(addNetworkOptions(addSchemeOptions(command))), [
     ['Serve a file to peers, and to curl', 'rootget seed big.iso --http 0.0.0.0:8080'],
     ['Publish a folder that others can follow', 'rootget seed datasets --catalog --listen 4001'],
