@@ -43,7 +43,7 @@ async function run(paths: string[], flags: Flags): Promise<void> {
   if (leafSize !== undefined && !scheme)
     throw new UsageError('--leaf-size needs one of the THEX schemes, with --scheme')
   const state = flags.state ?? (catalog ? await defaultStateFolder() : undefined)
-  const [{ Client }, { Holdings }, { seedFolder }, { Namesakes }, { seatFor }, { SendingProgress }] =
+  const [{ Client }, { Holdings }, { seedFolder }, { Namesakes }, { seatFor, seatsIn }, { SendingProgress }] =
     await Promise.all([
       import('../client.js'),
       import('../collection/holdings/holdings.js'),
@@ -94,6 +94,7 @@ async function run(paths: string[], flags: Flags): Promise<void> {
         )
         continue
       }
+      const exclude = [...(flags.exclude ?? []), ...(await seatsIn(path))]
       const folder = await withFolderProgress(path, ({ onProgress, onDone }) =>
         seedFolder(client, held, path, {
           scheme,
@@ -101,7 +102,7 @@ async function run(paths: string[], flags: Flags): Promise<void> {
           catalog,
           allowEmpty,
           include: flags.include,
-          exclude: flags.exclude,
+          exclude,
           signal,
           onProgress,
           onFile(file) {

@@ -163,7 +163,7 @@ test('knowing a checksum gets nothing that was not chosen to be seeded by it', a
   const { download } = await begin(mirror.link, { client })
   await until(() => download.status().completedBytes > 0)
   const ask = async () => [
-    (await refused([], file.bySum({ peers: client.addresses() }))).error.exitCode,
+    (await refused([], file.bySum({ peers: client.addresses(), peerTimeoutMs: 200 }))).error.exitCode,
     (await fetch(`${client.gatewayUrl}${file.urn}/f.bin`)).status,
   ]
   expect(await ask()).toEqual([3, 404])

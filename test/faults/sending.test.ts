@@ -50,6 +50,15 @@ test('a state folder that cannot be written is a note, and an announced address 
   await until(() => run.stderr().includes('these links end with this run'))
 })
 
+test('a seeder of the home folder does not serve the keys of other seeders', async () => {
+  const home = folderOf({ 'a.txt': 'a' })
+  const env = { ...process.env, XDG_STATE_HOME: join(home, '.state'), HOME: home }
+  await seed([join(home, 'a.txt')], { env })
+  const run = await seed([home], { env })
+  await until(() => run.stderr().includes('serving'))
+  expect(run.stderr()).toMatch(/these links end with this run[^]*serving 1 file /)
+})
+
 test('saved links bring files that share a base name in their folders, and the others by that name', async () => {
   const run = await seed([
     folderOf({ 'x/readme': '1', 'y/z/readme': '2', readme: '3', 'y/x': '4', 'y/lone': '5' }),
