@@ -64,8 +64,13 @@ export function printJson(value: object): void {
   print(printable(JSON.stringify(value)))
 }
 
+let lastNote: string | undefined
+
 /** A message for the user, on standard error. The log hears it too. */
 export function note(text: string): void {
+  // The files of a list wait for one sender together.
+  if (text === lastNote && text.startsWith('waiting for ')) return
+  lastNote = text
   tell('notice', text)
 }
 

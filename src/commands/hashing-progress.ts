@@ -54,7 +54,10 @@ export function withFileProgress<T>(
 /** The same for the files of a folder, several of which are hashed at once. */
 export function withFolderProgress<T>(
   folder: string,
-  work: (events: { onProgress(path: string, bytes: number): void; onDone(path: string): void }) => Promise<T>,
+  work: (events: {
+    onProgress: (path: string, bytes: number) => void
+    onDone: (path: string) => void
+  }) => Promise<T>,
 ): Promise<T> {
   const begun = new Map<string, number>()
   const soFar = { bytes: 0, files: 0 }

@@ -71,6 +71,21 @@ test('saved links bring files that share a base name in their folders, and the o
   expect(names.map((name) => readFileSync(join(out, name), 'utf8')).join('')).toBe('12345')
 })
 
+test('a list says once that it waits, and it and the daemon finish when the sender is back', async () => {
+  const dir = folderOf({ a: '1', b: '2' })
+  const first = await seed([dir])
+  await until(() => first.stderr().includes('serving'))
+  const links = join(folderOf({ links: (await first.stop()).stdout }), 'links')
+  const daemon = await startDaemon()
+  const gid = await daemon.call('aria2.addUri', [first.link])
+  const get = startRootget(['get', '-i', links, '-d', tempFolder(), '--listen', LOOPBACK])
+  await until(() => get.stderr().includes('waiting for'))
+  await seed([dir])
+  const { code, stderr } = await get.exited
+  expect([code, stderr.match(/waiting for/g).length]).toEqual([0, 1])
+  expect((await daemon.reaches(gid, 'complete')).verified).toBe('segments')
+})
+
 test('long hashing shows progress on standard error, and short hashing none', async () => {
   const dir = folderOf({ big: '', small: 'a' })
   const big = join(dir, 'big')

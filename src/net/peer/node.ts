@@ -92,9 +92,10 @@ export async function startNode(options: NodeOptions): Promise<PeerNode> {
     startAt(await planPorts(dialOnly ? [] : wanted, portsPath, onNote), privateKey, options)
   // A remembered port may be taken between the look at it and its use.
   const isWorthRetrying = portsPath !== undefined && wanted.every(({ port }) => port === 0)
-  return start().catch((error: unknown) =>
-    isWorthRetrying && error instanceof NetworkError ? start() : Promise.reject(error),
-  )
+  return start().catch((error: unknown) => {
+    if (isWorthRetrying && error instanceof NetworkError) return start()
+    throw error
+  })
 }
 
 async function startAt(ports: PortPlan, privateKey: PrivateKey, options: NodeOptions): Promise<PeerNode> {
