@@ -1,37 +1,31 @@
 import { base32nopad } from '@scure/base'
-import { ExitCode, FormatError, messageOf } from '../util/errors.js'
+import { FormatError, messageOf } from '../util/errors.js'
 import { quoted } from '../util/text.js'
-import { KiB } from '../util/units.js'
 import { isChained, parseUrn } from '../verify/roots.js'
 import type { ChecksumAlgorithm } from '../verify/types.js'
 import { httpUrl, mirrorUrl } from '../util/url.js'
 import { kindOf, mergeDrafts, urlOfFile, withoutCredentials, type Draft } from './draft.js'
-import { percentDecode, safeFileName } from './names.js'
+import { badLink, encode, fieldsOf, type Field } from './magnet-fields.js'
+import { safeFileName, safeRelativePath } from './names.js'
 import { parseDecimal } from './text.js'
-
-export const MAX_LINK_LENGTH = 256 * KiB
-export const MAX_LINK_FIELDS = 2000
 
 export interface MagnetFields {
   urn: string
   size?: number
   name?: string
+  /** Where the file goes under the receiver's folder, with `/` between folders. */
+  folder?: string
   mirrors?: readonly string[]
   peers?: readonly string[]
   trees?: readonly string[]
 }
-
-/** `:` and `/` stay readable. Quotes and brackets do not, so that a link survives a shell and Markdown. */
-const encode = (value: string): string =>
-  encodeURIComponent(Buffer.from(value).toString())
-    .replace(/%3A|%2F/g, decodeURIComponent)
-    .replace(/[!'()*]/g, (character) => `%${character.charCodeAt(0).toString(16).toUpperCase()}`)
 
 /** Writes a link. User names and passwords in URLs are left out. */
 export function formatMagnet({
   urn,
   size,
   name,
+  folder,
   mirrors = [],
   peers = [],
   trees = [],
@@ -39,13 +33,12 @@ export function formatMagnet({
   const fields = [`xt=${urn}`]
   if (size !== undefined) fields.push(`xl=${size}`)
   if (name) fields.push(`dn=${encode(name)}`)
+  if (name && folder) fields.push(`x.dir=${encode(folder)}`)
   for (const url of mirrors) fields.push(`ws=${encode(withoutCredentials(url))}`)
   for (const address of peers) fields.push(`x.peer=${encode(address)}`)
   for (const url of trees) fields.push(`x.tree=${encode(withoutCredentials(url))}`)
   return `magnet:?${fields.join('&')}`
 }
-
-const badLink = (why: string): FormatError => new FormatError(`bad magnet link: ${why}`, ExitCode.badMagnet)
 
 const PLAIN_URNS = new Map<string, [ChecksumAlgorithm, bytes: number]>([
   ['md5', ['md5', 16]],
@@ -74,31 +67,6 @@ export function parseHashUrn(text: string): Draft | undefined {
   }
   if (digest.length !== bytes) throw new FormatError(`malformed URN ${quoted(text)}: not a ${algorithm} hash`)
   return { checksums: [{ algorithm, hex: Buffer.from(digest).toString('hex') }] }
-}
-
-interface Field {
-  key: string
-  /** `xt.2` belongs to file 2. */
-  group: string
-  value: string
-}
-
-function fieldsOf(link: string): Field[] {
-  if (link.length > MAX_LINK_LENGTH) throw badLink(`it is longer than ${MAX_LINK_LENGTH} characters`)
-  const pairs = link.replace(/^magnet:(\/\/)?\??/i, '').split('&')
-  if (pairs.length > MAX_LINK_FIELDS) throw badLink(`it has more than ${MAX_LINK_FIELDS} fields`)
-  return pairs.flatMap((pair) => {
-    const equals = pair.indexOf('=')
-    if (equals < 0) return []
-    const label = pair.slice(0, equals).trim().toLowerCase()
-    const [suffix = '', group = ''] = /\.(\d{1,9})$/.exec(label) ?? []
-    const key = label.slice(0, label.length - suffix.length)
-    const raw = pair.slice(equals + 1)
-    // A bare `?` shows that the writer did not escape this URL, so its escapes are its own.
-    const unescaped = key !== 'dn' && raw.includes('://') && raw.includes('?')
-    const value = (unescaped ? raw : percentDecode(key === 'dn' ? raw.replaceAll('+', ' ') : raw)).trim()
-    return value === '' ? [] : [{ key, group, value }]
-  })
 }
 
 function readField({ key, value }: Field, name: string | undefined): Draft {
@@ -137,14 +105,21 @@ function readField({ key, value }: Field, name: string | undefined): Draft {
   }
 }
 
+/** A folder that could lead elsewhere is left out. None is hidden, since programs obey what they find in such. */
+function inFolder(name: string | undefined, folder: string | undefined): string | undefined {
+  const parts = folder?.split('/').map((part) => safeFileName(part)?.replace(/^\./, '_') ?? '')
+  return (name && parts && safeRelativePath([...parts, name].join('/'))) ?? name
+}
+
 function readFile(fields: Field[]): Draft {
   const name = safeFileName(fields.find(({ key }) => key === 'dn')?.value ?? '')
   const draft = mergeDrafts(
     fields.map((field) => readField(field, name)),
     (what) => badLink(`it gives ${what}`),
   )
+  const path = inFolder(name, fields.find(({ key }) => key === 'x.dir')?.value)
   // Beside a root, a plain hash would only cost a second pass over the file.
-  return { ...draft, name, checksums: draft.root ? [] : draft.checksums }
+  return { ...draft, name: path, checksums: draft.root ? [] : draft.checksums }
 }
 
 /** The files of a link: one, unless it numbers them as `xt.1`, `xt.2`. */
@@ -167,7 +142,7 @@ export function parseMagnet(link: string): Draft[] {
   const { value } = hashes[0]!
   throw badLink(
     /^urn:bt(ih|mh):/i.test(value)
-      ? 'it is for BitTorrent, which rootget does not speak'
+      ? 'it is for BitTorrent: give it to "get" on its own, and not in a file of links'
       : `${quoted(value)} is no hash that rootget knows`,
   )
 }
