@@ -1,0 +1,68 @@
+// What "seed --folder", "publish --folder" and "verify" do with a folder.
+import { Client } from '../client.js'
+import { publishFolder } from '../collection/folder/publish.js'
+import type { FolderHashOptions } from '../collection/folder/scan.js'
+import { seedFolder } from '../collection/folder/serve.js'
+import { verifyFolder } from '../collection/folder/verify.js'
+import { folderOptions } from '../options/folders.js'
+import { ExitCode, UsageError } from '../util/errors.js'
+import { countText, sizeText } from '../util/format.js'
+import { printable } from '../util/text.js'
+import { clientOptions, interruptSignal, note, print, printJson, untilSeeded, type Flags } from './common.js'
+import type { SchemeFlags } from './scheme-options.js'
+
+const PROGRESS_MS = 2000
+
+function hashOptions(path: string, { scheme, leafSize, include, exclude }: Flags & SchemeFlags): FolderHashOptions {
+  let toldAt = performance.now()
+  const onProgress: FolderHashOptions['onProgress'] = ({ files, bytes }) => {
+    if (performance.now() - toldAt < PROGRESS_MS) return
+    toldAt = performance.now()
+    note(`hashing ${path}: ${countText(files, 'file')} and ${sizeText(bytes)} so far`)
+  }
+  return { scheme, leafSize, include, exclude, onProgress, onNote: note, signal: interruptSignal() }
+}
+
+export async function seedFolders(paths: string[], flags: Flags & SchemeFlags & { catalog?: boolean }): Promise<void> {
+  if (flags.catalog) throw new UsageError('--folder is for a folder as it is now, and --catalog for one that changes: give one')
+  const client = new Client(clientOptions(flags))
+  const total = { files: 0, size: 0 }
+  try {
+    for (const path of paths) {
+      const seeding = await seedFolder(client, path, { ...hashOptions(path, flags), state: flags.state })
+      const { name, files, size } = seeding
+      if (flags.json) printJson({ link: seeding.link(), name, files, size, path: seeding.path })
+      else print(seeding.link())
+      total.files += files
+      total.size += size
+    }
+    note(`serving ${countText(total.files, 'file')} (${sizeText(total.size)}): Ctrl-C stops`)
+    await untilSeeded(flags, () => ({ ...total, uploadedBytes: client.totals().uploadedBytes }), interruptSignal())
+    note(`uploaded ${sizeText(client.totals().uploadedBytes)}`)
+  } finally {
+    await client.close()
+  }
+}
+
+export async function publishFolders(
+  paths: string[],
+  flags: Flags & SchemeFlags & { mirror?: string[]; metalink?: boolean; depth?: number },
+): Promise<void> {
+  if (flags.metalink || flags.depth !== undefined) throw new UsageError('--metalink and --depth do not go with --folder')
+  for (const path of paths) {
+    const published = await publishFolder(path, { ...hashOptions(path, flags), mirrors: flags.mirror })
+    if (flags.json) printJson({ path, ...published })
+    else print(published.link)
+    if (!flags.json && process.stderr.isTTY) note(`wrote ${published.listingPath}: each mirror needs it too`)
+  }
+}
+
+export async function checkFolder(client: Client, path: string, inputs: string[], flags: Flags): Promise<void> {
+  const options = { ...folderOptions(flags), signal: interruptSignal(), onNote: note }
+  const { ok, wrong } = await verifyFolder(client, path, inputs, options)
+  if (!ok) process.exitCode = ExitCode.verification
+  if (flags.json) return printJson({ path, ok, wrong })
+  if (ok) return print(printable(`${path}: OK`))
+  for (const { name, reason } of wrong) print(printable(`${name}: ${reason}`))
+  note(`${path} differs in ${countText(wrong.length, 'name')}. "get --repair" fetches only those`)
+}
