@@ -238,8 +238,13 @@ export class Client {
   }
 
   /** @internal Its limits and meters, and the signal of its closing. */
-  get traffic(): Pick<Host, 'download' | 'upload' | 'signal'> {
+  get traffic(): Pick<Host, 'download' | 'upload' | 'signal' | 'discovers'> {
     return this.#host
+  }
+
+  /** @internal */
+  get access(): Access | undefined {
+    return this.#options.access
   }
 
   /** @internal Drops the kept tree of a file that is no longer held. */

@@ -2,6 +2,15 @@
 export { download } from './api/download.js'
 export { publish, type Published, type PublishOptions } from './api/publish.js'
 export { Client, type ClientOptions, type SeedOptions } from './client.js'
+export { downloadFolder, type FolderDownloadOptions } from './collection/folder/download.js'
+export {
+  publishFolder,
+  type PublishedFolder,
+  type PublishFolderOptions,
+} from './collection/folder/publish.js'
+export type { FolderHashOptions } from './collection/folder/scan.js'
+export { seedFolder, type FolderSeeding, type SeedFolderOptions } from './collection/folder/serve.js'
+export { verifyFolder, type FolderVerification } from './collection/folder/verify.js'
 export type {
   Download,
   DownloadOptions,

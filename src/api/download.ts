@@ -1,11 +1,13 @@
 import { Client, type ClientOptions } from '../client.js'
+import { downloadFolder } from '../collection/folder/download.js'
 import type { DownloadOptions, DownloadResult } from '../download/types.js'
+import { isFolderLink } from '../link/catalog-prefix.js'
 import type { ResolveOptions } from '../link/resolve.js'
 import { UsageError } from '../util/errors.js'
 import { first } from '../util/lists.js'
 
 /**
- * Downloads one file with a client of its own, as `rootget get` does. For several files, a stream or
+ * Downloads one file or folder with a client of its own, as `rootget get` does. For several files, a stream or
  * seeding, use a `Client`.
  */
 export async function download(
@@ -14,6 +16,8 @@ export async function download(
 ): Promise<DownloadResult> {
   const client = new Client(options)
   try {
+    if ([inputs].flat().some(isFolderLink))
+      return await downloadFolder(client, inputs, { ...options, ...options.selection, seed: false }).done
     const targets = await client.resolve(inputs, options)
     if (targets.length > 1) throw new UsageError(`it lists ${targets.length} files: download each with a Client`)
     const target = first(targets)

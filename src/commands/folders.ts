@@ -13,7 +13,10 @@ import type { SchemeFlags } from './scheme-options.js'
 
 const PROGRESS_MS = 2000
 
-function hashOptions(path: string, { scheme, leafSize, include, exclude }: Flags & SchemeFlags): FolderHashOptions {
+function hashOptions(
+  path: string,
+  { scheme, leafSize, include, exclude }: Flags & SchemeFlags,
+): FolderHashOptions {
   let toldAt = performance.now()
   const onProgress: FolderHashOptions['onProgress'] = ({ files, bytes }) => {
     if (performance.now() - toldAt < PROGRESS_MS) return
@@ -23,8 +26,14 @@ function hashOptions(path: string, { scheme, leafSize, include, exclude }: Flags
   return { scheme, leafSize, include, exclude, onProgress, onNote: note, signal: interruptSignal() }
 }
 
-export async function seedFolders(paths: string[], flags: Flags & SchemeFlags & { catalog?: boolean }): Promise<void> {
-  if (flags.catalog) throw new UsageError('--folder is for a folder as it is now, and --catalog for one that changes: give one')
+export async function seedFolders(
+  paths: string[],
+  flags: Flags & SchemeFlags & { catalog?: boolean },
+): Promise<void> {
+  if (flags.catalog)
+    throw new UsageError(
+      '--folder is for a folder as it is now, and --catalog for one that changes: give one',
+    )
   const client = new Client(clientOptions(flags))
   const total = { files: 0, size: 0 }
   try {
@@ -37,7 +46,11 @@ export async function seedFolders(paths: string[], flags: Flags & SchemeFlags & 
       total.size += size
     }
     note(`serving ${countText(total.files, 'file')} (${sizeText(total.size)}): Ctrl-C stops`)
-    await untilSeeded(flags, () => ({ ...total, uploadedBytes: client.totals().uploadedBytes }), interruptSignal())
+    await untilSeeded(
+      flags,
+      () => ({ ...total, uploadedBytes: client.totals().uploadedBytes }),
+      interruptSignal(),
+    )
     note(`uploaded ${sizeText(client.totals().uploadedBytes)}`)
   } finally {
     await client.close()
@@ -48,7 +61,8 @@ export async function publishFolders(
   paths: string[],
   flags: Flags & SchemeFlags & { mirror?: string[]; metalink?: boolean; depth?: number },
 ): Promise<void> {
-  if (flags.metalink || flags.depth !== undefined) throw new UsageError('--metalink and --depth do not go with --folder')
+  if (flags.metalink || flags.depth !== undefined)
+    throw new UsageError('--metalink and --depth do not go with --folder')
   for (const path of paths) {
     const published = await publishFolder(path, { ...hashOptions(path, flags), mirrors: flags.mirror })
     if (flags.json) printJson({ path, ...published })
@@ -57,7 +71,12 @@ export async function publishFolders(
   }
 }
 
-export async function checkFolder(client: Client, path: string, inputs: string[], flags: Flags): Promise<void> {
+export async function checkFolder(
+  client: Client,
+  path: string,
+  inputs: string[],
+  flags: Flags,
+): Promise<void> {
   const options = { ...folderOptions(flags), signal: interruptSignal(), onNote: note }
   const { ok, wrong } = await verifyFolder(client, path, inputs, options)
   if (!ok) process.exitCode = ExitCode.verification

@@ -16,6 +16,7 @@ export function registerGet(program: Command): void {
       'rootget get URL URL --checksum https://example.org/SHA256SUMS',
     ],
     ['A model from Hugging Face', "rootget get hf://OWNER/REPO -d DIR --exclude '*.bin'"],
+    ['Part of a folder', "rootget get 'rootget:folder?v=1&hash=...' -d DIR --include docs/"],
     ['Unpack while downloading', 'rootget get LINK -o - | tar x'],
     ['Share with the other downloaders on this network', 'rootget get LINK --lan --seed'],
   ]).action(async (targets: string[], flags: Flags) => (await import('./get/run.js')).get(targets, flags))

@@ -37,7 +37,13 @@ async function factsOf({ root, pieces, mirrors, trees, checksums, ...rest }: Tar
 
 async function explain(inputs: string[]): Promise<Facts[]> {
   const [first = ''] = inputs
-  const { isCatalogLink } = await import('../link/catalog-prefix.js')
+  const { isCatalogLink, isFolderLink } = await import('../link/catalog-prefix.js')
+  if (inputs.some(isFolderLink)) {
+    const { hash, name, size, mirrors, peers } = (await import('../link/folder-link.js')).readFolderInputs(
+      inputs,
+    )
+    return [{ folder: hash, name, size, mirrors: mirrors.map(({ url }) => ({ url: redactUrl(url) })), peers }]
+  }
   if (isCatalogLink(first)) {
     const { catalogId, parseCatalogLink } = await import('../collection/catalogue/link.js')
     const { publicKey, peers } = parseCatalogLink(first)

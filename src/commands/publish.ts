@@ -17,13 +17,19 @@ interface PublishFlags extends SchemeFlags {
   mirror?: string[]
   depth?: number
   metalink?: boolean
+  folder?: boolean
+  include?: string[]
+  exclude?: string[]
   json?: boolean
 }
 
-async function run(paths: string[], { mirror: mirrors, json, ...options }: PublishFlags): Promise<void> {
+async function run(paths: string[], flags: PublishFlags): Promise<void> {
+  const { mirror: mirrors, json, folder, include, exclude, ...options } = flags
   if (paths.length > 1 && mirrors?.some((url) => !/\/(\?.*)?$/.test(url.trim()))) {
     throw new UsageError('with several files, each --mirror must be a folder, ending in "/"')
   }
+  if (folder) return (await import('./folders.js')).publishFolders(paths, flags)
+  if (include ?? exclude) throw new UsageError('--include and --exclude need --folder')
   const { publish } = await import('../api/publish.js')
   for (const path of paths) {
     try {
@@ -46,6 +52,9 @@ export function registerPublish(program: Command): void {
     .argument('<file...>')
     .option('--mirror <url>', 'where the file will be; one ending in "/" is a folder (repeatable)', collect)
     .option('--metalink', 'also write FILE.meta4, which aria2 can use too')
+    .option('--folder', 'print one link for each folder, and write its listing into it')
+    .option('--include <glob>', "only those of a folder's files that match (repeatable)", collect)
+    .option('--exclude <glob>', "none of a folder's files that match (repeatable)", collect)
   addSchemeOptions(command)
     .option('--depth <rows>', 'for the THEX schemes (default: down to 64 KiB blocks)', parseCount(1))
     .addOption(jsonOption())
@@ -54,5 +63,6 @@ export function registerPublish(program: Command): void {
       'Publish a folder of images that two web servers hold',
       'rootget publish *.iso --mirror https://a.example/pub/ --mirror https://b.example/',
     ],
+    ['One link for a whole folder', 'rootget publish dataset --folder --mirror https://a.example/dataset/'],
   ]).action(run)
 }

@@ -23,12 +23,14 @@ import {
 import { addSchemeOptions, type SchemeFlags } from './scheme-options.js'
 
 interface Flags extends SchemeFlags, NetworkFlags, SeedFlags {
+  folder?: boolean
   catalog?: boolean
   allowEmpty?: boolean
   json?: boolean
 }
 
 async function run(paths: string[], flags: Flags): Promise<void> {
+  if (flags.folder) return (await import('./folders.js')).seedFolders(paths, flags)
   const { scheme, leafSize, catalog, allowEmpty, json } = flags
   const signal = interruptSignal()
   const kinds = await Promise.all(
@@ -95,6 +97,7 @@ export function registerSeed(program: Command): void {
     .command('seed')
     .description('serve files or folders where they are, and print a link for each file')
     .argument('<path...>')
+    .option('--folder', 'print one link for each folder, as it is now')
     .option('--catalog', 'also print a link by which others can follow the folder')
     .option(
       '--allow-empty',

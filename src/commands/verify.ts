@@ -1,5 +1,6 @@
 import { basename } from 'node:path'
 import type { Command } from 'commander'
+import { isFolderLink } from '../link/catalog-prefix.js'
 import { chooseTargets, resolveOptions } from '../options/engine.js'
 import { ExitCode, UsageError } from '../util/errors.js'
 import { countText, sizeText } from '../util/format.js'
@@ -22,6 +23,8 @@ async function run(path: string, inputs: string[], flags: Flags): Promise<void> 
   const { Client } = await import('../client.js')
   const client = new Client(clientOptions(flags))
   try {
+    if (inputs.some(isFolderLink))
+      return await (await import('./folders.js')).checkFolder(client, path, inputs, flags)
     const options = { ...resolveOptions(flags), signal: interruptSignal(), output: path, onNote: note }
     const targets = chooseTargets(await client.resolve(inputs, options), flags)
     const target =
@@ -51,7 +54,7 @@ async function run(path: string, inputs: string[], flags: Flags): Promise<void> 
 export function registerVerify(program: Command): void {
   const command = program
     .command('verify')
-    .description('check a local file, and list its damaged ranges (both ends included)')
+    .description('check a local file, and list its damaged ranges (both ends included); or check a folder')
     .argument('<file>')
     .argument('[target...]', 'a link, a URN or a Metalink; and mirrors that have the tree')
     .addOption(jsonOption())

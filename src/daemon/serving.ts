@@ -104,7 +104,8 @@ export class Serving {
     if (!existed && (!seeding || isLimited) && this.#holdings.get(path)) await this.#holdings.remove(path)
     if (seeding ?? !existed) await this.#stopLimited(path)
     if (!seeding) return
-    if (!isLimited) return this.#holdings.add(seeding)
+    // The holdings keep files. A folder's link is served until the daemon stops.
+    if (!isLimited && !('files' in seeding)) return this.#holdings.add(seeding)
     const deadline = performance.now() + seedTime
     const isOver = (): boolean =>
       performance.now() >= deadline || (seedRatio > 0 && seeding.uploadedBytes >= seedRatio * seeding.size)

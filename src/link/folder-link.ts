@@ -42,7 +42,9 @@ export function formatFolderLink({ hash, name, size, peers, mirrors }: FolderLin
 export function folderMirror(text: string): Mirror {
   const url = mirrorUrl(text.trim())?.href
   if (url) return { url }
-  throw new UsageError(`${quoted(redactUrl(text))} is not a mirror of a folder: give an http, https or FTP URL`)
+  throw new UsageError(
+    `${quoted(redactUrl(text))} is not a mirror of a folder: give an http, https or FTP URL`,
+  )
 }
 
 export function parseFolderLink(text: string): FolderLink {
@@ -79,8 +81,14 @@ export function readFolderInputs(inputs: readonly string[], morePeers: readonly 
   const others = texts.filter((text) => !isFolderLink(text))
   const isPeer = (text: string): boolean => text.startsWith('/')
   const typed = others.filter((text) => !isPeer(text)).map((url) => ({ ...folderMirror(url), typed: true }))
-  const peers = [...links.flatMap((each) => each.peers), ...others.filter(isPeer), ...morePeers.map(cleanPasted)]
-  const mirrors = new Map([...links.flatMap((each) => each.mirrors), ...typed].map((each) => [each.url, each]))
+  const peers = [
+    ...links.flatMap((each) => each.peers),
+    ...others.filter(isPeer),
+    ...morePeers.map(cleanPasted),
+  ]
+  const mirrors = new Map(
+    [...links.flatMap((each) => each.mirrors), ...typed].map((each) => [each.url, each]),
+  )
   return { ...link, peers: [...new Set(peers)], mirrors: [...mirrors.values()] }
 }
 

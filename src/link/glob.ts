@@ -61,3 +61,19 @@ export function compileGlob(pattern: string): (path: string) => boolean {
   steps.push(ANY)
   return (path) => fits(steps, path.normalize().split('/'))
 }
+
+/** The only names in `folder` ('' for the top) on the way to what the pattern matches. Nothing if any name may be. */
+export function nextNames(pattern: string, folder: string): string[] | undefined {
+  const parts = pattern.normalize().split('/')
+  if (parts.length <= (parts.at(-1) === '' ? 2 : 1)) return undefined
+  const names = parts.filter((part) => part !== '' && part !== '.')
+  const above = folder === '' ? [] : folder.normalize().split('/')
+  for (const [depth, name] of names.entries()) {
+    const [step, actual] = [stepOfName(name), above[depth]]
+    if (step === ANY) return undefined
+    // A name outside ASCII has more than one spelling.
+    if (actual === undefined) return /[*?[\\]|[^ -~]/.test(name) ? undefined : [name]
+    if (!step(actual)) return []
+  }
+  return undefined
+}

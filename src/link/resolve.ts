@@ -90,6 +90,8 @@ async function remoteFor(url: string, options: ResolveOptions): Promise<Remote> 
 }
 
 function readLink(text: string): Draft[] | undefined {
+  if (/^rootget:folder/i.test(text))
+    throw new UsageError('that link is for a folder: give it to "rootget get", or to downloadFolder')
   if (/^magnet:/i.test(text)) return parseMagnet(text)
   const hash = parseHashUrn(text)
   if (!hash && /^urn:/i.test(text)) throw new FormatError(`${quoted(text)} is no hash that rootget knows`)

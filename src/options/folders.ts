@@ -6,9 +6,17 @@ import type { Settings } from './table.js'
 
 export function folderOptions(settings: Settings): FolderDownloadOptions {
   const { range, size, checksum, tree, selectFile, hfCache, out, include, exclude, peer } = settings
-  const forOneFile = { range, size, checksum, tree, 'select-file': selectFile, 'hf-cache': hfCache || undefined }
+  const forOneFile = {
+    range,
+    size,
+    checksum,
+    tree,
+    'select-file': selectFile,
+    'hf-cache': hfCache || undefined,
+  }
   const [refused] = Object.entries(forOneFile).find(([, value]) => value !== undefined) ?? []
-  if (refused) throw new UsageError(`--${refused} does not go with a folder's link. --include chooses among its files`)
+  if (refused)
+    throw new UsageError(`--${refused} does not go with a folder's link. --include chooses among its files`)
   if (out === '-') throw new UsageError('a folder cannot go to standard output: give -d')
   return { ...downloadOptions(settings), include, exclude, peers: peer }
 }

@@ -1,7 +1,13 @@
 // The download of a folder by its link, which looks to its caller like that of one file.
 import { basename, dirname, join, resolve } from 'node:path'
 import type { Client } from '../../client.js'
-import type { Download, DownloadOptions, DownloadResult, DownloadStatus, MapEntry } from '../../download/types.js'
+import type {
+  Download,
+  DownloadOptions,
+  DownloadResult,
+  DownloadStatus,
+  MapEntry,
+} from '../../download/types.js'
 import { readFolderInputs, type FolderLink } from '../../link/folder-link.js'
 import { Selection, type Patterns } from '../../link/selection.js'
 import { CopyRecord } from '../../store/output/copy/record.js'
@@ -68,16 +74,21 @@ class FolderDownload implements Download {
     this.#selection = new Selection({ include, exclude })
     this.#limit = options.downloadLimit ?? 0
     this.#large = new LargeFiles(client, forFiles, labels, () => this.#shareLimit())
-    this.#remote = new RemoteFolder(link, { client, flow, signal, options: shared }, (hash, bytes, folder) => {
-      if (seed) this.#pages.push([hash, new Uint8Array(bytes), folder])
-    })
+    this.#remote = new RemoteFolder(
+      link,
+      { client, flow, signal, options: shared },
+      (hash, bytes, folder) => {
+        if (seed) this.#pages.push([hash, new Uint8Array(bytes), folder])
+      },
+    )
     this.done = this.#run()
   }
 
   status(): DownloadStatus {
     const large = this.#large.status()
     const isChosen = this.options.include?.length || this.options.exclude?.length
-    const size = isChosen || this.#phase === 'done' ? this.#copy?.listed.bytes : (this.#head ?? this.link).size
+    const size =
+      isChosen || this.#phase === 'done' ? this.#copy?.listed.bytes : (this.#head ?? this.link).size
     const completedBytes = Math.min(size ?? 0, (this.#copy?.placed.bytes ?? 0) + large.completedBytes)
     const speed = this.#meter.speed + large.speed
     return {
@@ -154,7 +165,9 @@ class FolderDownload implements Download {
     const path = output === undefined ? await new CopyWriter(dir).pathOf(head.name) : resolve(dir, output)
     await onPath?.(path)
     if (output === undefined && entryAt(path)?.isSymbolicLink())
-      throw new FileExistsError(`${path} is a symbolic link: to fill the folder that it leads to, name that with -o`)
+      throw new FileExistsError(
+        `${path} is a symbolic link: to fill the folder that it leads to, name that with -o`,
+      )
     this.#head = head
     this.#path = path
     return path

@@ -54,7 +54,13 @@ export class Earlier {
    */
   async judge(name: string, entry: FolderEntry, stats: Stats): Promise<'right' | 'replace' | 'gone'> {
     const path = join(this.root, name)
-    const kind = stats.isFile() ? 'file' : stats.isDirectory() ? 'folder' : stats.isSymbolicLink() ? 'link' : 'other'
+    const kind = stats.isFile()
+      ? 'file'
+      : stats.isDirectory()
+        ? 'folder'
+        : stats.isSymbolicLink()
+          ? 'link'
+          : 'other'
     try {
       if (kind === entry.kind && (await this.#is(name, stats, this.contentOf(entry)))) return 'right'
       const mayGo = this.options.overwrite && kind !== 'folder'
@@ -81,7 +87,10 @@ export class Earlier {
     const isComparable = known?.content.startsWith(`file ${size} ${scheme} ${leafSize} `)
     if (known?.stamp === stampOf(stats) && isComparable) return known.content === content
     const hashing = { scheme, leafSize: Number(leafSize) || undefined } as Hashing
-    return content === fileContent(stats.size, hashing, await digestAt(path, stats.size, hashing, this.options.signal))
+    return (
+      content ===
+      fileContent(stats.size, hashing, await digestAt(path, stats.size, hashing, this.options.signal))
+    )
   }
 
   /** Whether it is as an earlier run left it, with all that it holds. */

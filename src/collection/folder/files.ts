@@ -53,7 +53,8 @@ export class FilePlacer {
     const content = earlier.contentOf(entry)
     const stats = entryAt(path)
     const judge = (existing: Stats): ReturnType<Earlier['judge']> => earlier.judge(name, entry, existing)
-    const verdict = stats && (await (stats.size <= SMALL_FILE_BYTES ? judge(stats) : this.#checking(judge, stats)))
+    const verdict =
+      stats && (await (stats.size <= SMALL_FILE_BYTES ? judge(stats) : this.#checking(judge, stats)))
     if (verdict === 'right') {
       earlier.confirm(name, content, setAttributes(path, entry, stats) ? undefined : stats)
       return false

@@ -11,8 +11,9 @@ export function sumOfSources(sources: readonly SourceStatus[]): SourceStatus[] {
   const all = new Map<string, SourceStatus>()
   for (const next of sources) {
     const sum = all.get(next.source)
-    const added = (key: 'speed' | 'connections' | 'bytes' | 'wastedBytes' | 'badBytes' | 'treeBytes'): number =>
-      next[key] + (sum?.[key] ?? 0)
+    const added = (
+      key: 'speed' | 'connections' | 'bytes' | 'wastedBytes' | 'badBytes' | 'treeBytes',
+    ): number => next[key] + (sum?.[key] ?? 0)
     all.set(next.source, {
       ...(sum?.badBytes || (sum?.state === 'active' && !next.badBytes) ? sum : next),
       ...{ speed: added('speed'), connections: added('connections'), bytes: added('bytes') },
@@ -61,12 +62,18 @@ export class LargeFiles {
       completedBytes: sum('completedBytes'),
       receivedBytes: this.#receivedBytes + sum('receivedBytes'),
       speed: sum('speed'),
-      sources: [...this.#ended, ...statuses.flatMap(({ sources }) => sources.map((each) => this.#labelled(each)))],
+      sources: [
+        ...this.#ended,
+        ...statuses.flatMap(({ sources }) => sources.map((each) => this.#labelled(each))),
+      ],
     }
   }
 
   #labelled(status: SourceStatus): SourceStatus {
-    return { ...status, source: this.mirrors.find((label) => status.source.startsWith(label)) ?? status.source }
+    return {
+      ...status,
+      source: this.mirrors.find((label) => status.source.startsWith(label)) ?? status.source,
+    }
   }
 
   #end(download: Download): void {

@@ -11,7 +11,7 @@ export function readSmall(path: string, size: number): Buffer | undefined {
     const stats = fstatSync(file)
     if (!stats.isFile() || stats.size !== size) return undefined
     const bytes = Buffer.allocUnsafe(size)
-    for (let done = 0; done < size; ) {
+    for (let done = 0; done < size;) {
       const count = readSync(file, bytes, done, size - done, done)
       if (count === 0) return undefined
       done += count

@@ -3,7 +3,14 @@
 import { MAX_ITEM_BYTES } from '../../net/peer/batch/messages.js'
 import { ByteReader, fromHex, sized, uint } from '../../store/holdings/bytes.js'
 import { ALL_KEYS, bitsOf, treeKey, type Bits } from '../../store/holdings/keys.js'
-import { BLAKE2S, checkNode, childrenOf, decodeNode, encodeNode, hashNode } from '../../store/holdings/nodes.js'
+import {
+  BLAKE2S,
+  checkNode,
+  childrenOf,
+  decodeNode,
+  encodeNode,
+  hashNode,
+} from '../../store/holdings/nodes.js'
 import type { Branch, NodeRef } from '../../store/holdings/nodes.js'
 import { UsageError, VerificationError } from '../../util/errors.js'
 import { itemAt } from '../../util/lists.js'
@@ -51,7 +58,7 @@ function nodeOver<T extends { bits: Bits }>(
   hashOf: (prefix: Bits, leaves: readonly T[]) => string,
 ): { left?: Branch; right?: Branch } {
   let middle = 0
-  for (let end = leaves.length; middle < end; ) {
+  for (let end = leaves.length; middle < end;) {
     const at = (middle + end) >>> 1
     if (itemAt(leaves, at).bits[prefix.length] === '1') end = at
     else middle = at + 1
@@ -67,7 +74,12 @@ function nodeOver<T extends { bits: Bits }>(
 
 function hashOver(prefix: Bits, leaves: readonly Leaf[]): string {
   const isLeaf = leaves.length === 1 && prefix !== ''
-  return hashNode(prefix, isLeaf ? itemAt(leaves, 0).value : nodeOver(prefix, leaves, hashOver), ALL_KEYS, BLAKE2S)
+  return hashNode(
+    prefix,
+    isLeaf ? itemAt(leaves, 0).value : nodeOver(prefix, leaves, hashOver),
+    ALL_KEYS,
+    BLAKE2S,
+  )
 }
 
 /** A folder may have a million. Strings take less room than buffers, and a key less than its bits. */
@@ -120,7 +132,8 @@ export class PageBuilder {
 export function valuesIn(bytes: Uint8Array): Uint8Array[] {
   const reader = new ByteReader(bytes, 'page of a folder')
   const values: Uint8Array[] = []
-  while (reader.left > 0) if (values.push(reader.sized(2)) > MAX_PAGE_ENTRIES) reader.fail('it has too many entries')
+  while (reader.left > 0)
+    if (values.push(reader.sized(2)) > MAX_PAGE_ENTRIES) reader.fail('it has too many entries')
   return values
 }
 
@@ -135,7 +148,9 @@ export function checkPage(ref: PageRef, bytes: Uint8Array, hashing: Hashing): Pa
     const entry = decodeEntry(value, hashing)
     return { entry, value, bits: placeOf(entry.name) }
   })
-  const isInPlace = leaves.every(({ bits }, i) => bits.startsWith(prefix) && bits > (leaves[i - 1]?.bits ?? ''))
+  const isInPlace = leaves.every(
+    ({ bits }, i) => bits.startsWith(prefix) && bits > (leaves[i - 1]?.bits ?? ''),
+  )
   if (!isInPlace || hashOver(prefix, leaves) !== ref.hash)
     throw new VerificationError('a page of the folder does not match its hash')
   return { entries: leaves.map(({ entry }) => entry), below: [] }

@@ -34,5 +34,9 @@ export async function findPeers(
     })
   }
   contacts.forEach(add)
-  return network.seek(collection, (id, addresses) => seen.size <= MAX_FOUND_PEERS && add({ id, addresses }), isFed)
+  return network.seek(
+    collection,
+    (id, addresses) => seen.size <= MAX_FOUND_PEERS && add({ id, addresses }),
+    isFed,
+  )
 }

@@ -45,7 +45,10 @@ function writePage(path: string, bytes: Uint8Array): void {
 }
 
 /** Writes a folder's listing, and the trees of its large files, into `rootget.listing` in it, and makes its link. */
-export async function publishFolder(path: string, options: PublishFolderOptions = {}): Promise<PublishedFolder> {
+export async function publishFolder(
+  path: string,
+  options: PublishFolderOptions = {},
+): Promise<PublishedFolder> {
   const mirrors = (options.mirrors ?? []).map(folderMirror)
   const listingPath = join(await folderAt(path), LISTING_FOLDER)
   if (entryAt(listingPath)?.isDirectory() === false)
@@ -68,5 +71,13 @@ export async function publishFolder(path: string, options: PublishFolderOptions 
   }
   const { hash, head, leftOut } = await scanFolder(path, sink, options)
   const { name, files, size } = head
-  return { link: formatFolderLink({ hash, name, size, mirrors, peers: [] }), hash, name, files, size, leftOut, listingPath }
+  return {
+    link: formatFolderLink({ hash, name, size, mirrors, peers: [] }),
+    hash,
+    name,
+    files,
+    size,
+    leftOut,
+    listingPath,
+  }
 }

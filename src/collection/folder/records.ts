@@ -65,7 +65,8 @@ export const isContentOf = (bytes: Uint8Array, { size, digest }: FileEntry, hash
 export const rootOf = ({ digest }: FileEntry, { scheme, leafSize }: Hashing): Root =>
   makeRoot(scheme, new Uint8Array(fromHex(digest)), leafSize)
 
-export const nameUnder = (folder: string, name: string): string => (folder === '' ? name : `${folder}/${name}`)
+export const nameUnder = (folder: string, name: string): string =>
+  folder === '' ? name : `${folder}/${name}`
 
 /** What peers must know to be served a folder. */
 export const collectionName = (folderHash: string): string => `urn:rootget-folder:${folderHash}`
@@ -108,9 +109,16 @@ export function decodeEntry(bytes: Uint8Array, hashing: Hashing): FolderEntry {
   if (Math.abs(mtimeMs) > MAX_TIME_MS) reader.fail('its time is out of range')
   const name = readName(reader)
   let entry: FolderEntry
-  if (kind === KINDS.link) entry = { kind: 'link', name, mtimeMs, target: readText(reader, MAX_COPY_PATH_BYTES) }
+  if (kind === KINDS.link)
+    entry = { kind: 'link', name, mtimeMs, target: readText(reader, MAX_COPY_PATH_BYTES) }
   else if (kind === KINDS.folder)
-    entry = { kind: 'folder', name, mtimeMs, count: reader.uint(4, MAX_ENTRIES), hash: reader.hex(HASH_BYTES) }
+    entry = {
+      kind: 'folder',
+      name,
+      mtimeMs,
+      count: reader.uint(4, MAX_ENTRIES),
+      hash: reader.hex(HASH_BYTES),
+    }
   else {
     const size = reader.uint(6)
     const digest = reader.hex(size === 0 ? 0 : schemeOf(hashing).digestBytes)

@@ -58,7 +58,9 @@ export class RemoteFolder {
       })
     }
     for (const mirror of this.#mirrors) supply.add(mirror)
-    return decodeHead(await this.#page(link.hash, '', (bytes) => (hashOfHead(bytes) === link.hash ? bytes : undefined)))
+    return decodeHead(
+      await this.#page(link.hash, '', (bytes) => (hashOfHead(bytes) === link.hash ? bytes : undefined)),
+    )
   }
 
   close(): void {
@@ -71,7 +73,7 @@ export class RemoteFolder {
     const stack = [{ ref: topPage(head.top), folder: '' }]
     const ahead: { ref: PageRef; folder: string; page: Promise<Page> }[] = []
     const weight = (): number => ahead.reduce((sum, { ref }) => sum + Math.min(128, ref.count), 0)
-    for (let seen = 0; ; ) {
+    for (let seen = 0; ;) {
       while (ahead.length < PAGES_AHEAD && weight() < ENTRIES_AHEAD) {
         const next = stack.pop()
         if (!next) break
@@ -94,7 +96,8 @@ export class RemoteFolder {
         const isFolder = entry.kind === 'folder'
         if (!(isFolder ? selection.mayHold(name) : selection.has(name))) continue
         yield { name, entry, page: ref.hash, index }
-        if (isFolder && entry.count > 0 && name.length <= MAX_COPY_PATH_BYTES) stack.push({ ref: topPage(entry), folder: name })
+        if (isFolder && entry.count > 0 && name.length <= MAX_COPY_PATH_BYTES)
+          stack.push({ ref: topPage(entry), folder: name })
       }
     }
   }
@@ -108,7 +111,8 @@ export class RemoteFolder {
   async targetOf({ name, entry }: Found<FileEntry>, head: Head): Promise<Target> {
     while (this.supply.isSettling && performance.now() - this.#startedAt < MIRROR_WAIT_MS)
       await pause(this.reach.signal, MIRROR_LOOK_MS)
-    const located = (path: string): Target['mirrors'] => this.#mirrors.flatMap((mirror) => mirror.locate(path) ?? [])
+    const located = (path: string): Target['mirrors'] =>
+      this.#mirrors.flatMap((mirror) => mirror.locate(path) ?? [])
     return {
       root: rootOf(entry, head),
       size: entry.size,

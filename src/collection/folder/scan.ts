@@ -4,7 +4,13 @@ import { opendir, realpath, stat } from 'node:fs/promises'
 import { basename, join, resolve } from 'node:path'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { Selection, type Patterns } from '../../link/selection.js'
-import { attributesOf, isWorkingName, linkFault, partFault, pathFault } from '../../store/output/copy/rules.js'
+import {
+  attributesOf,
+  isWorkingName,
+  linkFault,
+  partFault,
+  pathFault,
+} from '../../store/output/copy/rules.js'
 import { codeOf, DiskError, fileError, throwIfInterrupted, UsageError } from '../../util/errors.js'
 import { printable } from '../../util/text.js'
 import type { Hashed, HashOptions } from '../../verify/hashing/files.js'
@@ -65,17 +71,22 @@ class Scan {
   async list(folder: string): Promise<PageBuilder> {
     const builder = new PageBuilder()
     // Latin-1 keeps the bytes of a name, whatever its encoding.
-    for await (const found of await opendir(join(this.root, folder), { encoding: 'latin1', bufferSize: 256 })) {
+    for await (const found of await opendir(join(this.root, folder), {
+      encoding: 'latin1',
+      bufferSize: 256,
+    })) {
       if (performance.now() - this.#turnAt > TURN_MS) await this.#giveWay()
       const bytes = Buffer.from(found.name, 'latin1')
       const part = bytes.toString()
       const name = nameUnder(folder, part)
       if (name === LISTING_FOLDER || isWorkingName(part) || this.selection.excludes(name)) continue
       const fault = utf8(bytes) === undefined ? 'its name is not in UTF-8' : pathFault(name)
-      const entry = fault ?? (await this.#entryAt(name, part).catch((error: unknown) => this.#reasonOf(error)))
+      const entry =
+        fault ?? (await this.#entryAt(name, part).catch((error: unknown) => this.#reasonOf(error)))
       if (typeof entry === 'string') this.#leaveOut(name, entry)
       if (typeof entry !== 'object') continue
-      if (++this.totals.entries > MAX_ENTRIES) throw new UsageError(`the folder has over ${MAX_ENTRIES} entries`)
+      if (++this.totals.entries > MAX_ENTRIES)
+        throw new UsageError(`the folder has over ${MAX_ENTRIES} entries`)
       builder.add(entry)
     }
     return builder
@@ -112,7 +123,12 @@ class Scan {
       if (!this.selection.mayHold(name)) return undefined
       const builder = await this.list(name)
       if (builder.count === 0 && !this.selection.has(`${name}/`)) return undefined
-      return { kind: 'folder', name: part, mtimeMs, ...builder.finish((...page) => this.sink.page(...page, name)) }
+      return {
+        kind: 'folder',
+        name: part,
+        mtimeMs,
+        ...builder.finish((...page) => this.sink.page(...page, name)),
+      }
     }
     if (!this.selection.has(name)) return undefined
     if (stats.isSymbolicLink()) {
@@ -160,7 +176,9 @@ export async function scanFolder(
   schemeOf(hashing)
   const selection = new Selection(options)
   const scan = new Scan(await folderAt(path), hashing, selection, sink, options)
-  const builder = await scan.list('').catch((error: unknown) => Promise.reject(fileError(error, `read ${path}`)))
+  const builder = await scan
+    .list('')
+    .catch((error: unknown) => Promise.reject(fileError(error, `read ${path}`)))
   selection.requireAllUsed()
   const top = builder.finish((...page) => sink.page(...page, ''))
   const head = { ...hashing, ...scan.totals, name: partFault(name) ? 'folder' : name, top }

@@ -64,7 +64,10 @@ export class ServedFolder {
     await client.listen()
     const network = await client.network()
     const upload = narrowed(client.traffic.upload, meter, new RateLimiter(uploadLimit))
-    const endings = [network.batches.offer(urn, { upload, read: (key) => this.#read(key, head) }), network.announce(urn)]
+    const endings = [
+      network.batches.offer(urn, { upload, read: (key) => this.#read(key, head) }),
+      network.announce(urn),
+    ]
     return {
       ...{ path, name, urn, size, files },
       get uploadedBytes() {
@@ -98,7 +101,11 @@ export class ServedFolder {
 }
 
 /** Hashes a folder, and serves it as it is now, under one link. */
-export async function seedFolder(client: Client, path: string, options: SeedFolderOptions = {}): Promise<FolderSeeding> {
+export async function seedFolder(
+  client: Client,
+  path: string,
+  options: SeedFolderOptions = {},
+): Promise<FolderSeeding> {
   const served = new ServedFolder(client, await folderAt(path), options.onNote)
   await client.listen()
   const sink: ScanSink = {

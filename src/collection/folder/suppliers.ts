@@ -79,18 +79,24 @@ export class MirrorSupplier implements Supplier {
     let failure: unknown
     for (const base of folder.name === undefined ? [mirror] : [under(mirror, folder.name), mirror]) {
       if (this.#base) return
-      const head = await this.#read(under(base, pagePath(folder.hash)), MAX_PAGE_BYTES).catch((error: unknown) => {
-        failure = error
-      })
+      const head = await this.#read(under(base, pagePath(folder.hash)), MAX_PAGE_BYTES).catch(
+        (error: unknown) => {
+          failure = error
+        },
+      )
       if (head && hashOfHead(head) === folder.hash) this.#base = base
     }
     if (this.#base) return
     const lacking = `it lacks this folder's ${LISTING_FOLDER}, which "publish --folder" writes`
-    throw failure instanceof Error ? failure : new SourceFault('refused', lacking, { exitCode: ExitCode.notFound })
+    throw failure instanceof Error
+      ? failure
+      : new SourceFault('refused', lacking, { exitCode: ExitCode.notFound })
   }
 
   fetch(items: readonly Item[]): Promise<(Uint8Array | undefined)[]> {
-    return Promise.all(items.map(({ path }) => this.#read(under(this.#base ?? this.mirror, path), MAX_PAGE_BYTES)))
+    return Promise.all(
+      items.map(({ path }) => this.#read(under(this.#base ?? this.mirror, path), MAX_PAGE_BYTES)),
+    )
   }
 
   async #read(location: Mirror, maxBytes: number): Promise<Uint8Array | undefined> {
@@ -110,7 +116,8 @@ export class MirrorSupplier implements Supplier {
       await pacer.waiting
       return body
     } catch (error) {
-      if (attempt.signal.aborted) throw new SourceFault('network', 'it timed out', { exitCode: ExitCode.timeout })
+      if (attempt.signal.aborted)
+        throw new SourceFault('network', 'it timed out', { exitCode: ExitCode.timeout })
       const isLacking = error instanceof RootgetError && error.exitCode === ExitCode.notFound
       if (isLacking) return undefined
       throw error

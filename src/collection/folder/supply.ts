@@ -80,7 +80,13 @@ export class Supply {
 
   add(supplier: Supplier): void {
     const counts = { running: 0, badBytes: 0, failures: 0, restsUntil: 0 }
-    this.#members.push({ supplier, meter: new SpeedMeter(), ...counts, isPrepared: !supplier.prepare, isOut: false })
+    this.#members.push({
+      supplier,
+      meter: new SpeedMeter(),
+      ...counts,
+      isPrepared: !supplier.prepare,
+      isOut: false,
+    })
     this.#plan()
   }
 
@@ -105,9 +111,15 @@ export class Supply {
     return this.#members.map(({ supplier: { label, kind }, meter, running, badBytes, isOut, fault }) => ({
       source: label,
       kind,
-      transport: kind === 'peer' ? 'stream' : 'http',
-      state: badBytes > 0 ? 'lied' : isOut ? 'set-aside' : running > 0 ? 'active' : fault ? 'resting' : 'idle',
-      reason: badBytes > 0 ? 'it sent what does not match the link' : fault ? printable(messageOf(fault)) : undefined,
+      transport: kind === 'peer' ? 'direct' : 'http',
+      state:
+        badBytes > 0 ? 'lied' : isOut ? 'set-aside' : running > 0 ? 'active' : fault ? 'resting' : 'idle',
+      reason:
+        badBytes > 0
+          ? 'it sent what does not match the link'
+          : fault
+            ? printable(messageOf(fault))
+            : undefined,
       ...{ speed: meter.speed, connections: running, bytes: meter.total },
       ...{ wastedBytes: badBytes, badBytes, treeBytes: 0 },
     }))
@@ -146,7 +158,7 @@ export class Supply {
     const batch: Wanted[] = []
     // A liar is asked only for what nobody else can supply.
     const others = member.badBytes > 0 ? this.#members.filter((each) => !each.badBytes && !each.fault) : []
-    for (let at = 0, bytes = 0; batch.length < member.supplier.batch; ) {
+    for (let at = 0, bytes = 0; batch.length < member.supplier.batch;) {
       const wanted = this.#waiting[at]
       if (!wanted) break
       if (wanted.tried.includes(member) || others.some((other) => !wanted.tried.includes(other))) {
@@ -209,33 +221,41 @@ export class Supply {
     const { signal, discovers, patienceMs, onNote } = this.options
     if (signal.aborted) return this.stop()
     const live = this.#members.filter(({ isOut }) => !isOut)
-    const isHopeless = ({ tried }: Wanted): boolean => tried.length > 0 && live.every((each) => tried.includes(each))
+    const isHopeless = ({ tried }: Wanted): boolean =>
+      tried.length > 0 && live.every((each) => tried.includes(each))
     for (const { outcome, item, wasWrong } of this.#waiting.filter(isHopeless)) {
       const Failure = wasWrong ? VerificationError : NotFoundError
       outcome.reject(new Failure(printable(`no source has ${item.path} as the link has it`)))
     }
     this.#waiting = this.#waiting.filter((wanted) => !isHopeless(wanted))
-    const isUnderWay = this.#members.some(({ running, failures, isPrepared }) => running > 0 && failures === 0 && isPrepared)
+    const isUnderWay = this.#members.some(
+      ({ running, failures, isPrepared }) => running > 0 && failures === 0 && isPrepared,
+    )
     if (isUnderWay || (this.#waiting.length === 0 && !this.isBusy)) this.#heardAt = performance.now()
     const waitedMs = performance.now() - this.#heardAt
     const isOver = waitedMs > patienceMs || (live.length === 0 && !discovers)
     if (isOver && this.#waiting.length > 0) return this.stop(this.#noSource())
     if (waitedMs > TELL_AFTER_MS && !this.#hasTold) {
       this.#hasTold = true
-      onNote(`waiting for the sender, up to ${durationText(patienceMs / 1000)} (--peer-timeout)${this.#reasons()}`)
+      onNote(
+        `waiting for the sender, up to ${durationText(patienceMs / 1000)} (--peer-timeout)${this.#reasons()}`,
+      )
     }
     this.#advance()
   }
 
   #reasons(): string {
     const failing = this.#members.filter(({ fault }) => fault !== undefined).slice(0, 4)
-    return printable(failing.map(({ supplier, fault }) => `; ${supplier.label}: ${messageOf(fault)}`).join(''))
+    return printable(
+      failing.map(({ supplier, fault }) => `; ${supplier.label}: ${messageOf(fault)}`).join(''),
+    )
   }
 
   #noSource(): Error {
     const fault = this.#members.find((member) => member.fault)?.fault
     const exitCode = fault instanceof RootgetError ? fault.exitCode : ExitCode.notFound
-    const advice = this.#members.length === 0 && !this.options.discovers ? ': give a mirror, --peer or --lan' : ''
+    const advice =
+      this.#members.length === 0 && !this.options.discovers ? ': give a mirror, --peer or --lan' : ''
     return new NoSourceError(`no source gives the folder${advice}${this.#reasons()}`, exitCode)
   }
 }

@@ -21,14 +21,22 @@ export interface FolderVerification {
   readonly wrong: readonly { readonly name: string; readonly reason: string }[]
 }
 
-async function faultAt(path: string, entry: FolderEntry, head: Head, signal: AbortSignal): Promise<string | undefined> {
+async function faultAt(
+  path: string,
+  entry: FolderEntry,
+  head: Head,
+  signal: AbortSignal,
+): Promise<string | undefined> {
   const stats = entryAt(path)
   if (!stats) return 'missing'
   if (entry.kind === 'folder') return stats.isDirectory() ? undefined : 'not a folder'
   if (entry.kind === 'link')
-    return stats.isSymbolicLink() && readlinkSync(path) === entry.target ? undefined : 'not that symbolic link'
+    return stats.isSymbolicLink() && readlinkSync(path) === entry.target
+      ? undefined
+      : 'not that symbolic link'
   if (!stats.isFile()) return 'not a regular file'
-  if (stats.size !== entry.size || (await digestAt(path, entry.size, head, signal)) !== entry.digest) return 'differs'
+  if (stats.size !== entry.size || (await digestAt(path, entry.size, head, signal)) !== entry.digest)
+    return 'differs'
   const hasOtherMode = process.platform !== 'win32' && attributesOf(stats).executable !== entry.executable
   return hasOtherMode ? 'its executable bit differs' : undefined
 }
@@ -44,7 +52,12 @@ export async function verifyFolder(
   const selection = new Selection(options)
   const root = await folderAt(path)
   if (!options.include && !options.exclude) {
-    const { hash } = await scanFolder(root, { page: ignore, large: hashFile }, { signal: options.signal }, link.name)
+    const { hash } = await scanFolder(
+      root,
+      { page: ignore, large: hashFile },
+      { signal: options.signal },
+      link.name,
+    )
     if (hash === link.hash) return { ok: true, wrong: [] }
   }
   const stop = sharedAbort()

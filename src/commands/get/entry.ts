@@ -4,6 +4,7 @@ import type { Client } from '../../client.js'
 import type { ChecksumLists, Entry } from '../../download/file-set.js'
 import type { Shortcut } from '../../download/shortcut.js'
 import type { Download, DownloadOptions, DownloadResult, Seeding } from '../../download/types.js'
+import { isFolderLink } from '../../link/catalog-prefix.js'
 import type { Target } from '../../link/target.js'
 import { chooseTargets, downloadOptions, resolveOptions } from '../../options/engine.js'
 import { plainFileOf } from '../../options/plain.js'
@@ -59,6 +60,11 @@ export class GetEntry implements Entry {
     return outletOf(this.flags, this.run.device)
   }
 
+  /** The inputs, if they are a folder's. */
+  get #folder(): string[] | undefined {
+    return Array.isArray(this.given) && this.given.some(isFolderLink) ? this.given : undefined
+  }
+
   shortcut(): Promise<Shortcut | undefined> | undefined {
     if (this.flags.hfCache) return undefined
     const file = Array.isArray(this.given) && !this.#outlet ? plainFileOf(this.given, this.flags) : undefined
@@ -68,6 +74,7 @@ export class GetEntry implements Entry {
   async targets(checksumLists: ChecksumLists): Promise<Target[]> {
     const { given, flags } = this
     if (!Array.isArray(given)) return [given]
+    if (this.#folder) return [(await import('./folder.js')).folderTarget(given)]
     const hfCache = flags.hfCache ? await import('./hf-cache.js') : undefined
     hfCache?.checkCacheFlags(flags)
     const options = { ...resolveOptions(flags), checksumLists, signal: interruptSignal() }
@@ -102,8 +109,10 @@ export class GetEntry implements Entry {
       if (found) return found
     }
     target.notes.forEach(onNote)
-    const download = startTo(this.#outlet, client, target, options)
-    if (this.flags.seed) this.#announced = this.#announce(download)
+    const download = this.#folder
+      ? (await import('./folder.js')).startFolder(client, this.#folder, this.flags, options)
+      : startTo(this.#outlet, client, target, options)
+    if (this.flags.seed && !this.#folder) this.#announced = this.#announce(download)
     progress.downloads.add(download)
     this.#download = download
     return download
@@ -121,6 +130,8 @@ export class GetEntry implements Entry {
     await this.#announced
     progress.say(resultLines({ ...result, path: this.#outlet?.name ?? paths[0] }))
     for (const path of paths) progress.print(() => printResult({ ...result, path }, this.flags))
+    const link = this.#folder && !this.flags.json && result.seeding?.link()
+    if (link) progress.print(() => print(link))
   }
 
   failed(thrown: unknown): void {

@@ -20,6 +20,8 @@ export async function removeJob(job: Job, deleteData: boolean, parts: TransferPa
   if (path && !isShared) {
     if (deleteData) await confine(dirname(path), { downloads: base, state })
     const now = await lstat(path).catch(swallow)
+    if (deleteData && now?.isDirectory())
+      throw new UsageError(`${path} is a folder, which may hold your own files too, so it was not deleted`)
     const isReplaced = now && (now.size !== file?.size || now.mtimeMs !== file.mtimeMs)
     if (file && deleteData && isReplaced) {
       throw new UsageError(`${path} has changed since it was downloaded, so it was not deleted`)

@@ -1,6 +1,8 @@
 // What a download's record says to fetch.
 import { strongest } from '../../download/trust/whole-check.js'
+import { isFolderLink } from '../../link/catalog-prefix.js'
 import { mergeDrafts, toTarget } from '../../link/draft.js'
+import { folderTarget } from '../../link/folder-link.js'
 import { parseHubName } from '../../link/huggingface/name.js'
 import { MODEL_HUB_ADDRESS } from '../../link/plain.js'
 import { resolveTargets, type ResolveOptions } from '../../link/resolve.js'
@@ -10,6 +12,7 @@ import { cleanPasted } from '../../link/text.js'
 import { holdsHash, UNCHECKED_WARNING } from '../../link/unchecked.js'
 import type { Access } from '../../net/access.js'
 import { chooseTargets, resolveOptions } from '../../options/engine.js'
+import { folderOptions } from '../../options/folders.js'
 import { settingsOf } from '../../options/texts.js'
 import { first } from '../../util/lists.js'
 import { loadTarget, type JobRecord } from './record.js'
@@ -21,6 +24,11 @@ type Asked = Pick<JobRecord, 'uris' | 'options' | 'target'>
 
 /** All that the addresses list. Without `online`, what would have to be fetched is left for later. */
 async function listedBy({ uris, options, target: stored }: Asked, online?: Online): Promise<Target[]> {
+  if (uris.some(isFolderLink)) {
+    // It throws for an option that is for one file.
+    folderOptions(settingsOf(options))
+    return [folderTarget(uris)]
+  }
   const settings = resolveOptions(settingsOf(options))
   const isAtHand = (input: string): boolean => online !== undefined || !isWebUrl(input)
   const checksums = settings.checksums?.filter(isAtHand)

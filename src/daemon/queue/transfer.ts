@@ -2,10 +2,13 @@
 import { stat } from 'node:fs/promises'
 import { relative } from 'node:path'
 import type { Client } from '../../client.js'
+import { downloadFolder } from '../../collection/folder/download.js'
 import type { ChecksumLists, Entry } from '../../download/file-set.js'
 import type { Download, DownloadOptions, DownloadResult, DownloadStatus } from '../../download/types.js'
+import { isFolderLink } from '../../link/catalog-prefix.js'
 import type { Target } from '../../link/target.js'
 import { downloadOptions } from '../../options/engine.js'
+import { folderOptions } from '../../options/folders.js'
 import { settingsOf } from '../../options/texts.js'
 import { swallow } from '../../util/debug-log.js'
 import { ExitCode, messageOf, RootgetError, UsageError } from '../../util/errors.js'
@@ -74,14 +77,16 @@ export class Transfer implements JobSteps {
     const { options, progress } = job.record
     for (const note of target.notes) this.#note(note)
     const settings = downloadOptions(settingsOf(options))
-    job.download = parts.client.download(target, {
+    const isFolder = job.record.uris.some(isFolderLink)
+    const all: DownloadOptions = {
       ...settings,
-      ...(progress.path && {
-        output: relative(job.dir, progress.path),
-        // After a reboot, the network may come up later than the daemon.
-        hasBegun: true,
-        maxTries: settings.maxTries && settings.maxTries * RESUMED_PATIENCE,
-      }),
+      ...(progress.path &&
+        !isFolder && {
+          output: relative(job.dir, progress.path),
+          // After a reboot, the network may come up later than the daemon.
+          hasBegun: true,
+          maxTries: settings.maxTries && settings.maxTries * RESUMED_PATIENCE,
+        }),
       dir: job.dir,
       rename: options['auto-file-renaming'] === 'true',
       asAria2: parts.asAria2,
@@ -93,7 +98,10 @@ export class Transfer implements JobSteps {
       onPath: (path) => this.#allow(path),
       onNote: (text) => this.#note(text),
       onProgress: (status) => this.#recordPath(status),
-    })
+    }
+    job.download = isFolder
+      ? downloadFolder(parts.client, job.record.uris, { ...folderOptions(settingsOf(options)), ...all })
+      : parts.client.download(target, all)
     return job.download
   }
 
@@ -102,7 +110,8 @@ export class Transfer implements JobSteps {
     const { record } = job
     const { path = '', urn, verified, seeding } = result
     job.letGo()
-    const { size, mtimeMs } = await stat(path)
+    const stats = await stat(path)
+    const { size, mtimeMs } = stats.isDirectory() ? { size: result.size, mtimeMs: stats.mtimeMs } : stats
     Object.assign(record.progress, { path, urn, verified, size, completedBytes: size })
     record.file = { size, mtimeMs }
     job.seeding = seeding

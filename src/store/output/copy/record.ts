@@ -61,7 +61,8 @@ class Positions {
     const old = this.#pairs
     this.#pairs = new Float64Array(2 * old.length)
     this.size = 0
-    for (let slot = 0; slot < old.length; slot += 2) if (old[slot]) this.#put(old[slot] ?? 0, old[slot + 1] ?? 0)
+    for (let slot = 0; slot < old.length; slot += 2)
+      if (old[slot]) this.#put(old[slot] ?? 0, old[slot + 1] ?? 0)
   }
 
   #put(key: number, position: number): void {
@@ -185,7 +186,7 @@ export class CopyRecord {
 
   /** A line that cannot be read is passed over. */
   *#all(): Generator<[Placed, number]> {
-    for (let position = HEADER.length; position < this.#written; ) {
+    for (let position = HEADER.length; position < this.#written;) {
       const bytes = this.#read(position, MAX_LINE_BYTES)
       let start = 0
       for (let end = bytes.indexOf(NEWLINE); end >= 0; start = end + 1, end = bytes.indexOf(NEWLINE, start)) {
