@@ -1,7 +1,7 @@
 // npm run bench -- NAME [ARGUMENTS]: runs bench/NAME.ts, which exports `run(args)`.
 import { useScratchState } from '../test/support/scratch-state.js'
 
-const NAMES = ['hash', 'transfer', 'small-files', 'swarm', 'index', 'daemon']
+const NAMES = ['hash', 'transfer', 'small-files', 'folders', 'swarm', 'index', 'daemon']
 
 const [name = '', ...args] = process.argv.slice(2)
 if (!NAMES.includes(name)) {

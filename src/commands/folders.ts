@@ -1,29 +1,28 @@
 // What "seed --folder", "publish --folder" and "verify" do with a folder.
 import { Client } from '../client.js'
 import { publishFolder } from '../collection/folder/publish.js'
-import type { FolderHashOptions } from '../collection/folder/scan.js'
+import { folderAt, type FolderHashOptions } from '../collection/folder/scan.js'
 import { seedFolder } from '../collection/folder/serve.js'
 import { verifyFolder } from '../collection/folder/verify.js'
 import { folderOptions } from '../options/folders.js'
+import type { Sent } from '../store/served/watched-file.js'
 import { ExitCode, UsageError } from '../util/errors.js'
 import { countText, sizeText } from '../util/format.js'
 import { printable } from '../util/text.js'
 import { clientOptions, interruptSignal, note, print, printJson, untilSeeded, type Flags } from './common.js'
+import { withHashingProgress } from './hashing-progress.js'
 import type { SchemeFlags } from './scheme-options.js'
+import { seatFor, seatsIn } from './seed/seat.js'
+import { SendingProgress } from './seed/sending.js'
 
-const PROGRESS_MS = 2000
-
-function hashOptions(
+function hashing<T>(
   path: string,
   { scheme, leafSize, include, exclude }: Flags & SchemeFlags,
-): FolderHashOptions {
-  let toldAt = performance.now()
-  const onProgress: FolderHashOptions['onProgress'] = ({ files, bytes }) => {
-    if (performance.now() - toldAt < PROGRESS_MS) return
-    toldAt = performance.now()
-    note(`hashing ${path}: ${countText(files, 'file')} and ${sizeText(bytes)} so far`)
-  }
-  return { scheme, leafSize, include, exclude, onProgress, onNote: note, signal: interruptSignal() }
+  work: (options: FolderHashOptions) => Promise<T>,
+): Promise<T> {
+  return withHashingProgress(path, (onProgress) =>
+    work({ scheme, leafSize, include, exclude, onProgress, onNote: note, signal: interruptSignal() }),
+  )
 }
 
 export async function seedFolders(
@@ -34,11 +33,20 @@ export async function seedFolders(
     throw new UsageError(
       '--folder is for a folder as it is now, and --catalog for one that changes: give one',
     )
-  const client = new Client(clientOptions(flags))
+  const real = await Promise.all(paths.map(folderAt))
+  const { state } = flags
+  const options = clientOptions(flags)
+  const seat = state === undefined ? await seatFor(real, flags, options) : undefined
+  const sending = new SendingProgress((receiver) => client.nameOf(receiver))
+  const onSent = (sent: Sent): void => sending.add(sent)
+  const client: Client = new Client({ ...options, identityFolder: seat?.folder, onSent })
   const total = { files: 0, size: 0 }
   try {
     for (const path of paths) {
-      const seeding = await seedFolder(client, path, { ...hashOptions(path, flags), state: flags.state })
+      const exclude = [...(flags.exclude ?? []), ...(await seatsIn(path))]
+      const seeding = await hashing(path, flags, (each) =>
+        seedFolder(client, path, { ...each, exclude, state, onSent }),
+      )
       const { name, files, size } = seeding
       if (flags.json) printJson({ link: seeding.link(), name, files, size, path: seeding.path })
       else print(seeding.link())
@@ -53,7 +61,9 @@ export async function seedFolders(
     )
     note(`uploaded ${sizeText(client.totals().uploadedBytes)}`)
   } finally {
+    sending.stop()
     await client.close()
+    await seat?.leave()
   }
 }
 
@@ -64,7 +74,9 @@ export async function publishFolders(
   if (flags.metalink || flags.depth !== undefined)
     throw new UsageError('--metalink and --depth do not go with --folder')
   for (const path of paths) {
-    const published = await publishFolder(path, { ...hashOptions(path, flags), mirrors: flags.mirror })
+    const published = await hashing(path, flags, (each) =>
+      publishFolder(path, { ...each, mirrors: flags.mirror }),
+    )
     if (flags.json) printJson({ path, ...published })
     else print(published.link)
     if (!flags.json && process.stderr.isTTY) note(`wrote ${published.listingPath}: each mirror needs it too`)

@@ -153,6 +153,7 @@ export function registerSeed(program: Command): void {
   )
   withExamples(addSeedOptions(addNetworkOptions(addSchemeOptions(command))), [
     ['Serve a file to peers, and to curl', 'rootget seed big.iso --http 0.0.0.0:8080'],
+    ['Send a folder as it is now, under one link', 'rootget seed photos --folder --exclude .cache'],
     ['Publish a folder that others can follow', 'rootget seed datasets --catalog --listen 4001'],
     ['Serve from behind a forwarded port', 'rootget seed big.iso --listen 4001 --announce home.example:4001'],
   ]).action(run)

@@ -6,6 +6,15 @@ import { expect, test } from 'vitest'
 import { Contents, decodeRecord } from '../../src/collection/holdings/entries.js'
 import { formatCatalogLink, parseCatalogLink } from '../../src/collection/catalogue/link.js'
 import * as index from '../../src/collection/catalogue/messages.js'
+import { checkPage, PageBuilder, topPage } from '../../src/collection/folder/pages.js'
+import { decodeHead, encodeHead } from '../../src/collection/folder/records.js'
+import { parseFolderLink } from '../../src/link/folder-link.js'
+import {
+  decodeBatchReply,
+  decodeBatchRequest,
+  encodeBatchRequest,
+} from '../../src/net/peer/batch/messages.js'
+import { parsePlaced } from '../../src/store/output/copy/record.js'
 import { parseArguments } from '../../src/commands/aria2c/arguments.js'
 import { parseConfig } from '../../src/commands/config-file.js'
 import { parseCall } from '../../src/daemon/rpc/xml-rpc.js'
@@ -161,7 +170,41 @@ async function useReply(bytes) {
 const hex = 'ab'.repeat(32)
 const text = (good, parse) => async () => [good, (bytes) => parse(bytes.toString())]
 
+const HASHING = { scheme: 'fuchsia' } as const
 const PARSERS = {
+  'folder link': text(
+    `rootget:folder?v=1&hash=${'a'.repeat(64)}&name=n&size=1&mirror=http://h/a`,
+    parseFolderLink,
+  ),
+  'head of a folder': async () => [
+    encodeHead({
+      ...HASHING,
+      name: 'n',
+      top: { hash: 'a'.repeat(64), count: 1 },
+      entries: 1,
+      files: 1,
+      size: 1,
+    }),
+    decodeHead,
+  ],
+  'page of a folder': async () => {
+    const builder = new PageBuilder()
+    builder.add({ kind: 'file', name: 'a', mtimeMs: 1, executable: true, size: 1, digest: 'a'.repeat(64) })
+    builder.add({ kind: 'link', name: 'b', mtimeMs: 1, target: 'a' })
+    builder.add({ kind: 'folder', name: 'c', mtimeMs: 1, count: 0, hash: 'a'.repeat(64) })
+    let page
+    const top = topPage(builder.finish((_, bytes) => (page = bytes)))
+    return [page, (bytes) => checkPage(top, bytes, HASHING)]
+  },
+  "a line of a copy's record": text('["a","folder","",1]', parsePlaced),
+  'batch request': async () => [
+    encodeBatchRequest({ claim: Buffer.alloc(64), keys: [Buffer.alloc(34)] }),
+    decodeBatchRequest,
+  ],
+  'batch reply': async () => [
+    Buffer.from('0000000161ffffffff', 'hex'),
+    (bytes) => decodeBatchReply(bytes, 2),
+  ],
   DIME: tree('tiger'),
   'DIME, size unknown': tree('thex-sha1', { sized: false }),
   'bare THEX row': tree('tiger', { change: (bytes) => bytes.subarray(-5 * 24) }),

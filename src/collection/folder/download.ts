@@ -190,7 +190,7 @@ class FolderDownload implements Download {
       this.#phase = 'downloading'
       this.#copy = new FolderCopy({
         ...{ head, earlier, signal, onNote, remote: this.#remote, selection: this.#selection },
-        writer: new CopyWriter(path, (name) => earlier.remember(name, 'folder', true)),
+        writer: new CopyWriter(path, (name) => earlier.remember(name, 'folder', true), this.options.onPath),
         download: (...file) => this.#large.download(...file),
         fail: (error) => this.#fail(error),
         onFile: (found) => void (seed && found.entry.size > SMALL_FILE_BYTES && this.#largeFiles.push(found)),
@@ -207,7 +207,7 @@ class FolderDownload implements Download {
     const { seed, seedIsDefault, uploadLimit, onNote } = this.options
     const hasLogin = this.#neededLogin || this.link.mirrors.some(({ url }) => new URL(url).username !== '')
     if (!seed || (seedIsDefault && hasLogin)) return undefined
-    const served = new ServedFolder(this.client, path, onNote)
+    const served = new ServedFolder(this.client, path, { onNote })
     this.#served = served
     for (const page of this.#pages.splice(0)) served.addPage(...page)
     for (const { name, entry } of this.#largeFiles.splice(0)) {

@@ -6,7 +6,9 @@ import type { Client } from '../../client.js'
 import type { Seeding } from '../../download/types.js'
 import { formatFolderLink } from '../../link/folder-link.js'
 import type { Mirror } from '../../link/target.js'
+import type { Sent } from '../../store/served/watched-file.js'
 import { swallow } from '../../util/debug-log.js'
+import { UsageError } from '../../util/errors.js'
 import { narrowed, RateLimiter, SpeedMeter } from '../../util/rate.js'
 import { printable } from '../../util/text.js'
 import { parseUrn } from '../../verify/roots.js'
@@ -21,6 +23,8 @@ const MAX_CHANGES_TOLD = 20
 export interface SeedFolderOptions extends FolderHashOptions {
   /** @internal The node's state, which is left out if it lies in the folder. */
   state?: string
+  /** @internal Hears of each small file. The client hears of the others. */
+  onSent?: (sent: Sent) => void
 }
 
 /** A folder that the client is serving. Its `urn` names the folder's hash. */
@@ -37,7 +41,7 @@ export class ServedFolder {
   constructor(
     private readonly client: Client,
     private readonly path: string,
-    private readonly onNote?: (text: string) => void,
+    private readonly events: Pick<SeedFolderOptions, 'onNote' | 'onSent'>,
   ) {}
 
   addPage(hash: string, bytes: Uint8Array, folder: string): void {
@@ -65,7 +69,7 @@ export class ServedFolder {
     const network = await client.network()
     const upload = narrowed(client.traffic.upload, meter, new RateLimiter(uploadLimit))
     const endings = [
-      network.batches.offer(urn, { upload, read: (key) => this.#read(key, head) }),
+      network.batches.offer(urn, { upload, read: (key, peer) => this.#read(key, head, peer) }),
       network.announce(urn),
     ]
     return {
@@ -81,7 +85,7 @@ export class ServedFolder {
     }
   }
 
-  #read(key: Uint8Array, head: Head): Uint8Array | undefined {
+  #read(key: Uint8Array, head: Head, receiver: string): Uint8Array | undefined {
     const hash = hexOf(key.subarray(0, HASH_BYTES))
     const page = this.#pages.get(hash)
     if (!page || key.length !== HASH_BYTES + 2) return page?.bytes
@@ -94,8 +98,9 @@ export class ServedFolder {
     const bytes = readChecked(path, entry, head)
     if (!bytes && this.#changed.size < MAX_CHANGES_TOLD && !this.#changed.has(path)) {
       this.#changed.add(path)
-      this.onNote?.(printable(`${path} is not as the link has it, and is not served`))
+      this.events.onNote?.(printable(`${path} is not as the link has it, and is not served`))
     }
+    if (bytes) this.events.onSent?.({ receiver, file: entry, range: { start: 0, end: bytes.length } })
     return bytes
   }
 }
@@ -106,7 +111,9 @@ export async function seedFolder(
   path: string,
   options: SeedFolderOptions = {},
 ): Promise<FolderSeeding> {
-  const served = new ServedFolder(client, await folderAt(path), options.onNote)
+  if ('swarmKey' in options && options.swarmKey !== undefined && !client.isKeyed)
+    throw new UsageError('swarmKey is for the whole node: give it to new Client')
+  const served = new ServedFolder(client, await folderAt(path), options)
   await client.listen()
   const sink: ScanSink = {
     hidden: options.state && (await realpath(options.state).catch(swallow)),

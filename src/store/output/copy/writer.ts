@@ -27,10 +27,11 @@ export class CopyWriter {
   /** The folders that have been seen to be real in this turn of the event loop, which many files share. */
   readonly #real = new Set<string>()
 
-  /** `onFolder` hears of each folder that is made under the root, by its name. */
+  /** `onFolder` hears of each folder that is made under the root, by its name. `onPath` refuses a path by throwing. */
   constructor(
     root: string,
     private readonly onFolder?: (name: string) => void,
+    private readonly onPath?: (path: string) => Promise<void>,
   ) {
     this.root = resolve(root)
   }
@@ -44,7 +45,9 @@ export class CopyWriter {
       (await fitName(name, this.root)) !== name
     )
       throw new NotCarriedError(name, CANNOT_HOLD)
-    return join(this.root, name)
+    const path = join(this.root, name)
+    if (this.onPath) await this.onPath(path)
+    return path
   }
 
   /** Where `name` goes, once the folders above it are there, and are no links. */
