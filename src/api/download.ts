@@ -17,7 +17,7 @@ export async function download(
   const client = new Client(options)
   try {
     if ([inputs].flat().some(isFolderLink))
-      return await downloadFolder(client, inputs, { ...options, ...options.selection, seed: false }).done
+      return await downloadFolder(client, inputs, { ...options,  seed: false }).done
     const targets = await client.resolve(inputs, options)
     if (targets.length > 1) throw new UsageError(`it lists ${targets.length} files: download each with a Client`)
     const target = first(targets)

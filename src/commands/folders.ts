@@ -21,7 +21,14 @@ function hashing<T>(
   work: (options: FolderHashOptions) => Promise<T>,
 ): Promise<T> {
   return withHashingProgress(path, (onProgress) =>
-    work({ scheme, leafSize, include, exclude, onProgress, onNote: note, signal: interruptSignal() }),
+    work({
+      scheme,
+      leafSize,
+      selection: { include, exclude },
+      onProgress,
+      onNote: note,
+      signal: interruptSignal(),
+    }),
   )
 }
 
@@ -44,8 +51,8 @@ export async function seedFolders(
   try {
     for (const path of paths) {
       const exclude = [...(flags.exclude ?? []), ...(await seatsIn(path))]
-      const seeding = await hashing(path, flags, (each) =>
-        seedFolder(client, path, { ...each, exclude, state, onSent }),
+      const seeding = await hashing(path, { ...flags, exclude }, (each) =>
+        seedFolder(client, path, { ...each, state, onSent }),
       )
       const { name, files, size } = seeding
       if (flags.json) printJson({ link: seeding.link(), name, files, size, path: seeding.path })

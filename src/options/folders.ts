@@ -3,9 +3,10 @@ import type { FolderDownloadOptions } from '../collection/folder/download.js'
 import { UsageError } from '../util/errors.js'
 import { downloadOptions } from './engine.js'
 import type { Settings } from './table.js'
+import { wantedOf } from './wanted.js'
 
 export function folderOptions(settings: Settings): FolderDownloadOptions {
-  const { range, size, checksum, tree, selectFile, hfCache, out, include, exclude, peer } = settings
+  const { range, size, checksum, tree, selectFile, hfCache, out, peer } = settings
   const forOneFile = {
     range,
     size,
@@ -18,5 +19,5 @@ export function folderOptions(settings: Settings): FolderDownloadOptions {
   if (refused)
     throw new UsageError(`--${refused} does not go with a folder's link. --include chooses among its files`)
   if (out === '-') throw new UsageError('a folder cannot go to standard output: give -d')
-  return { ...downloadOptions(settings), include, exclude, peers: peer }
+  return { ...downloadOptions(settings), selection: wantedOf(settings).selection, peers: peer }
 }

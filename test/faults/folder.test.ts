@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs'
+import { cpSync, readFileSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { downloadFolder, publishFolder, seedFolder } from '../../src/index.js'
@@ -48,17 +48,19 @@ test('a killed get carries on, and the commands inspect and verify its link', as
   expect((await rootget([...get, '--range', '0-1'])).code).toBe(28)
 })
 
-test('a mirror and a peer both supply a folder', async () => {
-  const dir = folderOf({
-    ...manyFiles(),
-    ...Object.fromEntries(Array.from({ length: 1500 }, (_, n) => [`t/${n}`, `${n}`])),
-  })
-  const [{ link }, mirror, sender] = [await publishFolder(dir), await serveFolder(dir), newClient()]
+test('a mirror and a peer each supply what the other lacks', async () => {
+  const [dir, sender] = [folderOf(manyFiles()), newClient()]
+  const { link } = await publishFolder(dir)
+  const www = join(tempFolder(), 'www')
+  cpSync(dir, www, { recursive: true })
+  const [mirror, original] = [await serveFolder(www), pictureOf(dir)]
   await seedFolder(sender, dir)
+  rmSync(join(dir, 'd0'), { recursive: true })
+  rmSync(join(www, 'd1'), { recursive: true })
   const { path, sources } = await downloadFolder(newClient(), [link, mirror.url, ...sender.addresses()], {
     dir: tempFolder(),
   }).done
-  expect(pictureOf(path)).toEqual(pictureOf(dir))
+  expect(pictureOf(path)).toEqual(original)
   expect(
     sources
       .filter(({ bytes }) => bytes > 0)

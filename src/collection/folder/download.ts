@@ -30,7 +30,9 @@ import { ServedFolder } from './serve.js'
 const TICK_MS = 250
 
 /** `output` names the folder. `overwrite` and `repair` both let edited files be replaced. */
-export interface FolderDownloadOptions extends Omit<DownloadOptions, 'range'>, Patterns {
+export interface FolderDownloadOptions extends Omit<DownloadOptions, 'range'> {
+  /** Which of its files. Default: all. */
+  selection?: Patterns
   /** Multiaddrs, beside the link's. */
   peers?: readonly string[]
 }
@@ -62,7 +64,7 @@ class FolderDownload implements Download {
     private readonly options: FolderDownloadOptions,
   ) {
     const { signal } = this.#stop
-    const { include, exclude, peers, onPath, onProgress, seed, asAria2, ...rest } = options
+    const { selection, peers, onPath, onProgress, seed, asAria2, ...rest } = options
     const onLogin = (): void => {
       this.#neededLogin = true
       options.access?.onLogin?.()
@@ -71,7 +73,7 @@ class FolderDownload implements Download {
     const forFiles = { ...shared, continue: false, rename: false, conditionalGet: false, remoteTime: false }
     const flow = narrowed(client.traffic.download, this.#meter, this.#limiter)
     const labels = link.mirrors.map(({ url }) => redactUrl(url))
-    this.#selection = new Selection({ include, exclude })
+    this.#selection = new Selection(selection)
     this.#limit = options.downloadLimit ?? 0
     this.#large = new LargeFiles(client, forFiles, labels, () => this.#shareLimit())
     this.#remote = new RemoteFolder(
@@ -86,7 +88,8 @@ class FolderDownload implements Download {
 
   status(): DownloadStatus {
     const large = this.#large.status()
-    const isChosen = this.options.include?.length || this.options.exclude?.length
+    const { include, exclude } = this.options.selection ?? {}
+    const isChosen = include?.length || exclude?.length
     const size =
       isChosen || this.#phase === 'done' ? this.#copy?.listed.bytes : (this.#head ?? this.link).size
     const completedBytes = Math.min(size ?? 0, (this.#copy?.placed.bytes ?? 0) + large.completedBytes)
@@ -95,7 +98,7 @@ class FolderDownload implements Download {
       phase: this.#phase,
       name: this.#path === undefined ? this.link.name : basename(this.#path),
       path: this.#path,
-      verified: this.#head && 'segments',
+      verified: this.#head && this.#large.verified,
       ...{ size, completedBytes, speed, uploadedBytes: 0, uploadSpeed: 0 },
       receivedBytes: this.#meter.total + large.receivedBytes,
       secondsLeft: size !== undefined && speed > 0 ? (size - completedBytes) / speed : undefined,
@@ -146,7 +149,7 @@ class FolderDownload implements Download {
       this.#phase = 'done'
       const { size = 0, receivedBytes, sources } = this.status()
       const seconds = (performance.now() - this.#startedAt) / 1000
-      return { path, size, verified: 'segments', existed, receivedBytes, seconds, sources, seeding }
+      return { path, size, verified: this.#large.verified, existed, receivedBytes, seconds, sources, seeding }
     } catch (error) {
       this.#phase = 'failed'
       await this.#served?.stopLarge()

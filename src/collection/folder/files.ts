@@ -1,6 +1,6 @@
 // Brings one file of a folder to its place: from what is here already where it can, and otherwise from the network.
 import { constants, type Stats } from 'node:fs'
-import { copyFile } from 'node:fs/promises'
+import { chmod, copyFile } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import pLimit from 'p-limit'
 import type { DownloadResult } from '../../download/types.js'
@@ -10,7 +10,7 @@ import { setAttributes } from '../../store/output/copy/attributes.js'
 import type { CopyWriter } from '../../store/output/copy/writer.js'
 import { swallow } from '../../util/debug-log.js'
 import { disk, entryAt, syncFolder, temporaryFor } from '../../util/disk.js'
-import { FileExistsError, fileError } from '../../util/errors.js'
+import { FileExistsError, fileError, RootgetError } from '../../util/errors.js'
 import type { Earlier } from './earlier.js'
 import { readChecked } from './local.js'
 import { SMALL_FILE_BYTES, type FileEntry, type Head } from './records.js'
@@ -25,8 +25,8 @@ export interface FileParts {
   readonly remote: RemoteFolder
   readonly writer: CopyWriter
   readonly earlier: Earlier
-  /** Downloads a large file to `path` in its turn, after `before`. It mends the file that is there. */
-  download(target: Target, path: string, before: () => Promise<void>): Promise<DownloadResult>
+  /** Downloads a large file to `path` in its turn, after `before`, which names files that may hold its blocks. */
+  download(target: Target, path: string, before: () => Promise<string[]>): Promise<DownloadResult>
 }
 
 /** For the last moment before a file is replaced: fetching the new one can take hours. */
@@ -56,6 +56,8 @@ export class FilePlacer {
     const verdict =
       stats && (await (stats.size <= SMALL_FILE_BYTES ? judge(stats) : this.#checking(judge, stats)))
     if (verdict === 'right') {
+      // A crash may have come between the new name and the removal of the temporary one.
+      if (isSmall && stats?.nlink === 2) await disk.remove(temporaryFor(path)).catch(swallow)
       earlier.confirm(name, content, setAttributes(path, entry, stats) ? undefined : stats)
       return false
     }
@@ -93,17 +95,18 @@ export class FilePlacer {
     const { head, remote, writer, earlier } = this.parts
     const { name, entry } = found
     const working = `${temporaryFor(path)}.new`
-    const offerBlocks = async (): Promise<void> => {
+    const offerBlocks = async (): Promise<string[]> => {
       await writer.prepare(name)
       await disk.remove(working)
       const twin = earlier.pathWith(earlier.contentOf(entry))
       const stats = twin === undefined ? undefined : entryAt(twin)
+      // The engine checks a copy of the twin, and mends it if it has been edited.
       if (twin !== undefined && stats?.isFile() && twin !== path) await copyTo(twin, working).catch(swallow)
-      // The engine only reads the file that it mends.
-      else if (replaced) await disk.link(path, working).catch(() => copyTo(path, working).catch(swallow))
+      return replaced ? [path] : []
     }
     try {
       await this.parts.download(await remote.targetOf(found, head), working, offerBlocks)
+      if (replaced) await chmod(working, replaced.mode & 0o777).catch(swallow)
       setAttributes(working, entry)
       await writer.prepare(name)
       requireSame(path, replaced)
@@ -111,7 +114,10 @@ export class FilePlacer {
       await syncFolder(dirname(path))
     } catch (error) {
       await disk.remove(working).catch(swallow)
-      throw fileError(error, `write ${path}`)
+      const { message, exitCode } = fileError(error, `write ${path}`)
+      throw new RootgetError(message.includes(path) ? message : `${path}: ${message}`, exitCode, {
+        cause: error,
+      })
     }
   }
 }

@@ -2,7 +2,13 @@
 import { basename, dirname } from 'node:path'
 import type { Client } from '../../client.js'
 import { FileSet } from '../../download/file-set.js'
-import type { Download, DownloadOptions, DownloadResult, SourceStatus } from '../../download/types.js'
+import type {
+  Download,
+  DownloadOptions,
+  DownloadResult,
+  SourceStatus,
+  Verified,
+} from '../../download/types.js'
 import type { Target } from '../../link/target.js'
 import { throwIfInterrupted } from '../../util/errors.js'
 
@@ -25,6 +31,8 @@ export function sumOfSources(sources: readonly SourceStatus[]): SourceStatus[] {
 
 export class LargeFiles {
   readonly running = new Set<Download>()
+  /** A mirror may lack a file's tree. */
+  verified: Verified = 'segments'
   readonly #set = new FileSet({ width: () => undefined })
   #ended: SourceStatus[] = []
   #receivedBytes = 0
@@ -37,18 +45,20 @@ export class LargeFiles {
     private readonly onStart: () => void,
   ) {}
 
-  async download(target: Target, path: string, before: () => Promise<void>): Promise<DownloadResult> {
+  async download(target: Target, path: string, before: () => Promise<string[]>): Promise<DownloadResult> {
     let download: Download | undefined
     try {
-      return await this.#set.fetch(target, async () => {
+      const result = await this.#set.fetch(target, async () => {
         throwIfInterrupted(this.options.signal)
-        await before()
-        const place = { dir: dirname(path), output: basename(path), repair: true, overwrite: true }
+        const donors = await before()
+        const place = { dir: dirname(path), output: basename(path), repair: true, overwrite: true, donors }
         download = this.client.download(target, { ...this.options, ...place })
         this.running.add(download)
         this.onStart()
         return download
       })
+      if (result.verified !== 'segments' && !result.existed) this.verified = result.verified
+      return result
     } finally {
       if (download) this.#end(download)
     }

@@ -12,6 +12,7 @@ import {
   pathFault,
 } from '../../store/output/copy/rules.js'
 import { codeOf, DiskError, fileError, throwIfInterrupted, UsageError } from '../../util/errors.js'
+import { checkKeys } from '../../util/option-keys.js'
 import { printable } from '../../util/text.js'
 import type { Hashed, HashOptions } from '../../verify/hashing/files.js'
 import { DEFAULT_SCHEME, schemeOf } from '../../verify/roots.js'
@@ -24,7 +25,9 @@ import { SMALL_FILE_BYTES, type FolderEntry, type Hashing, type Head } from './r
 /** Small files are read on this thread, which gives way this often. */
 const TURN_MS = 20
 
-export interface FolderHashOptions extends Patterns {
+export interface FolderHashOptions {
+  /** Which of its files. Default: all. */
+  selection?: Patterns
   /** Default: `fuchsia`. */
   scheme?: SchemeName
   /** THEX only. Default: 1024. */
@@ -172,9 +175,10 @@ export async function scanFolder(
   options: FolderHashOptions,
   name = basename(resolve(path)),
 ): Promise<Scanned> {
+  checkKeys(options)
   const hashing = { scheme: options.scheme ?? DEFAULT_SCHEME, leafSize: options.leafSize }
   schemeOf(hashing)
-  const selection = new Selection(options)
+  const selection = new Selection(options.selection)
   const scan = new Scan(await folderAt(path), hashing, selection, sink, options)
   const builder = await scan
     .list('')

@@ -49,9 +49,9 @@ export async function verifyFolder(
   options: FolderDownloadOptions = {},
 ): Promise<FolderVerification> {
   const link = readFolderInputs([inputs].flat(), options.peers)
-  const selection = new Selection(options)
+  const selection = new Selection(options.selection)
   const root = await folderAt(path)
-  if (!options.include && !options.exclude) {
+  if (!options.selection) {
     const { hash } = await scanFolder(
       root,
       { page: ignore, large: hashFile },
