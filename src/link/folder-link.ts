@@ -1,10 +1,10 @@
 // The link to a folder as it was at one moment.
+import { partFault } from '../store/output/copy/rules.js'
 import { FormatError, UsageError } from '../util/errors.js'
 import { quoted, redactUrl } from '../util/text.js'
 import { mirrorUrl } from '../util/url.js'
 import { isFolderLink } from './catalog-prefix.js'
 import { toTarget } from './draft.js'
-import { safeFileName } from './names.js'
 import type { Mirror, Target } from './target.js'
 import { cleanPasted } from './text.js'
 
@@ -16,7 +16,7 @@ const MAX_SOURCES = 256
 export interface FolderLink {
   /** In hex. It binds every name, size, root and attribute. */
   readonly hash: string
-  /** Only for show: the folder's head has the true ones. */
+  /** The folder's head has the true ones. */
   readonly name?: string
   readonly size?: number
   /** Multiaddrs. */
@@ -62,9 +62,10 @@ export function parseFolderLink(text: string): FolderLink {
   const [peers, mirrors, size] = [fields.getAll('peer'), fields.getAll('mirror'), fields.get('size') ?? '']
   if (peers.length + mirrors.length > MAX_SOURCES)
     throw new FormatError(`the folder link names more than ${MAX_SOURCES} sources`)
+  const name = fields.get('name') ?? ''
   return {
     hash,
-    name: safeFileName(fields.get('name') ?? ''),
+    name: partFault(name) ? undefined : name,
     size: /^\d{1,15}$/.test(size) ? Number(size) : undefined,
     peers,
     mirrors: mirrors.map(folderMirror),

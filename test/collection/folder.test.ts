@@ -191,6 +191,8 @@ test('a web server is a mirror, a lying one does no harm, and one file needs onl
   const get = (mirrors, include) =>
     downloadFolder(client, [link, ...mirrors], { dir: out, selection: { include } }).done
   await expect(get([liar.url], ['d/f7'])).rejects.toMatchObject({ exitCode: 32 })
+  const misnamed = [link.replace('name=share', 'name=other'), liar.url]
+  await expect(downloadFolder(client, misnamed, { dir: out }).done).rejects.toThrow(/is called "share"/)
   await get([honest.url], ['d/f7'])
   expect(Object.keys(pictureOf(join(out, 'share')))).toEqual(['/d', '/d/f7'])
   expect(new Set(honest.asked).size).toBeLessThanOrEqual(7)

@@ -15,11 +15,11 @@ import { CopyWriter } from '../../store/output/copy/writer.js'
 import { sharedAbort } from '../../util/async.js'
 import { swallow } from '../../util/debug-log.js'
 import { entryAt, temporaryFor } from '../../util/disk.js'
-import { FileExistsError, InterruptedError, UsageError } from '../../util/errors.js'
+import { FileExistsError, InterruptedError, UsageError, VerificationError } from '../../util/errors.js'
 import { takeLock } from '../../util/lock.js'
 import { checksumsIn } from '../../util/option-keys.js'
 import { narrowed, RateLimiter, SpeedMeter } from '../../util/rate.js'
-import { redactUrl } from '../../util/text.js'
+import { quoted, redactUrl } from '../../util/text.js'
 import { FolderCopy } from './copy.js'
 import { Earlier } from './earlier.js'
 import { LargeFiles, sumOfSources } from './large.js'
@@ -165,6 +165,10 @@ class FolderDownload implements Download {
   /** The folder's name is a stranger's, so it may not be a link to somewhere else. */
   async #placeFor(head: Head): Promise<string> {
     const { dir = '.', output, onPath } = this.options
+    if (output === undefined && (this.link.name ?? head.name) !== head.name)
+      throw new VerificationError(
+        `the folder is called ${quoted(head.name)}, which is not what its link says: name it with -o`,
+      )
     const path = output === undefined ? await new CopyWriter(dir).pathOf(head.name) : resolve(dir, output)
     await onPath?.(path)
     if (output === undefined && entryAt(path)?.isSymbolicLink())

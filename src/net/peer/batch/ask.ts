@@ -45,8 +45,10 @@ export async function askBatch(
   const channel = await openStream(connection, BATCH_PROTOCOL, signal)
   const ended = deferred()
   const pacer = new Pacer(flow, signal)
-  const chunks: Uint8Array[] = []
-  let room = Math.min(batch.maxBytes, MAX_BATCH_BYTES) + LENGTH_BYTES * request.keys.length
+  const reply = Buffer.allocUnsafe(
+    Math.min(batch.maxBytes, MAX_BATCH_BYTES) + LENGTH_BYTES * request.keys.length,
+  )
+  let filled = 0
   const silence = setInterval(() => channel.isPaused || channel.close(silenceFault(SILENCE_MS)), SILENCE_MS)
   channel.listen({
     maxMessageBytes: 1,
@@ -55,10 +57,10 @@ export async function askBatch(
       ended.resolve()
     },
     payload(_, bytes) {
-      room -= bytes.length
-      if (room < 0) throw violation('data that was not asked for')
+      if (filled + bytes.length > reply.length) throw violation('data that was not asked for')
       silence.refresh()
-      chunks.push(Buffer.from(bytes))
+      reply.set(bytes, filled)
+      filled += bytes.length
       pacer.add(bytes.length)
       if (pacer.waiting) channel.pauseUntil(pacer.waiting)
     },
@@ -72,7 +74,7 @@ export async function askBatch(
     channel.close()
   }
   try {
-    return decodeBatchReply(Buffer.concat(chunks), request.keys.length)
+    return decodeBatchReply(reply.subarray(0, filled), request.keys.length)
   } catch {
     throw violation('a malformed batch')
   }
