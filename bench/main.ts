@@ -1,5 +1,5 @@
 // npm run bench -- NAME [ARGUMENTS]: runs bench/NAME.ts, which exports `run(args)`.
-const NAMES = ['hash', 'transfer', 'small-files', 'swarm', 'index', 'daemon']
+const NAMES = ['hash', 'transfer', 'small-files', 'follow', 'swarm', 'index', 'daemon']
 
 const [name = '', ...args] = process.argv.slice(2)
 if (!NAMES.includes(name)) {

@@ -23,7 +23,7 @@ export async function eachAtOnce<T>(
   items: readonly T[],
   width: number,
   signal: AbortSignal,
-  work: (item: T) => Promise<void>,
+  work: (item: T) => Promise<unknown>,
 ): Promise<void> {
   const rest = items.values()
   const worker = async (): Promise<void> => {

@@ -30,12 +30,13 @@ test('--max-delete deletes that many, fetches all the same, and exits with 25', 
 })
 
 test('a running follower has the limit anew for each change, but not for trying again', async () => {
-  const { folder, source, mirror } = await mirrored(FIVE)
+  const { folder, source, mirror } = await mirrored({ a: 'a', 'sub/b': 'b', 'sub/c': 'c', 'sub/d': 'd', e: 'e' })
   const running = follower(source.link, ['--delete', '--max-delete', '1'], mirror)
   await caughtUp(running, 5)
   remove(folder, 'a')
   await caughtUp(running, 4)
-  remove(folder, 'b', 'c', 'd')
+  // One move takes all three, so one root does. Three removals could be signed apart, and each be within the limit.
+  renameSync(join(folder, 'sub'), join(tempFolder(), 'sub'))
   await says(running, 'not deleted')
   for (const name of ['f', 'g']) {
     writeFileSync(join(folder, name), name)

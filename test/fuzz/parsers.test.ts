@@ -275,6 +275,13 @@ const PARSERS = {
     Buffer.from('\ufeffa secret\r\n'),
     (bytes) => swarmKeyIn(textOf(Buffer.from(bytes)), 'the key'),
   ],
+  'catalogue record': async () => [
+    new Contents([
+      { urn: 'urn:x', size: 5, name: 'a', mtimeMs: 1e12, executable: true },
+      { urn: 'urn:x', size: 5, name: 'con', mtimeMs: 5, kind: 'link', target: 'a' },
+    ]).record('urn:x'),
+    decodeRecord,
+  ],
   'index record': async () => [
     new Contents([{ urn: 'urn:x', size: 5, name: 'a' }]).record('urn:x'),
     decodeRecord,

@@ -14,7 +14,7 @@ import type { Choice } from '../choice.js'
 import type { Listed } from '../holdings/entries.js'
 import { FILE_BATCH, type Holdings } from '../holdings/holdings.js'
 import type { Holding } from '../holdings/journal.js'
-import { eachAtOnce, groupBy } from '../turns.js'
+import { batchesOf, eachAtOnce, groupBy } from '../turns.js'
 import { FollowedContents } from './contents.js'
 import { FollowedFiles } from './followed-files.js'
 import { FollowedLinks } from './followed-links.js'
@@ -27,6 +27,9 @@ import { Tally } from './tally.js'
 
 /** rsync's exit code for the same. */
 const DELETE_LIMIT_EXIT_CODE = 25
+const WAVES = 2
+
+const byName = (a: Listed, b: Listed): number => (a.name < b.name ? -1 : 1)
 
 export class DeleteLimitError extends RootgetError {
   constructor(limit: number, skipped: number) {
@@ -182,7 +185,7 @@ export class FollowedFolder {
         await place(entry)
         this.#due.delete(entry.name)
       })
-    wanted.get('folder')?.sort((a, b) => (a.name < b.name ? -1 : 1))
+    wanted.get('folder')?.sort(byName)
     const folders = await placeAll('folder', ({ name }) =>
       this.#place.pathOf(name).then(() => writer.makeFolder(name)),
     )
@@ -198,6 +201,8 @@ export class FollowedFolder {
   async #placeFiles(entries: readonly Listed[]): Promise<RootgetError[]> {
     const { dir, underWay } = this.#options
     const due = entries.filter((entry) => !(this.#files.isInPlace(entry) && this.#due.delete(entry.name)))
+    // Neighbours share the sync of their folder.
+    due.sort(byName)
     await this.#keepMoved(due, dir)
     const tally = new Tally(due, this.#contents)
     /** The first file of each content that is under way. The others wait, and copy it. */
@@ -210,7 +215,7 @@ export class FollowedFolder {
       tally.done(entry)
     }
     if (due.length > 0) underWay?.add(tally)
-    return this.#attemptAll(due, 2 * FILE_BATCH, (entry) => {
+    return this.#attemptAll(due, FILE_BATCH, (entry) => {
       const placing = place(entry)
       if (firsts.has(entry.urn)) return placing
       firsts.set(entry.urn, placing)
@@ -305,7 +310,7 @@ export class FollowedFolder {
     const { maxDelete } = this.#options
     const wanted = files.length > 0 ? this.#wanted().filter(({ kind }) => !kind) : []
     const byUrn = groupBy(wanted, ({ urn }) => urn)
-    const byName = groupBy(wanted, ({ name }) => foldCase(name))
+    const byFoldedName = groupBy(wanted, ({ name }) => foldCase(name))
     const mayDelete = (): boolean => {
       if (this.#deleted >= maxDelete) return false
       this.#deleted++
@@ -314,7 +319,7 @@ export class FollowedFolder {
     let skipped = 0
     const failures = await this.#attemptAll(files, FILE_BATCH, async (holding) => {
       const { name, urn } = holding
-      const successors = [...(byUrn.get(urn) ?? []), ...(byName.get(foldCase(name)) ?? [])]
+      const successors = [...(byUrn.get(urn) ?? []), ...(byFoldedName.get(foldCase(name)) ?? [])]
       const awaited = successors.find((successor) => !standsInWay(name, successor.name))
       if (awaited) log('info', 'follow', () => `keeping ${name} until ${awaited.name} has arrived`)
       else if (await this.#files.drop(holding, mayDelete)) this.#settle(name)
@@ -350,9 +355,9 @@ export class FollowedFolder {
   ): Promise<RootgetError[]> {
     const { signal } = this.#options
     const failures: RootgetError[] = []
-    await eachAtOnce(files, width, signal, (file) =>
-      act(file).catch((error: unknown) => void failures.push(failureOf(file.name, error))),
-    )
+    const attempt = (file: T): Promise<unknown> => act(file).catch((error: unknown) => failures.push(failureOf(file.name, error)))
+    // Files that start together share one request and their syncs. One such wave travels while another is saved.
+    await eachAtOnce([...batchesOf(files, width)], width > 1 ? WAVES : 1, signal, (wave) => Promise.all(wave.map(attempt)))
     throwIfInterrupted(signal)
     return failures
   }

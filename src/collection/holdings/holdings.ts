@@ -16,13 +16,12 @@ import {
 } from '../../util/errors.js'
 import { isWithin } from '../../util/paths.js'
 import { parseUrn } from '../../verify/roots.js'
-import { needsNoTree } from '../../verify/trees/tree-files.js'
 import type { SchemeName } from '../../verify/types.js'
 import { readStamp, stateOnDisk } from './files.js'
 import { type Holding, Journal, type Origin } from './journal.js'
 import { holdingsIdentity, OwnTree, PartialHoldingsError } from './own-tree.js'
 import type { IndexService } from '../catalogue/service.js'
-import { type SmallHost, SmallHolding } from './small-holding.js'
+import { hashSmall, isSmallHolding, type SmallHost, SmallHolding } from './small-holding.js'
 import { IndexState } from './state.js'
 import { untilAborted, working } from '../stages.js'
 
@@ -268,7 +267,7 @@ export class Holdings {
     const leafSize = options.scheme ? options.leafSize : oldRoot?.leafSize
     const sameScheme = scheme === oldRoot?.scheme && (leafSize ?? 1024) === (oldRoot?.leafSize ?? 1024)
     const current = old && sameScheme && this.isCurrent(old, stamp) ? old : undefined
-    const known = options.known ?? current
+    const known = options.known ?? current ?? (await hashSmall(path, stamp, { scheme, leafSize }))
     const kept = known && known.urn === current?.urn ? this.#seedings.get(path) : undefined
     let seeding = kept?.name === name ? kept : undefined
     const hash = async (): Promise<Seeding> => {
@@ -291,7 +290,7 @@ export class Holdings {
     const { urn, size, name, path } = holding
     const root = parseUrn(urn)
     if (!root) throw new FormatError(`cannot serve ${path}: its URN is of an unknown kind`)
-    if (!needsNoTree(root, size)) return this.#client.seed(path, { name, known: { root, size } })
+    if (!isSmallHolding(size)) return this.#client.seed(path, { name, known: { root, size } })
     this.#listening ??= this.#client.listen()
     await this.#listening
     return new SmallHolding(holding, this.#smallHost)

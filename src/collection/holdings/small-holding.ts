@@ -1,13 +1,49 @@
+import { closeSync, constants, openSync, readSync } from 'node:fs'
 import type { Client } from '../../client.js'
 import type { Seeding } from '../../download/types.js'
-import { LocalFile } from '../../store/served/local-file.js'
 import type { SendOptions, ServedFile } from '../../store/served/served-files.js'
 import { Notifier } from '../../util/async.js'
-import { type ByteRange, RangeSet, type ReadonlyRangeSet } from '../../util/ranges.js'
+import { DiskError, fileError, NotFoundError, VerificationError } from '../../util/errors.js'
+import { type ByteRange, piecesOf, RangeSet, type ReadonlyRangeSet } from '../../util/ranges.js'
+import { KiB } from '../../util/units.js'
+import { buildTree, hashBytes, type HashOptions } from '../../verify/hashing/files.js'
 import { parseUrn } from '../../verify/roots.js'
-import { rootOnlyTree } from '../../verify/trees/tree-files.js'
 import type { Root } from '../../verify/types.js'
+import { readStamp } from './files.js'
 import type { Holding } from './journal.js'
+
+/** A file up to this size is read and hashed whole, on the main thread: handing it over would cost more. */
+const SMALL_HOLDING_BYTES = 64 * KiB
+/** Under an upload limit, receivers take short turns. */
+const LIMITED_WRITE_BYTES = 4 * KiB
+
+export const isSmallHolding = (size: number): boolean => size > 0 && size <= SMALL_HOLDING_BYTES
+
+/** At most `size` bytes. */
+function readSmall(path: string, size: number): Buffer {
+  let fd: number | undefined
+  try {
+    fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK)
+    const bytes = Buffer.allocUnsafeSlow(size)
+    let length = 0
+    for (let count = 1; count > 0 && length < size; length += count) count = readSync(fd, bytes, length, size - length, length)
+    return bytes.subarray(0, length)
+  } catch (error) {
+    throw fileError(error, `read ${path}`)
+  } finally {
+    if (fd !== undefined) closeSync(fd)
+  }
+}
+
+/** The content of a file that has that stamp. Nothing if it is not small. */
+export async function hashSmall(path: string, stamp: string, options: HashOptions): Promise<Pick<Holding, 'urn' | 'size'> | undefined> {
+  const size = parseInt(stamp)
+  if (!isSmallHolding(size)) return undefined
+  const bytes = readSmall(path, size)
+  if ((await readStamp(path)) !== stamp) throw new DiskError(`${path} changed while it was being hashed`)
+  // Files under /sys state a size that they do not have.
+  return bytes.length === size ? { urn: hashBytes(bytes, options).urn, size } : undefined
+}
 
 /** What all of a node's small holdings share. */
 export interface SmallHost {
@@ -15,10 +51,7 @@ export interface SmallHost {
   readonly onDamage: (path: string) => void
 }
 
-/**
- * A served file that is so small that its root is its whole tree. A node may have a million, so each keeps next to
- * nothing, and is a `LocalFile` only for as long as it is read.
- */
+/** A small file that is served. A node may have a million, so each keeps next to nothing, and no tree. */
 export class SmallHolding implements ServedFile, Seeding {
   uploadedBytes = 0
   readonly #holding: Holding
@@ -72,17 +105,30 @@ export class SmallHolding implements ServedFile, Seeding {
     return this.#changed.subscribe(listener)
   }
 
-  readTree(range: ByteRange, dialect?: 'gnutella'): ReturnType<ServedFile['readTree']> {
-    return this.#open().readTree(range, dialect)
+  async readTree(range: ByteRange, dialect?: 'gnutella'): ReturnType<ServedFile['readTree']> {
+    if (!this.#isHeld) return undefined
+    const tree = await buildTree(this.path, this.root)
+    try {
+      if (tree.root.urn !== this.urn) throw this.#damaged()
+      const view = tree.view(dialect)
+      const end = Math.min(range.end, view?.length ?? 0)
+      return view && { bytes: view.read({ start: Math.min(range.start, end), end }).slice(), total: view.length }
+    } finally {
+      tree.close()
+    }
   }
 
-  async send(
-    range: ByteRange,
-    write: (bytes: Uint8Array) => Promise<void>,
-    options: SendOptions,
-  ): Promise<void> {
-    await this.#open().send(range, write, options)
-    if (!options.owner) this.uploadedBytes += range.end - range.start
+  async send(range: ByteRange, write: (bytes: Uint8Array) => Promise<void>, options: SendOptions): Promise<void> {
+    if (!this.#isHeld || range.end > this.size) throw new NotFoundError('that range is not held')
+    const bytes = this.#readChecked()
+    const { limiters = [], meters = [] } = options.owner ? {} : this.#host.client.traffic.upload
+    const step = limiters.some(({ rate }) => rate > 0) ? LIMITED_WRITE_BYTES : this.size
+    for (const { start, end } of piecesOf(range, step)) {
+      for (const limiter of limiters) await limiter.take(end - start, options.receiver, options.signal)
+      await write(bytes.subarray(start, end))
+      for (const meter of meters) meter.add(end - start)
+      if (!options.owner) this.uploadedBytes += end - start
+    }
   }
 
   link(): string {
@@ -100,17 +146,20 @@ export class SmallHolding implements ServedFile, Seeding {
     this.#changed?.notify()
   }
 
-  #open(): LocalFile {
-    const { root, size, path } = this
-    const file = new LocalFile(root, this.name, this.#host.client.traffic.upload)
-    if (!this.#isHeld) return file
-    const tree = rootOnlyTree(root, size)
-    file.setContent({ size, paths: [path], useTree: async (use) => use(tree) }, [{ start: 0, end: size }])
-    file.update({ hasTree: true })
-    file.onDamage = () => {
-      if (this.#isHeld) this.#host.onDamage(path)
-      this.#lose()
+  #readChecked(): Buffer {
+    let bytes: Buffer
+    try {
+      bytes = readSmall(this.path, this.size)
+    } catch (cause) {
+      throw new NotFoundError('the file cannot be opened', { cause })
     }
-    return file
+    if (hashBytes(bytes, this.root).urn !== this.urn) throw this.#damaged()
+    return bytes
+  }
+
+  #damaged(): VerificationError {
+    if (this.#isHeld) this.#host.onDamage(this.path)
+    this.#lose()
+    return new VerificationError('the file has changed on disk')
   }
 }
