@@ -39,6 +39,8 @@ async function run(paths: string[], flags: Flags): Promise<void> {
     ),
   )
   if (catalog && !kinds.some((kind) => kind.isDirectory())) throw new UsageError('--catalog needs a folder')
+  if ((flags.include ?? flags.exclude) && !kinds.some((kind) => kind.isDirectory()))
+    throw new UsageError('--include and --exclude choose among the files of a folder')
   if (leafSize !== undefined && !scheme)
     throw new UsageError('--leaf-size needs one of the THEX schemes, with --scheme')
   const state = flags.state ?? (catalog ? await defaultStateFolder() : undefined)
