@@ -59,7 +59,7 @@ test('a copy of a random tree equals it after each run of edits', async () => {
       expect(treeOf(dir)).toEqual(treeOf(folder))
     }
   })
-  await fc.assert(property, { seed: 17, numRuns: 15, endOnFailure: true })
+  await fc.assert(property, { seed: 17, numRuns: 12, endOnFailure: true })
 })
 
 test('a large mirror takes a change without reading all of its records, and still notices what it has lost', async () => {

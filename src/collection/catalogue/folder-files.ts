@@ -186,11 +186,12 @@ export class FolderFiles {
     for (const path of deleted.filter((each) => !unlisted.has(foldCase(each)))) {
       log('info', 'catalogue', () => `${path} is deleted`)
       this.#missing.delete(path)
+      const wasListed = catalog?.get(path) !== undefined
       catalog?.set(path, undefined)
       const wasServed = this.#served.delete(path)
       if (wasServed) onNote(`${path} is gone, and no longer served`)
       const holding = this.#holdings.get(path)
-      if (holding && (wasServed || holding.state === 'missing')) forgotten.push(path)
+      if (holding && (wasServed || wasListed || holding.state === 'missing')) forgotten.push(path)
     }
     await Promise.all(forgotten.map((path) => this.#holdings.remove(path)))
     return counts

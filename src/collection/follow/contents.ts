@@ -59,11 +59,11 @@ export class FollowedContents {
   }
 
   /** The checked bytes of a small file. Nothing if it has to go through `stage`. */
-  async read(entry: Entry, root: Root, hasOlder: boolean): Promise<Uint8Array | undefined> {
+  async read(entry: Entry, root: Root, older: string | undefined): Promise<Uint8Array | undefined> {
     const { size } = entry
-    if (size > (hasOlder ? SMALL_CHANGED_BYTES : SMALL_BYTES)) return undefined
+    if (size > (older ? SMALL_CHANGED_BYTES : SMALL_BYTES)) return undefined
     if (size === 0 && isContent(new Uint8Array(), { root, size })) return new Uint8Array()
-    for (const path of this.#copiesOf(entry)) {
+    for (const path of [...this.#copiesOf(entry), ...(older ? [older] : [])]) {
       const bytes = await readStart(path, size).catch(swallow)
       if (bytes && isContent(bytes, { root, size })) return bytes
     }

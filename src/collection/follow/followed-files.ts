@@ -201,7 +201,7 @@ export class FollowedFiles {
     const requireUnchanged = (): void => {
       if (!isUnchanged(old, entryAt(path))) throw new FileExistsError('it changed during the download')
     }
-    const bytes = await this.#contents.read(entry, root, old !== undefined)
+    const bytes = await this.#contents.read(entry, root, old && path)
     if (bytes) {
       if (old) requireUnchanged()
       return lstatSync(await writer.saveFile(entry.name, bytes, attributes, old))

@@ -1,57 +1,27 @@
-// Brings a folder in line with a list: what is due, in which order, and what must not be deleted yet.
+// Brings a folder in line with a list: what is due, and in which order.
 import { join } from 'node:path'
 import type { Client } from '../../client.js'
 import { setTime } from '../../store/output/copy/attributes.js'
-import { attributesOf, NotCarriedError } from '../../store/output/copy/rules.js'
-import { log, swallow } from '../../util/debug-log.js'
+import { attributesOf } from '../../store/output/copy/rules.js'
+import { swallow } from '../../util/debug-log.js'
 import { entryAt } from '../../util/disk.js'
-import { fileError, RootgetError, throwIfInterrupted } from '../../util/errors.js'
-import { countText } from '../../util/format.js'
-import { foldCase } from '../../util/paths.js'
-import { quoted } from '../../util/text.js'
+import { fileError, type RootgetError } from '../../util/errors.js'
 import type { Listing } from '../catalogue/copy.js'
-import type { Choice } from '../choice.js'
 import type { Listed } from '../holdings/entries.js'
 import { FILE_BATCH, type Holdings } from '../holdings/holdings.js'
-import type { Holding } from '../holdings/journal.js'
-import { batchesOf, eachAtOnce, groupBy } from '../turns.js'
+import { groupBy } from '../turns.js'
+import { attemptAll } from './attempts.js'
 import { FollowedContents } from './contents.js'
+import { Departures, type FolderOptions } from './departures.js'
 import { FollowedFiles } from './followed-files.js'
 import { FollowedLinks } from './followed-links.js'
 import { ListedNames } from './listed-names.js'
 import { foldersAbove } from './made.js'
-import { Place, type PlaceOptions } from './place.js'
+import { Place } from './place.js'
 import { folderStamp, listedFoldersOf, type Settled } from './settled.js'
-import { Spellings } from './spelling.js'
 import { Tally } from './tally.js'
 
-/** rsync's exit code for the same. */
-const DELETE_LIMIT_EXIT_CODE = 25
-const WAVES = 2
-
 const byName = (a: Listed, b: Listed): number => (a.name < b.name ? -1 : 1)
-
-export class DeleteLimitError extends RootgetError {
-  constructor(limit: number, skipped: number) {
-    const message = `stopped deleting at the limit of --max-delete ${limit}: ${countText(skipped, 'file')} not deleted`
-    super(message, DELETE_LIMIT_EXIT_CODE)
-  }
-}
-
-export interface FolderOptions extends PlaceOptions {
-  /** What it leaves out is neither fetched nor deleted. */
-  readonly choice: Choice
-  readonly delete: boolean
-  /** The most files to delete before the folder next equals the list. */
-  readonly maxDelete: number
-}
-
-/** The recorded files and links, and the made folders, that are no longer listed. */
-interface Leaving {
-  readonly files: Holding[]
-  readonly links: string[]
-  readonly folders: string[]
-}
 
 export class FollowedFolder {
   readonly #holdings: Holdings
@@ -62,8 +32,7 @@ export class FollowedFolder {
   readonly #links: FollowedLinks
   readonly #listed: ListedNames
   readonly #due = new Set<string>()
-  /** Since the last round that left no deletion undone. Trying again must not wear the limit down. */
-  #deleted = 0
+  readonly #departures: Departures
   /** The files that are listed, and that a resumed run has not read of. */
   #unread = 0
   #resumedFolders: string[] = []
@@ -76,6 +45,8 @@ export class FollowedFolder {
     this.#files = new FollowedFiles(holdings, place, contents)
     this.#links = new FollowedLinks(holdings, place, this.#files)
     this.#listed = new ListedNames(options.choice)
+    const parts = { holdings, place, files: this.#files, links: this.#links, listed: this.#listed, due: this.#due }
+    this.#departures = new Departures(parts, options)
   }
 
   static async open(client: Client, holdings: Holdings, options: FolderOptions): Promise<FollowedFolder> {
@@ -144,12 +115,12 @@ export class FollowedFolder {
       await step().catch((error: unknown) => failures.push(fileError(error, 'record the files')))
     }
     try {
-      const leaving = await this.#findLeaving(failures)
+      const leaving = await this.#departures.find(failures)
       // Deleting comes second, since a renamed file is copied from its old name. It may clear the way for a folder.
       let unplaced = await this.#placeDue()
-      const before = this.#due.size
-      failures.unshift(...(await this.#dropAll(leaving)))
-      if (unplaced.length > 0 && this.#due.size + leaving.folders.length !== before)
+      failures.unshift(...(await this.#departures.dropAll(leaving)))
+      const hasCleared = [leaving.files, leaving.links, leaving.folders].some(({ length }) => length > 0)
+      if (unplaced.length > 0 && hasCleared)
         unplaced = await this.#placeDue()
       for (const failure of unplaced) failures.push(failure)
     } finally {
@@ -180,7 +151,7 @@ export class FollowedFolder {
     const { made, writer } = this.#place
     const wanted = groupBy(this.#wanted(), ({ kind = 'file' }) => kind)
     const placeAll = (kind: string, place: (entry: Listed) => Promise<unknown>): Promise<RootgetError[]> =>
-      this.#attemptAll(wanted.get(kind) ?? [], 1, async (entry) => {
+      attemptAll(this.#options.signal, wanted.get(kind) ?? [], 1, async (entry) => {
         await this.#clearWay(entry)
         await place(entry)
         this.#due.delete(entry.name)
@@ -215,7 +186,7 @@ export class FollowedFolder {
       tally.done(entry)
     }
     if (due.length > 0) underWay?.add(tally)
-    return this.#attemptAll(due, FILE_BATCH, (entry) => {
+    return attemptAll(this.#options.signal, due, FILE_BATCH, (entry) => {
       const placing = place(entry)
       if (firsts.has(entry.urn)) return placing
       firsts.set(entry.urn, placing)
@@ -251,129 +222,5 @@ export class FollowedFolder {
     }
   }
 
-  /** A file that a listed name still leads to, however that is spelled, is not among them. */
-  async #findLeaving(failures: RootgetError[]): Promise<Leaving> {
-    const { dir, catalog, choice } = this.#options
-    const { made } = this.#place
-    const leaving: Leaving = { files: [], links: [], folders: [] }
-    const unlisted: Holding[] = []
-    for (const name of this.#due) {
-      const listed = this.#listed.get(name)
-      if (listed && listed.kind !== 'folder') continue
-      const path = await this.#place.pathOf(name).catch(swallow)
-      const holding = path && this.#holdings.get(path)
-      const isChosen = choice.has(name, false)
-      if (holding && holding.origin?.catalog === catalog && isChosen) unlisted.push({ ...holding, name })
-      else if (listed) continue
-      else if (this.#options.delete && isChosen && made.links.has(name)) leaving.links.push(name)
-      else this.#due.delete(name)
-      if (this.#options.delete && !listed && made.folders.has(name) && choice.has(name, true))
-        leaving.folders.push(name)
-    }
-    if (unlisted.length === 0) return leaving
-    const files = [...this.#listed.names()].filter((name) => !this.#listed.get(name)?.kind)
-    const [alike, spellings] = [groupBy(files, foldCase), new Spellings(dir)]
-    for (const holding of unlisted) {
-      try {
-        const isStillListed = await this.#passToTwin(
-          holding,
-          alike.get(foldCase(holding.name)) ?? [],
-          spellings,
-        )
-        if (this.#options.delete && !isStillListed) leaving.files.push(holding)
-        else this.#settle(holding.name)
-      } catch (error) {
-        throwIfInterrupted(this.#options.signal)
-        failures.push(failureOf(holding.name, error))
-      }
-    }
-    return leaving
-  }
-
-  /** What has left is dealt with. A folder that takes its name is still due. */
-  #settle(name: string): void {
-    if (!this.#listed.get(name)) this.#due.delete(name)
-  }
-
-  /** Says whether one of the listed `names` is the very file of `holding`, and if so makes it that name's. */
-  async #passToTwin(holding: Holding, names: readonly string[], spellings: Spellings): Promise<boolean> {
-    for (const name of names) {
-      const spelled = await spellings.of(holding.path)
-      if (!spelled || spelled !== (await spellings.of(join(this.#options.dir, name)))) continue
-      await this.#files.respell(holding, spelled, name)
-      return true
-    }
-    return false
-  }
-
-  async #dropAll({ files, links, folders }: Leaving): Promise<RootgetError[]> {
-    const { maxDelete } = this.#options
-    const wanted = files.length > 0 ? this.#wanted().filter(({ kind }) => !kind) : []
-    const byUrn = groupBy(wanted, ({ urn }) => urn)
-    const byFoldedName = groupBy(wanted, ({ name }) => foldCase(name))
-    const mayDelete = (): boolean => {
-      if (this.#deleted >= maxDelete) return false
-      this.#deleted++
-      return true
-    }
-    let skipped = 0
-    const failures = await this.#attemptAll(files, FILE_BATCH, async (holding) => {
-      const { name, urn } = holding
-      const successors = [...(byUrn.get(urn) ?? []), ...(byFoldedName.get(foldCase(name)) ?? [])]
-      const awaited = successors.find((successor) => !standsInWay(name, successor.name))
-      if (awaited) log('info', 'follow', () => `keeping ${name} until ${awaited.name} has arrived`)
-      else if (await this.#files.drop(holding, mayDelete)) this.#settle(name)
-      else skipped++
-    })
-    const linkFailures = await this.#attemptAll(
-      links.map((name) => ({ name })),
-      1,
-      async ({ name }) => {
-        if (await this.#links.drop(name, mayDelete)) this.#settle(name)
-        else skipped++
-      },
-    )
-    const names = [...files.map(({ name }) => name), ...links]
-    await this.#removeEmpty([...folders, ...names.flatMap(foldersAbove)])
-    if (skipped > 0) return [new DeleteLimitError(maxDelete, skipped), ...failures, ...linkFailures]
-    if (!names.some((name) => this.#due.has(name) && !this.#listed.get(name))) this.#deleted = 0
-    return [...failures, ...linkFailures]
-  }
-
-  /** The innermost first. */
-  async #removeEmpty(folders: readonly string[]): Promise<void> {
-    for (const name of [...new Set(folders)].sort().reverse()) {
-      const isReachable = await this.#place.pathOf(name).catch(swallow)
-      if (isReachable && this.#listed.get(name)?.kind !== 'folder') await this.#place.made.removeFolder(name)
-    }
-  }
-
-  async #attemptAll<T extends { readonly name: string }>(
-    files: readonly T[],
-    width: number,
-    act: (file: T) => Promise<void>,
-  ): Promise<RootgetError[]> {
-    const { signal } = this.#options
-    const failures: RootgetError[] = []
-    const attempt = (file: T): Promise<unknown> => act(file).catch((error: unknown) => failures.push(failureOf(file.name, error)))
-    // Files that start together share one request and their syncs. One such wave travels while another is saved.
-    await eachAtOnce([...batchesOf(files, width)], width > 1 ? WAVES : 1, signal, (wave) => Promise.all(wave.map(attempt)))
-    throwIfInterrupted(signal)
-    return failures
-  }
 }
 
-/** One is a file, where the other needs a folder. */
-function standsInWay(name: string, other: string): boolean {
-  const [a, b] = [foldCase(name), foldCase(other)]
-  return a.startsWith(`${b}/`) || b.startsWith(`${a}/`)
-}
-
-function failureOf(name: string, error: unknown): RootgetError {
-  const { message, exitCode } = fileError(error, 'store it')
-  log('warn', 'follow', () => `${name}: ${message}`)
-  return new RootgetError(
-    `${quoted(name, 200)}: ${error instanceof NotCarriedError ? error.reason : message}`,
-    exitCode,
-  )
-}

@@ -77,7 +77,10 @@ export class ServedFiles {
 
   /** The fullest copy. `urn` is canonical. */
   get(urn: string): ServedFile | undefined {
-    return this.#files.get(urn)?.reduce((best, file) => (file.held().bytes > best.held().bytes ? file : best))
+    const files = this.#files.get(urn)
+    // A folder may have thousands of equal files, and the first is then whole.
+    const whole = files?.find((file) => file.held().bytes === file.size)
+    return whole ?? files?.reduce((best, file) => (file.held().bytes > best.held().bytes ? file : best))
   }
 
   urns(): Iterable<string> {
@@ -87,14 +90,22 @@ export class ServedFiles {
   /** Returns the function that takes the file off again. */
   add(file: ServedFile): () => void {
     const { urn } = file.root
-    this.#set(urn, [...(this.#files.get(urn) ?? []), file])
-    return () => this.#set(urn, this.#files.get(urn)?.filter((other) => other !== file) ?? [])
+    const files = this.#files.get(urn)
+    files?.push(file)
+    this.#set(urn, files ?? [file])
+    return () => this.#remove(urn, file)
   }
 
   /** Calls `listener` whenever a file of that URN is added or taken off. Returns the function that unsubscribes. */
   subscribe(listener: (urn: string) => void): () => void {
     this.#listeners.add(listener)
     return () => void this.#listeners.delete(listener)
+  }
+
+  #remove(urn: string, file: ServedFile): void {
+    const files = this.#files.get(urn) ?? []
+    if (files.includes(file)) files.splice(files.indexOf(file), 1)
+    this.#set(urn, files)
   }
 
   #set(urn: string, files: ServedFile[]): void {
