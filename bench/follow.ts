@@ -9,7 +9,18 @@ import { join } from 'node:path'
 import { createInterface } from 'node:readline'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { CLI } from '../test/support/process.js'
-import { alternate, LOOPBACK, makeFile, MiB, printTable, rootget, scratchFolder, timed, usageText, type Run } from './measure.js'
+import {
+  alternate,
+  LOOPBACK,
+  makeFile,
+  MiB,
+  printTable,
+  rootget,
+  scratchFolder,
+  timed,
+  usageText,
+  type Run,
+} from './measure.js'
 
 const setting = (name: string, usual: number): number => Number(process.env[name] ?? usual)
 const ROUNDS = setting('ROUNDS', 3)
@@ -66,7 +77,10 @@ async function rsyncDaemon(folder: string): Promise<string> {
 /** A follower's folder and state. Each copy is compared with the original after it has been timed. */
 function mirrorOf(folder: string) {
   const top = scratchFolder()
-  const checked = (run: Run, copy: string): Run => (execFileSync('diff', ['-r', folder, join(top, copy)]), run)
+  const checked = (run: Run, copy: string): Run => (
+    execFileSync('diff', ['-r', folder, join(top, copy)]),
+    run
+  )
   const clear = (): void => rmSync(top, { recursive: true, force: true })
   endings.push(clear)
   const args = ['-d', join(top, 'ours'), '--state', join(top, 'state'), '--once', ...LOOPBACK]
@@ -108,7 +122,13 @@ const rows = {
       return mirror.follow(link)
     }
     const { ours, theirs, ratio } = await alternate(ROUNDS, changeAndFollow, () => mirror.rsync(url))
-    return [`${count(LISTED)} files, one changed`, usageText(ours), `rsync: ${usageText(theirs)}`, `${ratio.toFixed(2)}x`, '1x']
+    return [
+      `${count(LISTED)} files, one changed`,
+      usageText(ours),
+      `rsync: ${usageText(theirs)}`,
+      `${ratio.toFixed(2)}x`,
+      '1x',
+    ]
   },
   async patch() {
     const folder = folderOf(0)
@@ -118,7 +138,8 @@ const rows = {
       const door = await listening(
         createServer({ noDelay: true }, (near) => {
           const far = connect({ port: Number(pattern.exec(address)?.[0]), host: '127.0.0.1', noDelay: true })
-          for (const socket of [near, far]) socket.on('data', (data) => (bytes += data.length)).on('error', () => {})
+          for (const socket of [near, far])
+            socket.on('data', (data) => (bytes += data.length)).on('error', () => {})
           near.pipe(far).pipe(near)
         }),
       )
@@ -133,7 +154,8 @@ const rows = {
     // A hundred places, none of them on a block's edge.
     const file = openSync(path, 'r+')
     const step = Math.floor(PATCHED_BYTES / 100)
-    for (let n = 0; n < 100; n++) writeSync(file, randomBytes(Math.floor(step / 100)), 0, undefined, n * step + 1)
+    for (let n = 0; n < 100; n++)
+      writeSync(file, randomBytes(Math.floor(step / 100)), 0, undefined, n * step + 1)
     closeSync(file)
     await sleep(SETTLE_MS + (10 * PATCHED_BYTES) / MiB)
     async function share(copy: () => Promise<Run>): Promise<[Run, string]> {
@@ -142,7 +164,13 @@ const rows = {
     }
     const [ours, ourShare] = await share(() => mirror.follow(link))
     const [theirs, theirShare] = await share(() => mirror.rsync(url))
-    return [`1% of ${count(PATCHED_BYTES / MiB)} MiB overwritten`, usageText(ours), `rsync: ${usageText(theirs)}, ${theirShare}`, ourShare, '3%']
+    return [
+      `1% of ${count(PATCHED_BYTES / MiB)} MiB overwritten`,
+      usageText(ours),
+      `rsync: ${usageText(theirs)}, ${theirShare}`,
+      ourShare,
+      '3%',
+    ]
   },
 }
 

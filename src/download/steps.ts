@@ -240,7 +240,9 @@ export class Steps {
   ): Promise<Acquisition> {
     const { target, options } = this
     const { root } = this.contacts
-    const hasBytes = Boolean(part.leftover ?? destination.existing?.use ?? part.strangers[0] ?? options.donors?.[0])
+    const hasBytes = Boolean(
+      part.leftover ?? destination.existing?.use ?? part.strangers[0] ?? options.donors?.[0],
+    )
     for (const stranger of part.leftover ? [] : part.strangers)
       options.onNote?.(`${printable(stranger)} is not known to be rootget's, and is left as it is`)
     await expectRestOf(part, target, this.contacts.pool)

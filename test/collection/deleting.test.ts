@@ -30,7 +30,13 @@ test('--max-delete deletes that many, fetches all the same, and exits with 25', 
 })
 
 test('a running follower has the limit anew for each change, but not for trying again', async () => {
-  const { folder, source, mirror } = await mirrored({ a: 'a', 'sub/b': 'b', 'sub/c': 'c', 'sub/d': 'd', e: 'e' })
+  const { folder, source, mirror } = await mirrored({
+    a: 'a',
+    'sub/b': 'b',
+    'sub/c': 'c',
+    'sub/d': 'd',
+    e: 'e',
+  })
   const running = follower(source.link, ['--delete', '--max-delete', '1'], mirror)
   await caughtUp(running, 5)
   remove(folder, 'a')

@@ -37,15 +37,28 @@ test('the publisher names what it cannot carry, with the reason', async () => {
   execFileSync('mkfifo', [join(folder, 'pipe')])
   const { dir, sync } = await following(folder)
   const notes = (await sync()).notes.join('\n')
-  for (const reason of [/caf.: .*not UTF-8/, /up: .*leads out/, /pipe: .*a pipe/]) expect(notes).toMatch(reason)
+  for (const reason of [/caf.: .*not UTF-8/, /up: .*leads out/, /pipe: .*a pipe/])
+    expect(notes).toMatch(reason)
   expect(fs.readdirSync(dir)).toEqual(['a'])
 })
 
 test('a follower refuses the names and links that leave its folder, whatever the catalogue says', async () => {
   const top = tempFolder()
   const { dir, state, holdings, publisher, follower } = await following(tempFolder(), join(top, 'copy'))
-  const entry = (name, target) => ({ urn: urnForName(name), size: 0, name, kind: target ? 'link' : 'folder', target })
-  const listed = [entry('../made'), entry('up', '..'), entry('here', '.'), entry('round', 'here/..'), entry('fine')]
+  const entry = (name, target) => ({
+    urn: urnForName(name),
+    size: 0,
+    name,
+    kind: target ? 'link' : 'folder',
+    target,
+  })
+  const listed = [
+    entry('../made'),
+    entry('up', '..'),
+    entry('here', '.'),
+    entry('round', 'here/..'),
+    entry('fine'),
+  ]
   const identity = catalogIdentity(holdings.index.state, 'made up')
   const tree = new OwnTree(holdings.index.state, identity, listed, () => {})
   await tree.commit()

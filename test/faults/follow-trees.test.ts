@@ -34,11 +34,14 @@ const isFolderUnder = (top, path) => treeOf(top)[relative(top, path)]?.startsWit
 
 function apply(top, { what, name, pick, size }) {
   const tree = treeOf(top)
-  const solid = Object.keys(tree).filter((each) => tree[each].startsWith('file')).sort()
+  const solid = Object.keys(tree)
+    .filter((each) => tree[each].startsWith('file'))
+    .sort()
   const [path, file] = [join(top, name), solid.length > 0 && join(top, solid[pick % solid.length])]
   if (what === 'mode') return file && fs.chmodSync(file, fs.statSync(file).mode ^ 0o111)
   if (what === 'time') return file && fs.utimesSync(file, 1e9, 1e9 + pick / 7)
-  if (what === 'remove') return file && fs.rmSync(pick % 3 || dirname(file) === top ? file : dirname(file), { recursive: true })
+  if (what === 'remove')
+    return file && fs.rmSync(pick % 3 || dirname(file) === top ? file : dirname(file), { recursive: true })
   const moved = what === 'rename' && file && join(tempFolder(), 'moved')
   if (moved) fs.renameSync(file, moved)
   makeRoom(top, path)
@@ -70,11 +73,17 @@ test('a large mirror takes a change without reading all of its records, and stil
   const journal = join(state, 'files.log')
   const sound = fs.readFileSync(journal, 'latin1')
   // A run that reads this line reports it.
-  const swap = (from, to) => fs.writeFileSync(journal, fs.readFileSync(journal, 'latin1').replace(from, to), 'latin1')
+  const swap = (from, to) =>
+    fs.writeFileSync(journal, fs.readFileSync(journal, 'latin1').replace(from, to), 'latin1')
   const line = sound.split('\n').find((each) => each.includes('999"'))
   swap(line, `x${line.slice(1)}`)
   folderOf({ 'd0/"é0': 'changed', 'new/twin': '7' }, folder)
-  expect(await sync()).toEqual({ notes: [], files: 1001, sent: 7, changes: ['fetched d0/"é0', 'fetched new/twin'] })
+  expect(await sync()).toEqual({
+    notes: [],
+    files: 1001,
+    sent: 7,
+    changes: ['fetched d0/"é0', 'fetched new/twin'],
+  })
   expect(treeOf(dir)).toEqual(treeOf(folder))
   swap(`x${line.slice(1)}`, line)
   expect(await checkIndex(state, { signal: never })).toMatchObject({ holdings: 1001, problems: [] })
@@ -102,11 +111,18 @@ test('get fetches a catalogue once, leaves no state, and refuses what it cannot 
   const [out, home] = [tempFolder(), tempFolder()]
   const env = { ...process.env, HOME: home, XDG_STATE_HOME: home, TMPDIR: home }
   const get = (...flags) => rootget(['get', link, '-d', out, '--exclude', '*.log', ...flags], { env })
-  expect([(await get()).code, contentsOf(out), fs.readdirSync(home)]).toEqual([0, { a: 'a', 'sub/b': 'b' }, []])
+  expect([(await get()).code, contentsOf(out), fs.readdirSync(home)]).toEqual([
+    0,
+    { a: 'a', 'sub/b': 'b' },
+    [],
+  ])
   folderOf({ a: 'mine' }, out)
   expect([(await get()).code, contentsOf(out).a]).toEqual([13, 'mine'])
   expect([(await get('--allow-overwrite')).code, contentsOf(out).a]).toEqual([0, 'a'])
-  expect(await get('-o', 'x')).toMatchObject({ code: 28, stderr: expect.stringContaining('not for a catalogue') })
+  expect(await get('-o', 'x')).toMatchObject({
+    code: 28,
+    stderr: expect.stringContaining('not for a catalogue'),
+  })
 })
 
 test("the daemon's folders take patterns at both ends", async () => {
@@ -117,5 +133,7 @@ test("the daemon's folders take patterns at both ends", async () => {
   await second.call('rootget.follow', link, { dir: 'copy', include: ['a', 'b'] })
   await until(async () => (await second.call('rootget.getStatus')).holdings > 0)
   expect(contentsOf(join(second.dir, 'copy'))).toEqual({ b: 'b' })
-  await expect(second.call('rootget.follow', link, { dir: 'other', exclude: ['/'] })).rejects.toThrow('names no file')
+  await expect(second.call('rootget.follow', link, { dir: 'other', exclude: ['/'] })).rejects.toThrow(
+    'names no file',
+  )
 })

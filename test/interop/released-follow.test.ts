@@ -25,8 +25,10 @@ beforeAll(() => {
 }, 180_000)
 afterAll(() => fs.rmSync(built, { recursive: true, force: true }))
 
-const released = (...args) => start(process.execPath, [join(built, 'dist/cli.js'), ...args, '--listen', LOOPBACK])
-const oldFollow = (link, { dir, state }) => released('follow', link, '-d', dir, '--state', state, '--once', '--delete').exited
+const released = (...args) =>
+  start(process.execPath, [join(built, 'dist/cli.js'), ...args, '--listen', LOOPBACK])
+const oldFollow = (link, { dir, state }) =>
+  released('follow', link, '-d', dir, '--state', state, '--once', '--delete').exited
 
 test('a released follower takes what it understands of a new catalogue, and the rest after an upgrade', async () => {
   const folder = folderOf({ ...PLAIN, 'aux.c': 'same', 'a\\b': 'odd', '.ROOTGET-x/y': 'odd' })

@@ -17,7 +17,12 @@ export async function following(folder, dir = tempFolder()) {
   async function sync(options = {}, seedOptions = {}) {
     const [notes, changes] = [[], []]
     const shared = { signal: never, onNote: (text) => notes.push(text) }
-    const seeded = await seedFolder(publisher, holdings, folder, { catalog: true, allowEmpty: true, ...shared, ...seedOptions })
+    const seeded = await seedFolder(publisher, holdings, folder, {
+      catalog: true,
+      allowEmpty: true,
+      ...shared,
+      ...seedOptions,
+    })
     const before = publisher.totals().uploadedBytes
     let files
     await followOnce(follower, state, seeded.catalogLink(), {

@@ -23,9 +23,12 @@ export async function attemptAll<T extends { readonly name: string }>(
   act: (file: T) => Promise<void>,
 ): Promise<RootgetError[]> {
   const failures: RootgetError[] = []
-  const attempt = (file: T): Promise<unknown> => act(file).catch((error: unknown) => failures.push(failureOf(file.name, error)))
+  const attempt = (file: T): Promise<unknown> =>
+    act(file).catch((error: unknown) => failures.push(failureOf(file.name, error)))
   // Files that start together share one request and their syncs. One such wave travels while another is saved.
-  await eachAtOnce([...batchesOf(files, width)], width > 1 ? WAVES : 1, signal, (wave) => Promise.all(wave.map(attempt)))
+  await eachAtOnce([...batchesOf(files, width)], width > 1 ? WAVES : 1, signal, (wave) =>
+    Promise.all(wave.map(attempt)),
+  )
   throwIfInterrupted(signal)
   return failures
 }

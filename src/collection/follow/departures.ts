@@ -9,6 +9,7 @@ import { FILE_BATCH, type Holdings } from '../holdings/holdings.js'
 import type { Holding } from '../holdings/journal.js'
 import { groupBy } from '../turns.js'
 import { attemptAll, failureOf } from './attempts.js'
+import type { FollowedContents } from './contents.js'
 import type { FollowedFiles } from './followed-files.js'
 import type { FollowedLinks } from './followed-links.js'
 import type { ListedNames } from './listed-names.js'
@@ -44,6 +45,7 @@ interface Leaving {
 interface Parts {
   readonly holdings: Holdings
   readonly place: Place
+  readonly contents: FollowedContents
   readonly files: FollowedFiles
   readonly links: FollowedLinks
   readonly listed: ListedNames
@@ -54,6 +56,7 @@ interface Parts {
 export class Departures {
   readonly #holdings: Holdings
   readonly #place: Place
+  readonly #contents: FollowedContents
   readonly #files: FollowedFiles
   readonly #links: FollowedLinks
   readonly #listed: ListedNames
@@ -62,9 +65,10 @@ export class Departures {
   /** Since the last round that left no deletion undone. Trying again must not wear the limit down. */
   #deleted = 0
 
-  constructor({ holdings, place, files, links, listed, due }: Parts, options: FolderOptions) {
+  constructor({ holdings, place, contents, files, links, listed, due }: Parts, options: FolderOptions) {
     this.#holdings = holdings
     this.#place = place
+    this.#contents = contents
     this.#files = files
     this.#links = links
     this.#listed = listed
@@ -129,7 +133,10 @@ export class Departures {
 
   async dropAll({ files, links, folders }: Leaving): Promise<RootgetError[]> {
     const { maxDelete } = this.#options
-    const wanted = files.length > 0 ? [...this.#due].flatMap((name) => this.#listed.get(name) ?? []).filter(({ kind }) => !kind) : []
+    const wanted =
+      files.length > 0
+        ? [...this.#due].flatMap((name) => this.#listed.get(name) ?? []).filter(({ kind }) => !kind)
+        : []
     const byUrn = groupBy(wanted, ({ urn }) => urn)
     const byFoldedName = groupBy(wanted, ({ name }) => foldCase(name))
     const mayDelete = (): boolean => {
@@ -137,16 +144,20 @@ export class Departures {
       this.#deleted++
       return true
     }
+    const names = [...files.map(({ name }) => name), ...links]
+    const isBlocked = blockedBy(names)
     let skipped = 0
     const failures = await attemptAll(this.#options.signal, files, FILE_BATCH, async (holding) => {
       const { name, urn } = holding
       const successors = [...(byUrn.get(urn) ?? []), ...(byFoldedName.get(foldCase(name)) ?? [])]
-      const awaited = successors.find((successor) => !standsInWay(name, successor.name))
+      const awaited = successors.find((successor) => !isBlocked(successor.name))
+      if (!awaited && byUrn.has(urn)) await this.#contents.keep(holding).catch(swallow)
       if (awaited) log('info', 'follow', () => `keeping ${name} until ${awaited.name} has arrived`)
       else if (await this.#files.drop(holding, mayDelete)) this.#settle(name)
       else skipped++
     })
-    const linkFailures = await attemptAll(this.#options.signal, 
+    const linkFailures = await attemptAll(
+      this.#options.signal,
       links.map((name) => ({ name })),
       1,
       async ({ name }) => {
@@ -154,7 +165,6 @@ export class Departures {
         else skipped++
       },
     )
-    const names = [...files.map(({ name }) => name), ...links]
     await this.#removeEmpty([...folders, ...names.flatMap(foldersAbove)])
     if (skipped > 0) return [new DeleteLimitError(maxDelete, skipped), ...failures, ...linkFailures]
     if (!names.some((name) => this.#due.has(name) && !this.#listed.get(name))) this.#deleted = 0
@@ -168,12 +178,11 @@ export class Departures {
       if (isReachable && this.#listed.get(name)?.kind !== 'folder') await this.#place.made.removeFolder(name)
     }
   }
-
 }
 
-/** One is a file, where the other needs a folder. */
-function standsInWay(name: string, other: string): boolean {
-  const [a, b] = [foldCase(name), foldCase(other)]
-  return a.startsWith(`${b}/`) || b.startsWith(`${a}/`)
+/** Tells whether a name has to wait for one of `leaving` to go: one is a file, where the other needs a folder. */
+function blockedBy(leaving: readonly string[]): (name: string) => boolean {
+  const names = new Set(leaving.map(foldCase))
+  const folders = new Set([...names].flatMap(foldersAbove))
+  return (name) => folders.has(foldCase(name)) || foldersAbove(foldCase(name)).some((each) => names.has(each))
 }
-

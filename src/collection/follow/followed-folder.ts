@@ -45,7 +45,15 @@ export class FollowedFolder {
     this.#files = new FollowedFiles(holdings, place, contents)
     this.#links = new FollowedLinks(holdings, place, this.#files)
     this.#listed = new ListedNames(options.choice)
-    const parts = { holdings, place, files: this.#files, links: this.#links, listed: this.#listed, due: this.#due }
+    const parts = {
+      holdings,
+      place,
+      contents,
+      files: this.#files,
+      links: this.#links,
+      listed: this.#listed,
+      due: this.#due,
+    }
     this.#departures = new Departures(parts, options)
   }
 
@@ -120,8 +128,7 @@ export class FollowedFolder {
       let unplaced = await this.#placeDue()
       failures.unshift(...(await this.#departures.dropAll(leaving)))
       const hasCleared = [leaving.files, leaving.links, leaving.folders].some(({ length }) => length > 0)
-      if (unplaced.length > 0 && hasCleared)
-        unplaced = await this.#placeDue()
+      if (unplaced.length > 0 && hasCleared) unplaced = await this.#placeDue()
       for (const failure of unplaced) failures.push(failure)
     } finally {
       await this.#contents.tidy()
@@ -221,6 +228,4 @@ export class FollowedFolder {
       if (stats && stats.isDirectory() && attributesOf(stats).mtimeMs !== mtimeMs) setTime(path, mtimeMs)
     }
   }
-
 }
-

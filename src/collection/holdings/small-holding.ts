@@ -26,7 +26,8 @@ function readSmall(path: string, size: number): Buffer {
     fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK)
     const bytes = Buffer.allocUnsafeSlow(size)
     let length = 0
-    for (let count = 1; count > 0 && length < size; length += count) count = readSync(fd, bytes, length, size - length, length)
+    for (let count = 1; count > 0 && length < size; length += count)
+      count = readSync(fd, bytes, length, size - length, length)
     return bytes.subarray(0, length)
   } catch (error) {
     throw fileError(error, `read ${path}`)
@@ -36,7 +37,11 @@ function readSmall(path: string, size: number): Buffer {
 }
 
 /** The content of a file that has that stamp. Nothing if it is not small. */
-export async function hashSmall(path: string, stamp: string, options: HashOptions): Promise<Pick<Holding, 'urn' | 'size'> | undefined> {
+export async function hashSmall(
+  path: string,
+  stamp: string,
+  options: HashOptions,
+): Promise<Pick<Holding, 'urn' | 'size'> | undefined> {
   const size = parseInt(stamp)
   if (!isSmallHolding(size)) return undefined
   const bytes = readSmall(path, size)
@@ -112,13 +117,19 @@ export class SmallHolding implements ServedFile, Seeding {
       if (tree.root.urn !== this.urn) throw this.#damaged()
       const view = tree.view(dialect)
       const end = Math.min(range.end, view?.length ?? 0)
-      return view && { bytes: view.read({ start: Math.min(range.start, end), end }).slice(), total: view.length }
+      return (
+        view && { bytes: view.read({ start: Math.min(range.start, end), end }).slice(), total: view.length }
+      )
     } finally {
       tree.close()
     }
   }
 
-  async send(range: ByteRange, write: (bytes: Uint8Array) => Promise<void>, options: SendOptions): Promise<void> {
+  async send(
+    range: ByteRange,
+    write: (bytes: Uint8Array) => Promise<void>,
+    options: SendOptions,
+  ): Promise<void> {
     if (!this.#isHeld || range.end > this.size) throw new NotFoundError('that range is not held')
     const bytes = this.#readChecked()
     const { limiters = [], meters = [] } = options.owner ? {} : this.#host.client.traffic.upload
