@@ -17,8 +17,6 @@ const NEED_TORRENT = {
   btTracker: '--bt-tracker',
   private: '--private',
   pieceLength: '--piece-length',
-  include: '--include',
-  exclude: '--exclude',
 } as const
 
 export const addTorrentOptions = (command: Command): Command =>
@@ -34,8 +32,6 @@ export const addTorrentOptions = (command: Command): Command =>
     .option('--bt-tracker <url>', "a torrent's trackers, with commas between them (repeatable)", collect)
     .option('--private', 'mark a torrent as one whose peers come only from its trackers')
     .option('--piece-length <size>', "a torrent's, as a power of two (default: by the size)", parseSize)
-    .option('--include <glob>', "only those of a folder's files that match (repeatable)", collect)
-    .option('--exclude <glob>', "none of a folder's files that match (repeatable)", collect)
 
 /** For a `publish` without `--torrent`. */
 export function refuseTorrentFlags(flags: TorrentFlags): void {

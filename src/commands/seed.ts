@@ -26,12 +26,14 @@ import { withFileProgress, withFolderProgress } from './hashing-progress.js'
 import { addSchemeOptions, type SchemeFlags } from './scheme-options.js'
 
 interface Flags extends SchemeFlags, NetworkFlags, SeedFlags {
+  folder?: boolean
   catalog?: boolean
   allowEmpty?: boolean
   json?: boolean
 }
 
 async function run(paths: string[], flags: Flags): Promise<void> {
+  if (flags.folder) return (await import('./folders.js')).seedFolders(paths, flags)
   const { scheme, leafSize, catalog, allowEmpty, json } = flags
   const signal = interruptSignal()
   const kinds = await Promise.all(
@@ -40,6 +42,8 @@ async function run(paths: string[], flags: Flags): Promise<void> {
     ),
   )
   if (catalog && !kinds.some((kind) => kind.isDirectory())) throw new UsageError('--catalog needs a folder')
+  if ((flags.include ?? flags.exclude) && !kinds.some((kind) => kind.isDirectory()))
+    throw new UsageError('--include and --exclude choose among the files of a folder')
   if (leafSize !== undefined && !scheme)
     throw new UsageError('--leaf-size needs one of the THEX schemes, with --scheme')
   const state = flags.state ?? (catalog ? await defaultStateFolder() : undefined)
@@ -138,6 +142,7 @@ export function registerSeed(program: Command): void {
     .command('seed')
     .description('serve files or folders where they are, and print a link for each file')
     .argument('<path...>')
+    .option('--folder', 'print one link for each folder, as it is now')
     .option('--catalog', 'also print a link by which others can follow the folder')
     .option(
       '--allow-empty',
@@ -150,6 +155,7 @@ export function registerSeed(program: Command): void {
   )
   withExamples(addSeedOptions(addNetworkOptions(addSchemeOptions(command))), [
     ['Serve a file to peers, and to curl', 'rootget seed big.iso --http 0.0.0.0:8080'],
+    ['Send a folder as it is now, under one link', 'rootget seed photos --folder --exclude .cache'],
     ['Publish a folder that others can follow', 'rootget seed datasets --catalog --listen 4001'],
     ['Serve from behind a forwarded port', 'rootget seed big.iso --listen 4001 --announce home.example:4001'],
   ]).action(run)
