@@ -1,4 +1,5 @@
 // The ways to add a download: typed, pasted, chosen or dropped.
+import { MAX_FILES_SHOWN, type DownloadDetail } from '../src/daemon/views.js'
 import { isCatalogLink } from '../src/link/catalog-prefix.js'
 import { chosenOptions, clearOptions } from './add-options.js'
 import { toast } from './controls.js'
@@ -6,7 +7,7 @@ import { byId, showText } from './dom.js'
 import { call, failureText, Refusal, refresh } from './rpc.js'
 
 /** In base64 it must fit one request. */
-const MAX_METALINK_BYTES = 5 * 2 ** 20
+const MAX_FILE_BYTES = 5 * 2 ** 20
 
 const form = byId<HTMLFormElement>('add')
 const links = byId<HTMLTextAreaElement>('links')
@@ -63,13 +64,32 @@ async function addText(text: string): Promise<void> {
   if (links.value === text) links.value = ''
 }
 
+/** A torrent of several files waits for a choice among them, unless the options have made one. */
+async function addTorrent(base64: string): Promise<void> {
+  const options = chosenOptions()
+  const isSettled = ['pause', 'select-file', 'include', 'exclude'].some((name) => name in options)
+  const gid = await call<string>(
+    'aria2.addTorrent',
+    base64,
+    [],
+    isSettled ? options : { ...options, pause: 'true' },
+  )
+  if (isSettled) return toastAdded(1)
+  const { fileCount = 1 } = await call<DownloadDetail>('rootget.getDownload', gid)
+  if (fileCount === 1 || fileCount > MAX_FILES_SHOWN)
+    return call('aria2.unpause', gid).then(() => toastAdded(1))
+  location.hash = `#downloads/${gid}`
+  toast('Choose its files, and start it')
+}
+
 async function addFiles(files: readonly File[]): Promise<void> {
   for (const file of files) {
-    if (file.size > MAX_METALINK_BYTES) throw new Refusal(`${file.name} is too large for a Metalink`)
+    if (file.size > MAX_FILE_BYTES) throw new Refusal(`${file.name} is too large for a Metalink or a torrent`)
     const bytes = new Uint8Array(await file.arrayBuffer())
     const base64 = btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(''))
-    const { length } = await call<string[]>('aria2.addMetalink', base64, chosenOptions())
-    toastAdded(length)
+    if (/\.torrent$/i.test(file.name) || /^d\d+:/.test(String.fromCharCode(...bytes.subarray(0, 8))))
+      await addTorrent(base64)
+    else toastAdded((await call<string[]>('aria2.addMetalink', base64, chosenOptions())).length)
   }
 }
 

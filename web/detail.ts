@@ -5,6 +5,7 @@ import { durationText, sizeText, speedText } from '../src/util/format.js'
 import { button, copyLink, icon } from './controls.js'
 import { amountText, stateText, VERIFIED, verifiedBadge } from './describe.js'
 import { byId, h, keyedList, setText, showText, type Part } from './dom.js'
+import { fileChoice } from './files.js'
 import { act, call, Refusal } from './rpc.js'
 import { segmentMap, sourceTable, speedPlot } from './sources.js'
 
@@ -74,7 +75,7 @@ function detail(view: DownloadDetail): Part<DownloadDetail> {
   const back = Object.assign(h('a.back', icon('back'), 'Queue'), { href: '#downloads' })
   const badge = verifiedBadge()
   const limit = limitChoice(view.gid)
-  const charts = [figures(), segmentMap(), speedPlot(), sourceTable()]
+  const charts = [figures(), fileChoice(view.gid), segmentMap(), speedPlot(), sourceTable()]
   const fact = (label: string, value: HTMLElement): HTMLElement => h('div', h('dt', label), h('dd', value))
   return {
     element: h(

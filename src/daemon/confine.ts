@@ -57,6 +57,15 @@ export async function confine(path: string, folders: Folders): Promise<string> {
   return absolute
 }
 
+/** Refuses a folder that a download would fill, if one of the daemon's own files lies in it. */
+export async function confineFolder(path: string, { state, reserved = [] }: Folders): Promise<void> {
+  const folder = foldCase(await destinationOf(path))
+  for (const own of [state, ...reserved]) {
+    if (isWithin(folder, foldCase((await destinationOf(own).catch(swallow)) ?? own)))
+      throw new UsageError(`${quoted(path, 200)} holds the daemon's state, or a setting of its own`)
+  }
+}
+
 /** Refuses a folder that holds the daemon's secret: seeding would hand it out, and following could replace it. */
 export async function refuseAroundState(folder: string, state: string): Promise<void> {
   if (isWithin(await destinationOf(folder), await destinationOf(state))) {

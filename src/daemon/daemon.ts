@@ -29,6 +29,7 @@ import { Serving, withdrawPrivate } from './serving.js'
 import type { DaemonSettings } from './settings.js'
 import { recordSpeeds } from './speed-history.js'
 import { daemonFiles, PRIVATE_FOLDER, storedSecret, writeRecord, type Contact } from './state.js'
+import { loadTorrents, resumeSeeding } from './torrents/start.js'
 import { servingLines } from './views.js'
 
 /** Lets the reply to `aria2.shutdown` leave first. */
@@ -80,6 +81,7 @@ async function start(
   const client = new Client({
     ...settings.client,
     ...(!serves && { dialOnly: true, http: undefined }),
+    ...(!serves && !hooks.asAria2 && !settings.client.dht && { btListen: '127.0.0.1:0' }),
     state,
     onNote,
     isOwner: (request) => access.isOwner(request),
@@ -89,19 +91,23 @@ async function start(
   await client.listen()
   if (hasWebSettings(settings.client)) await client.httpClient()
 
+  const store = new QueueStore(files)
+  const { torrents } = store
   const queue: Queue = new Queue({
-    store: new QueueStore(files),
+    store,
     log,
     concurrency: () => global.settings.maxConcurrentDownloads,
     stepsOf: (job, signal) => new Transfer(job, signal, { ...services, asAria2: hooks.asAria2 }),
     onEvent(event, job) {
       const { gid, name, verified, error } = job.view()
       log[event === 'error' ? 'warn' : 'info']({ gid, name, verified, error }, `download ${event}`)
+      if (event === 'complete' && job.torrent) server.notify(NOTIFICATIONS.torrentComplete, gid)
       server.notify(NOTIFICATIONS[event], gid)
       hooks.onEvent?.(event, job)
     },
   })
   await queue.load()
+  await loadTorrents(queue.all(), torrents)
   await withdrawPrivate(queue.stopped(), state)
   const holdings = await Holdings.open(client, state, { onNote })
   onStop(() => holdings.close())
@@ -117,8 +123,8 @@ async function start(
   onStop(() => speeds.stop())
 
   const services: Services = {
-    ...{ client, holdings, serving, queue, global, collections, access, folders, state, log },
-    intake: new Intake({ queue, global, folders, serves }),
+    ...{ client, holdings, serving, queue, global, collections, access, folders, state, log, torrents },
+    intake: new Intake({ queue, global, folders, torrents, serves }),
     listen: settings.client.listen ?? [],
     isKeyed: settings.client.swarmKey !== undefined,
     speeds: speeds.samples,
@@ -152,6 +158,7 @@ async function start(
   services.applyOptions()
   queue.start()
   collections.start()
+  onStop(resumeSeeding(services))
   const lines = servingLines({ serving: servingOf(services), gateway: client.gatewayUrl })
   log.info({ addresses: client.addresses() }, lines.join(' | '))
   return { contact, services }

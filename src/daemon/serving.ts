@@ -72,12 +72,22 @@ export async function withdrawPrivate(stopped: readonly Job[], state: string): P
   await Promise.all(found.map((job) => job.save()))
 }
 
+function limitOf({ options }: JobRecord, seeding: Seeding): (() => boolean) | undefined {
+  const { seedTime = Infinity, seedRatio = 0 } = settingsOf(options)
+  const deadline = performance.now() + seedTime
+  if (seedTime === Infinity && seedRatio === 0) return undefined
+  return () =>
+    performance.now() >= deadline || (seedRatio > 0 && seeding.uploadedBytes >= seedRatio * seeding.size)
+}
+
 export class Serving {
   /** False if the daemon was started with `--no-seed`. */
   readonly enabled: boolean
   readonly #holdings: Holdings
   /** Those with a time or a ratio, by path. They are not recorded, so they never outlast the daemon. */
   readonly #limited = new Map<string, { seeding: Seeding; isOver(): boolean }>()
+  /** Two can share a folder. The queue, and not the holdings, has them seeded after a restart. */
+  readonly #torrents = new Map<Seeding, { isOver?: () => boolean; stop(): Promise<void> }>()
   #timer: NodeJS.Timeout | undefined
   #counted: { key: string; places: ServedPlace[] } | undefined
 
@@ -88,7 +98,7 @@ export class Serving {
 
   /** How many files others can fetch. */
   get count(): number {
-    return this.enabled ? this.#holdings.count + this.#limited.size : 0
+    return this.enabled ? this.#total : 0
   }
 
   wants({ options }: JobRecord): boolean {
@@ -97,32 +107,52 @@ export class Serving {
   }
 
   /** Takes over a finished download's seeding, if it has one. */
-  async keep({ options }: JobRecord, path: string, { seeding, existed }: DownloadResult): Promise<void> {
-    const { seedTime = Infinity, seedRatio = 0 } = settingsOf(options)
-    const isLimited = seedTime < Infinity || seedRatio > 0
+  async keep(record: JobRecord, path: string, { seeding, existed }: DownloadResult): Promise<void> {
+    const isOver = seeding && limitOf(record, seeding)
     // What was seeded under this name would be hashed again, and the new file served in its place.
-    if (!existed && (!seeding || isLimited) && this.#holdings.get(path)) await this.#holdings.remove(path)
+    if (!existed && (!seeding || isOver) && this.#holdings.get(path)) await this.#holdings.remove(path)
     if (seeding ?? !existed) await this.#stopLimited(path)
     if (!seeding) return
-    if (!isLimited) return this.#holdings.add(seeding)
-    const deadline = performance.now() + seedTime
-    const isOver = (): boolean =>
-      performance.now() >= deadline || (seedRatio > 0 && seeding.uploadedBytes >= seedRatio * seeding.size)
+    if (!isOver) return this.#holdings.add(seeding)
     this.#limited.set(path, { seeding, isOver })
     this.#timer ??= setInterval(() => this.#endWhatIsOver(), LIMIT_POLL_MS)
   }
 
+  /** The same for a torrent. `onEnd` hears of any end but the daemon's own. */
+  keepTorrent(
+    record: JobRecord,
+    seeding: Seeding,
+    onEnd: () => void,
+  ): { isForGood: boolean; stop: () => Promise<void> } {
+    const isOver = limitOf(record, seeding)
+    const stop = (): Promise<void> => {
+      if (this.#torrents.delete(seeding)) onEnd()
+      return seeding.stop()
+    }
+    this.#torrents.set(seeding, { isOver, stop })
+    if (isOver) this.#timer ??= setInterval(() => this.#endWhatIsOver(), LIMIT_POLL_MS)
+    return { isForGood: !isOver, stop }
+  }
+
+  /** A torrent's file has taken the place of one that was served. */
+  async withdrawReplaced(path: string, { existed }: DownloadResult): Promise<void> {
+    if (!existed && this.#holdings.get(path)) await this.#holdings.remove(path)
+    if (!existed) await this.#stopLimited(path)
+  }
+
   /** Stops serving a file, or all under a folder. Returns whether there was any. */
   async remove(path: string): Promise<boolean> {
-    const before = this.#holdings.count + this.#limited.size
+    const before = this.#total
+    for (const [seeding, kept] of this.#torrents) if (isWithin(path, seeding.path)) await kept.stop()
     for (const each of this.#limited.keys()) if (isWithin(path, each)) await this.#stopLimited(each)
     await this.#holdings.remove(path)
-    return this.#holdings.count + this.#limited.size < before
+    return this.#total < before
   }
 
   *files(): Generator<ServedFile> {
     if (!this.enabled) return
     for (const { seeding } of this.#limited.values()) yield { ...seeding, state: 'held' }
+    for (const seeding of this.#torrents.keys()) yield { ...seeding, state: 'held' }
     yield* this.#holdings.list()
   }
 
@@ -159,11 +189,17 @@ export class Serving {
   async close(): Promise<void> {
     clearInterval(this.#timer)
     for (const path of this.#limited.keys()) await this.#stopLimited(path)
+    await Promise.all([...this.#torrents.keys()].map((seeding) => seeding.stop()))
+  }
+
+  get #total(): number {
+    return this.#holdings.count + this.#limited.size + this.#torrents.size
   }
 
   #endWhatIsOver(): void {
+    for (const kept of this.#torrents.values()) if (kept.isOver?.()) kept.stop().catch(swallow)
     for (const [path, limited] of this.#limited) if (limited.isOver()) this.#stopLimited(path).catch(swallow)
-    if (this.#limited.size > 0) return
+    if (this.#limited.size + this.#torrents.size > 0) return
     clearInterval(this.#timer)
     this.#timer = undefined
   }

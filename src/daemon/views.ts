@@ -29,7 +29,23 @@ export interface DownloadView {
   readonly addedAt: number
 }
 
+export interface FileView {
+  /** From 1, as `select-file` counts. */
+  readonly number: number
+  /** Below the torrent's folder. */
+  readonly name: string
+  readonly size: number
+  readonly completedBytes: number
+  readonly isChosen: boolean
+}
+
+/** A torrent's further files are only counted. */
+export const MAX_FILES_SHOWN = 2000
+
 export interface DownloadDetail extends DownloadView {
+  /** Of a torrent of a folder, once its metadata is known. */
+  readonly files?: readonly FileView[]
+  readonly fileCount?: number
   readonly sources: readonly SourceStatus[]
   /** The file in equal cells. Each is the index of the source that sent most of it, or one of `Cell`. */
   readonly map: readonly number[]

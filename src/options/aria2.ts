@@ -4,7 +4,7 @@ import { OPTIONS, type Place } from './table.js'
 /** The release whose options these are, and that the command `aria2c` says it is. */
 export const ARIA2_VERSION = '1.36.0'
 /** Those of aria2's features that rootget has, by aria2's names. */
-export const ARIA2_FEATURES = ['HTTPS', 'Message Digest', 'Metalink', 'XML-RPC']
+export const ARIA2_FEATURES = ['BitTorrent', 'HTTPS', 'Message Digest', 'Metalink', 'XML-RPC']
 
 export interface Aria2Option {
   readonly name: string
@@ -65,24 +65,40 @@ const LISTED: readonly Aria2Option[] = [
   accepted('FTP is always passive, and rootget manages its connections', 'p,ftp-pasv ftp-reuse-connection'),
   accepted('only SFTP would use it, which rootget does not speak', 'ssh-host-key-md='),
   accepted(
-    'only BitTorrent would use it, which rootget does not speak',
-    `listen-port= peer-id-prefix= peer-agent= enable-peer-exchange enable-dht6
-     dht-listen-port= dht-listen-addr6= dht-entry-point6= dht-file-path= dht-file-path6=
-     dht-message-timeout= bt-detach-seed-only bt-enable-hook-after-hash-check bt-enable-lpd bt-exclude-tracker=
-     bt-external-ip= bt-force-encryption bt-hash-check-seed bt-load-saved-metadata bt-lpd-interface=
-     bt-max-open-files= bt-max-peers= bt-metadata-only bt-min-crypto-level= bt-prioritize-piece=
-     bt-remove-unselected-file bt-request-peer-speed-limit= bt-require-crypto bt-save-metadata
-     bt-seed-unverified bt-stop-timeout= bt-tracker-connect-timeout= bt-tracker-interval=
-     bt-tracker-timeout=`,
+    'rootget manages its own BitTorrent peers, and keeps to the intervals of trackers',
+    `peer-id-prefix= peer-agent= bt-external-ip= bt-max-open-files= bt-max-peers= bt-prioritize-piece=
+     bt-request-peer-speed-limit= bt-stop-timeout= bt-tracker-connect-timeout= bt-tracker-interval=
+     bt-tracker-timeout= bt-enable-lpd bt-lpd-interface=`,
+  ),
+  accepted(
+    'the DHT is over IPv4, has the port of BitTorrent, and keeps nothing on disk',
+    `enable-dht6 dht-listen-port= dht-listen-addr6= dht-entry-point6= dht-file-path= dht-file-path6=
+     dht-message-timeout=`,
+  ),
+  accepted(
+    'a torrent is always checked, holds no place in the queue while it is seeded, and writes only the chosen files',
+    'bt-seed-unverified bt-hash-check-seed bt-enable-hook-after-hash-check bt-detach-seed-only bt-remove-unselected-file',
+  ),
+  accepted(
+    "the daemon keeps a magnet's metadata in its state folder, and none is saved beside the files",
+    'bt-save-metadata bt-load-saved-metadata',
   ),
 
   refused('"rootget inspect" shows what a target holds', 'S,show-files'),
   refused('to check a file without downloading it, use "rootget verify"', 'hash-check-only'),
   refused('progress is always kept. To start over, delete NAME.part', 'remove-control-file'),
-  refused("a Metalink's files start at once. Give its contents to the daemon with pause", 'pause-metadata'),
+  refused(
+    "a Metalink's or a magnet's files start at once. Give the document to the daemon with pause",
+    'pause-metadata',
+  ),
   refused('choose among the files with select-file', 'metalink-language= metalink-os= metalink-version='),
   refused('give the Metalink by its URL, to which its addresses are relative', 'metalink-base-uri='),
-  refused('rootget does not speak BitTorrent. Use a Metalink or a link', 'T,torrent-file= O,index-out='),
+  refused("a torrent's files keep their names. out names its file or folder", 'O,index-out='),
+  refused('it would fetch the files. "rootget inspect" shows what a torrent holds', 'bt-metadata-only'),
+  refused('plain connections are taken too', 'bt-require-crypto bt-force-encryption'),
+  refused('peers always exchange addresses, unless the torrent is private', 'enable-peer-exchange=true'),
+  refused("all of a torrent's trackers are used", 'bt-exclude-tracker='),
+  accepted('without bt-require-crypto it changes nothing', 'bt-min-crypto-level='),
   refused(
     "TLS 1.2 is the least. For more, put Node's --tls-min-v1.3 in NODE_OPTIONS",
     'min-tls-version=TLSv1.2|TLSv1.1|TLSv1',
@@ -90,10 +106,6 @@ const LISTED: readonly Aria2Option[] = [
   refused(
     'the system chooses routes and name servers. Set them there, or use --proxy',
     'interface= multiple-interface= async-dns-server=',
-  ),
-  refused(
-    'no download is a torrent, so it would never run. Use on-download-complete',
-    'on-bt-download-complete=',
   ),
   refused('start the daemon with --rpc-secret', 'rpc-user= rpc-passwd='),
   refused(
@@ -107,8 +119,7 @@ const IN_TABLE = new Set(OPTIONS.flatMap(({ flag, name }) => [flag, name]))
 /** An option that the table has works, whatever is listed above. */
 export const ARIA2_OPTIONS = LISTED.filter(({ name }) => !IN_TABLE.has(name))
 
-/** Refused elsewhere. The daemon's only say what it is, and aria2c's is a hook of the owner's that has no occasion. */
+/** Refused elsewhere. They only say what the daemon is. */
 export const PASSED_OVER_IN: Partial<Record<Place, readonly string[]>> = {
   daemon: ['daemon', 'enable-rpc'],
-  aria2c: ['on-bt-download-complete'],
 }

@@ -29,7 +29,7 @@ export function helpText(): string {
     [`${heading}:`, ...rows.filter((row) => row.heading === heading).map(linesOf)].join('\n'),
   )
   return [
-    'Usage: aria2c [OPTIONS] [URI | MAGNET | METALINK_FILE]...',
+    'Usage: aria2c [OPTIONS] [URI | MAGNET | TORRENT_FILE | METALINK_FILE]...',
     `This is rootget ${VERSION}. Each of aria2's other options is accepted as tuning, or refused with what to use.`,
     ...groups,
   ].join('\n\n')

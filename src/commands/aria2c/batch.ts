@@ -3,6 +3,7 @@ import { hash, randomBytes } from 'node:crypto'
 import { Client } from '../../client.js'
 import type { Entry } from '../../download/file-set.js'
 import { clientOptions } from '../../options/requests.js'
+import { withListenPort } from '../../options/topics/torrent.js'
 import { interruptSignal } from '../common.js'
 import { openTypedDevice } from '../get/outlet.js'
 import { Remaining } from '../get/remaining.js'
@@ -31,7 +32,10 @@ export async function runBatch(context: Context): Promise<void> {
   await context.onReady()
   if (requests.count === 0) return screen.print(['No files to download.'])
   const device = flags.dryRun ? undefined : await openTypedDevice(flags)
-  const client = new Client({ ...clientOptions(flags), onNote: (text) => screen.say('notice', text) })
+  const client = new Client({
+    ...clientOptions(withListenPort(flags)),
+    onNote: (text) => screen.say('notice', text),
+  })
   const batch: Batch = { client, screen, outcomes, device, running: new Set(), seedings: [] }
   screen.say('notice', `Downloading ${requests.count} item(s)`)
   screen.follow(() => [...batch.running].map((entry) => entry.item()))

@@ -36,6 +36,8 @@ export interface Asked {
 
 /** Asks for the file, and stops at its first bytes. Those cannot be checked, and go nowhere. */
 function startDryRun(client: Client, target: Target, options: DownloadOptions): Download {
+  if (target.torrent && target.mirrors.length === 0)
+    throw new UsageError('--dry-run cannot ask for a torrent: "rootget inspect" shows what it holds')
   const { mirrors, size, name } = target
   const bare =
     mirrors.length > 0 ? { mirrors, size, name, checksums: [], peers: [], trees: [], notes: [] } : target
@@ -72,11 +74,13 @@ export class Aria2Entry implements Entry {
     const { gid, given, flags } = this.asked
     const first = Array.isArray(given) ? given[0] : (given.mirrors[0]?.url ?? given.root?.urn)
     const status = this.#download?.status()
+    const torrent = status?.torrent
     return {
       gid,
       uri: shownAddress(first),
       path: status?.path ?? this.#outlet?.name ?? this.#expectedPath,
       dir: flags.dir,
+      torrentFiles: torrent && (() => torrent.files()),
       isUnnamed:
         this.#expectedPath === undefined &&
         status?.verified === undefined &&
@@ -114,7 +118,7 @@ export class Aria2Entry implements Entry {
       ...downloadOptions(flags),
       rename: flags.autoFileRenaming,
       asAria2: { onRename: (path: string) => outcomes.renamed(path) },
-      unshared: !flags.seed,
+      unshared: target.torrent ? flags.seed === false : !flags.seed,
       signal: interruptSignal(),
       onNote,
     }

@@ -3,6 +3,7 @@ import { printable, redactUrl } from '../../util/text.js'
 
 /** A download, while it runs and after. */
 export interface Item {
+  readonly torrentFiles?: () => readonly { path: string; isChosen: boolean }[]
   readonly gid: string
   /** Its file once that has a name, and its first address. */
   readonly path?: string

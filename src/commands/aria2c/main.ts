@@ -1,6 +1,6 @@
 // The command `aria2c`: aria2's arguments, files and console, on rootget's file set and daemon.
 import type { Settings } from '../../options/table.js'
-import { ExitCode, RootgetError } from '../../util/errors.js'
+import { ExitCode, RootgetError, UsageError } from '../../util/errors.js'
 import { interrupt, interruptSignal, print } from '../common.js'
 import { detach, isDetached, runDetached } from '../detach.js'
 import { startLog } from '../flags.js'
@@ -25,13 +25,22 @@ function stopAfter(seconds: number): void {
 const hasInput = (targets: string[], { inputFile, metalinkFile }: Settings): boolean =>
   targets.length > 0 || inputFile !== undefined || metalinkFile !== undefined
 
+/** The URLs beside `-T` are its mirrors, and no download of their own. */
+async function requestsIn(targets: string[], flags: Settings): Promise<Requests> {
+  if (!hasInput(targets, flags)) return NO_REQUESTS
+  if (flags.torrentFile === undefined) return requestsOf(targets, flags, 'session')
+  if (flags.inputFile !== undefined || flags.metalinkFile !== undefined)
+    throw new UsageError('-T does not go with -i or -M: list the torrent, or give its path as a target')
+  return requestsOf(targets, { ...flags, forceSequential: false })
+}
+
 async function run(
   targets: string[],
   { flags, standing, warnings }: Aria2Settings,
   onReady: () => Promise<void>,
 ): Promise<void> {
   startLog(flags, 'aria2c')
-  const requests = hasInput(targets, flags) ? await requestsOf(targets, flags, 'session') : NO_REQUESTS
+  const requests = await requestsIn(targets, flags)
   const screen = new Screen(flags)
   const outcomes = new Outcomes(flags, screen)
   const kept: { session?: Session } = {}
@@ -59,12 +68,13 @@ async function run(
 }
 
 export async function aria2c(args: readonly string[]): Promise<void> {
-  const { settings: typed, targets, asksFor } = parseArguments(args)
+  const { settings: typed, targets: given, asksFor } = parseArguments(args)
   if (asksFor) return print(asksFor === 'help' ? helpText() : versionText())
   const settings = await settingsOf(typed)
   const { flags } = settings
+  const targets = flags.torrentFile === undefined ? given : [flags.torrentFile, ...given]
   if (!flags.enableRpc && !hasInput(targets, flags))
-    throw new RootgetError('nothing to download: give a URL, a Metalink, -i LIST or --enable-rpc')
+    throw new RootgetError('nothing to download: give a URL, a Metalink, a torrent, -i LIST or --enable-rpc')
   if (isDetached()) return runDetached<true>((onReady) => run(targets, settings, () => onReady(true)))
   if (!flags.daemon) return run(targets, settings, () => Promise.resolve())
   const keepsInput = flags.inputFile === '-' || flags.metalinkFile === '-'

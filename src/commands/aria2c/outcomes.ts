@@ -55,6 +55,7 @@ export class Outcomes {
   completed(item: Item): void {
     this.completeCount++
     this.screen.say('notice', `Download complete: ${item.path ?? item.uri}`)
+    if (item.torrentFiles) this.#hook(this.flags.onBtDownloadComplete, item)
     this.#ended(item, 'OK', this.flags.onDownloadComplete)
   }
 
@@ -76,14 +77,16 @@ export class Outcomes {
   #ended(item: Item, stat: Stat, hook?: string): void {
     if (stat !== 'OK') this.screen.say('notice', `Download GID#${item.gid} not complete: ${item.path ?? ''}`)
     const rows = stat === 'OK' ? this.#complete : this.#others
-    if (rows.push({ ...item, stat }) > MAX_ROWS) rows.shift()
+    if (rows.push({ ...item, torrentFiles: undefined, stat }) > MAX_ROWS) rows.shift()
     this.#hook(hook || this.flags.onDownloadStop, item)
   }
 
-  /** The arguments are the id, the number of files and the path. No shell sees them, and nothing waits for it. */
+  /** The arguments are the id, the number of files and the first one's path. No shell sees them, and nothing waits for it. */
   #hook(program: string | undefined, item: Item): void {
     if (!program) return
-    const args = [item.gid, '1', hookPath(item, item.dir ?? this.flags.dir)]
+    const files = item.torrentFiles?.().filter(({ isChosen }) => isChosen) ?? []
+    const named = files[0] ? { ...item, path: files[0].path, isUnnamed: false } : item
+    const args = [item.gid, String(files.length || 1), hookPath(named, item.dir ?? this.flags.dir)]
     const warn = (error: unknown): void =>
       this.screen.say('error', fileError(error, `run ${program}`).message)
     const output = isStandardOutput(this.flags.out) ? process.stderr : process.stdout

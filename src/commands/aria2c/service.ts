@@ -47,6 +47,7 @@ function ownFiles(flags: Settings): string[] {
     flags.onDownloadStop,
     flags.onDownloadComplete,
     flags.onDownloadError,
+    flags.onBtDownloadComplete,
   ]
   const paths = [
     ...usualConfigs(),
@@ -67,7 +68,18 @@ function itemOf(job: Job): Item {
   const { uris, options } = job.record
   const uri = shownAddress(uris[0])
   const expected = options.out && join(job.dir, options.out)
-  return { gid, uri, path: path ?? expected, size, completedBytes, speed, connections, secondsLeft }
+  const torrentFiles = job.torrent && (() => job.torrentFiles())
+  return {
+    gid,
+    uri,
+    torrentFiles,
+    path: path ?? expected,
+    size,
+    completedBytes,
+    speed,
+    connections,
+    secondsLeft,
+  }
 }
 
 function unfinishedIn(queue: Queue): Unfinished[] {
@@ -93,14 +105,18 @@ const warningsTo = (screen: Screen): Writable =>
     },
   })
 
-/** The owner's own downloads may go anywhere, and come from a local Metalink. A caller's may not. */
+/** The owner's own downloads may go anywhere, and come from a local Metalink or torrent. A caller's may not. */
 async function add({ inputs, flags }: Request, { intake, folders }: Services): Promise<unknown> {
   const { dir, out } = placeUnderDir(flags.dir, flags.out)
   const base = isWithin(folders.downloads, dir) ? folders.downloads : dir
   const options = optionsOf({ ...flags, dir, out }, 'add')
-  const isLocal = inputs.length === 1 && !/^\s*[a-z][a-z\d+.-]+:/i.test(inputs[0] ?? '')
+  const isLocal = inputs.length > 0 && !/^\s*[a-z][a-z\d+.-]+:/i.test(inputs[0] ?? '')
   if (!isLocal) return intake.addUris(inputs, options, undefined, base)
-  return intake.addMetalink(await resolveTargets(inputs), options, undefined, base)
+  const targets = await resolveTargets(inputs.slice(0, 1))
+  const torrent = targets[0]?.torrent
+  if (torrent?.metainfo) return intake.addTorrent(torrent, inputs.slice(1), options, undefined, base)
+  if (inputs.length > 1) return intake.addUris(inputs, options, undefined, base)
+  return intake.addMetalink(targets, options, undefined, base)
 }
 
 class Service {

@@ -14,6 +14,7 @@ export const ARIA2_DEFAULTS = {
   maxTries: 5,
   timeout: 60_000,
   autoFileRenaming: true,
+  followTorrent: true,
   userAgent: `aria2/${ARIA2_VERSION}`,
 } satisfies Settings
 

@@ -2,6 +2,8 @@ import { readFile, stat } from 'node:fs/promises'
 import { resolve } from 'node:path'
 import type { Call } from '../../daemon/remote.js'
 import { isCatalogLink } from '../../link/catalog-prefix.js'
+import { TORRENT_PATH } from '../../link/plain.js'
+import { startsTorrent } from '../../link/torrent/file.js'
 import { optionsFor, type Key } from '../../options/table.js'
 import { optionsOf } from '../../options/texts.js'
 import { swallow } from '../../util/debug-log.js'
@@ -14,7 +16,7 @@ import { connect } from './connect.js'
 import type { AddFlags } from './flags.js'
 
 /** In base64 it must fit one request. */
-const MAX_METALINK_BYTES = 5 * MiB
+const MAX_FILE_BYTES = 5 * MiB
 
 /** A folder or a catalogue obeys none of a download's options but `allowed`, so those that matter are refused. */
 function refuseDownloadOptions(flags: AddFlags, allowed?: Key): void {
@@ -38,19 +40,24 @@ async function send(targets: string[], flags: AddFlags, call: Call): Promise<str
   }
   const local = await stat(first).catch(swallow)
   if (!isCatalog && !local) return call('aria2.addUri', targets, optionsOf(flags, 'add'), position)
-  if (targets.length > 1) throw new UsageError('a Metalink or a catalogue link must be the only target')
+  const notAlone = new UsageError('a Metalink or a catalogue link must be the only target')
   if (!local) {
+    if (targets.length > 1) throw notAlone
     if (!dir) throw new UsageError('say which folder should follow the catalogue, with -d')
     refuseDownloadOptions(flags, 'dir')
     return call('rootget.follow', first, { dir, shard, delete: flags.delete, maxDelete })
   }
   if (local.isDirectory()) throw new UsageError(`${quoted(first)} is a folder: to seed it, add --folder`)
-  if (local.size > MAX_METALINK_BYTES) {
-    throw new UsageError(`${quoted(first)} is over 5 MiB, too large for a Metalink: give its URL`)
+  if (local.size > MAX_FILE_BYTES) {
+    throw new UsageError(
+      `${quoted(first)} is over 5 MiB, too large for a Metalink or a torrent: give its URL`,
+    )
   }
-  const base64 = await readFile(first, 'base64').catch((error) =>
-    Promise.reject(fileError(error, `read ${first}`)),
-  )
+  const bytes = await readFile(first).catch((error) => Promise.reject(fileError(error, `read ${first}`)))
+  const base64 = bytes.toString('base64')
+  if (TORRENT_PATH.test(first) || startsTorrent(bytes))
+    return call('aria2.addTorrent', base64, targets.slice(1), optionsOf(flags, 'add'), position)
+  if (targets.length > 1) throw notAlone
   return call('aria2.addMetalink', base64, optionsOf(flags, 'add'), position)
 }
 

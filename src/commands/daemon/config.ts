@@ -6,6 +6,7 @@ import { daemonFiles } from '../../daemon/state.js'
 import { clientOptions, headersOf } from '../../options/requests.js'
 import { DEFAULTS, type Settings } from '../../options/table.js'
 import { optionsOf } from '../../options/texts.js'
+import { withListenPort } from '../../options/topics/torrent.js'
 import { UsageError } from '../../util/errors.js'
 import { quoted } from '../../util/text.js'
 import { KiB } from '../../util/units.js'
@@ -56,6 +57,6 @@ export function daemonSettings(given: Settings, state: string): DaemonSettings {
     debugLog: flags.log
       ? { path: flags.log === '-' ? '-' : resolve(flags.log), level: flags.logLevel }
       : undefined,
-    client: clientOptions(flags),
+    client: clientOptions(withListenPort(flags)),
   }
 }

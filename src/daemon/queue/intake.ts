@@ -6,15 +6,20 @@ import { formatMagnet } from '../../link/magnet.js'
 import { expandPatterns } from '../../link/patterns.js'
 import { Selection } from '../../link/selection.js'
 import type { Target } from '../../link/target.js'
+import { formatTorrentMagnet } from '../../link/torrent/magnet.js'
 import { chooseTargets } from '../../options/engine.js'
 import { ownAddress } from '../../options/read.js'
 import { headersOf } from '../../options/requests.js'
 import { inherit, layered, settingsOf, type Options } from '../../options/texts.js'
+import type { Torrent } from '../../torrent/types.js'
 import { deferred } from '../../util/async.js'
 import { UsageError } from '../../util/errors.js'
 import { first } from '../../util/lists.js'
 import { quoted } from '../../util/text.js'
 import { confine, type Folders } from '../confine.js'
+import type { TorrentDocuments } from '../torrents/documents.js'
+import { chosenBy, outlineOf, recordedFiles, totalsOf } from '../torrents/outline.js'
+import { namesTorrent } from '../torrents/targets.js'
 import type { GlobalOptions } from './global-options.js'
 import type { Job } from './job.js'
 import type { NewJob, Queue } from './queue.js'
@@ -32,6 +37,7 @@ export interface IntakeParts {
   readonly queue: Queue
   readonly global: GlobalOptions
   readonly folders: Folders
+  readonly torrents: TorrentDocuments
   /** False if the daemon was started with `--no-seed`. */
   readonly serves: boolean
 }
@@ -72,6 +78,31 @@ export class Intake {
       return first(await stored)
     } finally {
       placed.resolve()
+    }
+  }
+
+  /** `mirrors` join its web seeds. Returns the gid. */
+  async addTorrent(
+    torrent: Torrent,
+    mirrors: readonly string[],
+    options: Options,
+    position?: number,
+    base = this.#base,
+  ): Promise<string> {
+    const { queue, torrents } = this.#parts
+    const { metainfo, notes } = torrent
+    if (!metainfo || !mirrors.every((uri) => isWebUrl(uri) && !namesTorrent(uri)))
+      throw new UsageError('only the URLs of mirrors can go with a torrent')
+    const job = await this.#jobOfUris([formatTorrentMagnet(torrent), ...mirrors], options, base)
+    chosenBy(job.options, torrent, metainfo)
+    const progress = { ...job.progress, ...totalsOf(recordedFiles(job, torrent)) }
+    const saved = await torrents.write(torrent, metainfo)
+    try {
+      const added = { ...job, progress, notes: [...notes], torrent: saved, outline: outlineOf(torrent) }
+      return first(await queue.add([added], position))
+    } catch (error) {
+      await torrents.remove(saved)
+      throw error
     }
   }
 
@@ -128,10 +159,14 @@ export class Intake {
     )
     const isLive = changed.every((name) => LIVE_OPTIONS.includes(name))
     if (!isLive && record.uris.length > 0) await previewOf({ ...record, options })
-    if (record.progress.path && changed.some((name) => ['dir', 'out', 'select-file'].includes(name))) {
-      throw new UsageError(`GID#${job.gid} has started, so its dir, out and select-file cannot change`)
+    const fixed = ['dir', 'out', ...(job.torrent ? [] : ['select-file'])]
+    if (record.progress.path && changed.some((name) => fixed.includes(name))) {
+      const names = job.torrent ? 'dir and out' : 'dir, out and select-file'
+      throw new UsageError(`GID#${job.gid} has started, so its ${names} cannot change`)
     }
+    if (job.torrent?.metainfo) chosenBy(options, job.torrent, job.torrent.metainfo)
     record.options = options
+    if (job.torrent?.metainfo) Object.assign(record.progress, totalsOf(recordedFiles(record, job.torrent)))
     const { maxDownloadLimit = 0, maxUploadLimit = 0 } = settingsOf(options)
     job.download?.setLimits({ download: maxDownloadLimit, upload: maxUploadLimit })
     if (isLive) await job.save()
@@ -150,7 +185,12 @@ export class Intake {
     const fresh = [...new Set(add)].filter((uri) => !kept.includes(uri))
     const uris = kept.toSpliced(position, 0, ...fresh)
     checkUris(uris)
-    if (!sameTrust(await previewOf({ uris: before, options }), await previewOf({ uris, options }))) {
+    const isSameTorrent =
+      !job.torrent || before.filter(namesTorrent).join() === uris.filter(namesTorrent).join()
+    if (
+      !isSameTorrent ||
+      !sameTrust(await previewOf({ uris: before, options }), await previewOf({ uris, options }))
+    ) {
       throw new UsageError(`that would change what GID#${job.gid} trusts: add a new download`)
     }
     job.record.uris = uris
@@ -172,8 +212,14 @@ export class Intake {
     const uris = [...new Set(given.map((uri, index) => originals[index] ?? uri.trim()))]
     const target = originals.some(Boolean) ? earlier?.target : undefined
     checkUris(uris)
-    const preview = await previewOf({ uris, options, target })
-    return { ...(await this.#newJob(preview, uris, options, base)), target }
+    const followTorrent = options['follow-torrent'] || (this.#parts.global.values['follow-torrent'] ?? '')
+    const preview = await previewOf({
+      uris,
+      options: { ...options, 'follow-torrent': followTorrent },
+      target,
+    })
+    const named = { ...preview, name: preview.name ?? preview.torrent?.name }
+    return { ...(await this.#newJob(named, uris, options, base)), target, outline: preview.torrent }
   }
 
   async #jobOfTarget(target: Target, given: Options, base: string): Promise<NewJob> {
@@ -185,9 +231,11 @@ export class Intake {
       'select-file': '',
       include: '',
       exclude: '',
+      'bt-peer': '',
     }
     const uris = [...link, ...mirrors.map(({ url }) => url)]
-    return { ...(await this.#newJob(target, uris, options, base)), target: storeTarget(target) }
+    const notes = target.torrent ? ['its torrent is not used: add that as a download of its own'] : []
+    return { ...(await this.#newJob(target, uris, options, base)), notes, target: storeTarget(target) }
   }
 
   async #newJob(target: Target, uris: string[], given: Options, base: string): Promise<NewJob> {

@@ -1,6 +1,10 @@
 import { basename } from 'node:path'
+import type { TorrentFileStatus } from '../../download/torrent/types.js'
 import type { Download, DownloadStatus, Seeding } from '../../download/types.js'
 import { nameFromUrl } from '../../link/names.js'
+import type { PeerFacts } from '../../net/torrent/types.js'
+import type { Torrent } from '../../torrent/types.js'
+import { piecesIn, recordedFiles } from '../torrents/outline.js'
 import type { DownloadView } from '../views.js'
 import { bitfieldOf, cellsOf } from './progress.js'
 import type { JobRecord, Progress } from './record.js'
@@ -18,8 +22,13 @@ export class Job {
   download: Download | undefined
   /** Once it has finished in this process. */
   seeding: Seeding | undefined
+  /** The outline of its torrent, if it is known to be one. */
+  torrent: Torrent | undefined
+  /** While its torrent is seeded. */
+  seededTorrent: { readonly download: Download; stop(): Promise<void> } | undefined
 
-  constructor(store: QueueStore, record: JobRecord) {
+  constructor(store: QueueStore, record: JobRecord, torrent?: Torrent) {
+    this.torrent = torrent
     this.record = record
     this.#store = store
   }
@@ -41,13 +50,31 @@ export class Job {
     return this.#forgotten
   }
 
+  get isSeedingTorrent(): boolean {
+    return this.seededTorrent !== undefined
+  }
+
+  torrentFiles(): TorrentFileStatus[] {
+    const live = this.download?.status().torrent?.files()
+    return live?.length ? live : recordedFiles(this.record, this.torrent)
+  }
+
+  torrentPeers(): PeerFacts[] {
+    return (this.download ?? this.seededTorrent?.download)?.status().torrent?.peers() ?? []
+  }
+
   async save(): Promise<void> {
     if (!this.#forgotten) await this.#store.save(this.record)
   }
 
-  forget(): Promise<void> {
+  /** A torrent is seeded only while it is listed. */
+  async forget(): Promise<void> {
     this.#forgotten = true
-    return this.#store.forget(this.gid)
+    await this.#store.forget(this.gid)
+    if (!this.record.torrent) return
+    await this.halt()
+    await this.seededTorrent?.stop()
+    await this.#store.torrents.remove(this.record.torrent)
   }
 
   note(text: string): void {
@@ -57,6 +84,7 @@ export class Job {
   /** Its download has ended. The record keeps how far it got. */
   letGo(): void {
     this.record.progress = this.progress()
+    if (this.record.torrent && this.download?.status().verified) this.record.torrent.leftAt = Date.now()
     this.download = undefined
   }
 
@@ -72,6 +100,13 @@ export class Job {
     const progress = this.#summary(status)
     if (!this.download || !status?.size || status.phase === 'connecting') return progress
     const map = this.download.map()
+    const metainfo = status.torrent?.metainfo()
+    if (status.torrent && metainfo)
+      return {
+        ...progress,
+        cells: cellsOf(map, metainfo.size),
+        bitfield: piecesIn(status.torrent.have(), metainfo),
+      }
     return { ...progress, cells: cellsOf(map, status.size), bitfield: bitfieldOf(map, status.size) }
   }
 
@@ -91,9 +126,12 @@ export class Job {
       completedBytes,
       uploadedBytes: Math.max(uploadedBytes, this.seeding?.uploadedBytes ?? 0),
       speed: Math.round(live?.speed ?? 0),
-      uploadSpeed: Math.round(live?.uploadSpeed ?? 0),
+      uploadSpeed: Math.round((live ?? this.seededTorrent?.download.status())?.uploadSpeed ?? 0),
       secondsLeft: live?.secondsLeft,
-      connections: live?.sources.reduce((sum, source) => sum + source.connections, 0) ?? 0,
+      connections: Math.max(
+        live?.sources.reduce((sum, source) => sum + source.connections, 0) ?? 0,
+        this.torrentPeers().length,
+      ),
       activeSources: live?.sources.filter((source) => source.state === 'active').length ?? 0,
       lyingSources: sources.filter((source) => source.badBytes > 0).length,
       error,

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto'
 import { FileSet, type Entry } from '../../download/file-set.js'
+import type { Torrent } from '../../torrent/types.js'
 import { deferred } from '../../util/async.js'
 import { ExitCode, messageOf, NotFoundError, RootgetError, UsageError } from '../../util/errors.js'
 import { quoted } from '../../util/text.js'
@@ -17,7 +18,7 @@ export const MAX_RESULTS = 1000
 
 export type QueueEvent = 'start' | 'pause' | 'stop' | 'complete' | 'error'
 
-export type NewJob = Omit<JobRecord, 'gid' | 'order' | 'addedAt'> & { gid?: string }
+export type NewJob = Omit<JobRecord, 'gid' | 'order' | 'addedAt'> & { gid?: string; outline?: Torrent }
 
 type Outcome = 'complete' | 'error' | undefined
 
@@ -151,8 +152,8 @@ export class Queue {
     const taken = added.find(({ gid }) => gid && this.#jobs.has(gid))
     if (taken) throw new UsageError(`GID ${taken.gid} is not unique`)
     const jobs = added.map(
-      ({ gid = newGid(), ...rest }) =>
-        new Job(this.#parts.store, { ...rest, gid, order: 0, addedAt: Date.now() }),
+      ({ gid = newGid(), outline, ...rest }) =>
+        new Job(this.#parts.store, { ...rest, gid, order: 0, addedAt: Date.now() }, outline),
     )
     // They hold their places and gids meanwhile, but none may start before all are stored.
     for (const job of jobs) this.#storing.add(job)

@@ -72,6 +72,19 @@ const progress = v.object({
 
 export type Progress = v.InferOutput<typeof progress>
 
+const savedTorrent = v.object({
+  /** Names its document. */
+  id: v.pipe(v.string(), v.regex(/^[\da-f]{16}$/)),
+  publicOnly: flag,
+  only: v.optional(v.array(v.object({ start: v.number(), end: v.number() }))),
+  /** When it last let go of its files. One that is newer is no longer the torrent's. */
+  leftAt: number,
+  /** It is seeded with no limit, so after a restart too. */
+  isSeeded: flag,
+})
+
+export type SavedTorrent = v.InferOutput<typeof savedTorrent>
+
 export const jobRecord = v.object({
   gid: v.pipe(v.string(), v.regex(/^[\da-f]{16}$/)),
   status: v.picklist(['active', 'waiting', 'paused', 'complete', 'error', 'removed']),
@@ -84,6 +97,8 @@ export const jobRecord = v.object({
   options: v.record(v.string(), v.string()),
   /** From a Metalink or a repository, which says more than `uris` and `options` can. */
   target: v.optional(storedTarget),
+  /** Once a torrent's metadata is known. */
+  torrent: v.optional(savedTorrent),
   following: text,
   followedBy: v.optional(v.array(v.string())),
   progress,

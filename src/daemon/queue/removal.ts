@@ -5,6 +5,7 @@ import { swallow } from '../../util/debug-log.js'
 import { disk } from '../../util/disk.js'
 import { fileError, UsageError } from '../../util/errors.js'
 import { confine } from '../confine.js'
+import { deleteTorrentData } from '../torrents/data.js'
 import type { Job } from './job.js'
 import type { TransferParts } from './transfer.js'
 
@@ -17,7 +18,13 @@ export async function removeJob(job: Job, deleteData: boolean, parts: TransferPa
   // A retry, or a second download of the same file, has the same path. The data goes with the last of them.
   const sharers = path ? queue.withPath(path).filter((other) => other !== job) : []
   const isShared = sharers.some((other) => (file ? other.record.file : !other.record.file))
-  if (path && !isShared) {
+  if (job.record.torrent) {
+    await job.halt()
+    if (path && deleteData) {
+      await confine(path, { downloads: base, state })
+      await deleteTorrentData(job, path, sharers)
+    }
+  } else if (path && !isShared) {
     if (deleteData) await confine(dirname(path), { downloads: base, state })
     const now = await lstat(path).catch(swallow)
     const isReplaced = now && (now.size !== file?.size || now.mtimeMs !== file.mtimeMs)

@@ -11,6 +11,7 @@ import { MiB } from '../../util/units.js'
 import type { Log } from '../log.js'
 import { RecordFile } from '../record-file.js'
 import { NewerStateError, PRIVATE_FILE, type DaemonFiles } from '../state.js'
+import { TorrentDocuments } from '../torrents/documents.js'
 import { jobRecord, type JobRecord } from './record.js'
 
 const VERSION = 1
@@ -37,6 +38,7 @@ function changeIn(line: string): Change | undefined {
 }
 
 export class QueueStore {
+  readonly torrents: TorrentDocuments
   readonly #files: DaemonFiles
   /** The latest line of each download. */
   readonly #lines = new Map<string, Buffer>()
@@ -49,6 +51,7 @@ export class QueueStore {
 
   constructor(files: DaemonFiles) {
     this.#files = files
+    this.torrents = new TorrentDocuments(join(files.folder, 'torrents'))
   }
 
   /** Reads the queue, and takes over the file for each download that rootget 0.1 kept. */

@@ -11,13 +11,17 @@ import { holdsHash, UNCHECKED_WARNING } from '../../link/unchecked.js'
 import type { Access } from '../../net/access.js'
 import { chooseTargets, resolveOptions } from '../../options/engine.js'
 import { settingsOf } from '../../options/texts.js'
+import type { Torrent } from '../../torrent/types.js'
 import { first } from '../../util/lists.js'
+import { withKept, withMagnet } from '../torrents/targets.js'
 import { loadTarget, type JobRecord } from './record.js'
 import { isWebUrl } from './uris.js'
 
 type Online = Pick<ResolveOptions, 'http' | 'ftp' | 'signal' | 'checksumLists' | 'isKeyed'> &
   Pick<Access, 'onLogin'>
 type Asked = Pick<JobRecord, 'uris' | 'options' | 'target'>
+
+const isMagnet = (uri: string): boolean => /^magnet:/i.test(cleanPasted(uri))
 
 /** All that the addresses list. Without `online`, what would have to be fetched is left for later. */
 async function listedBy({ uris, options, target: stored }: Asked, online?: Online): Promise<Target[]> {
@@ -35,6 +39,7 @@ async function listedBy({ uris, options, target: stored }: Asked, online?: Onlin
     checksums,
     trees,
     followMetalink,
+    ...(!online && settings.followTorrent && !uris.some(isMagnet) && { followTorrent: false, btPeers: [] }),
     output,
     localFiles: false,
   })
@@ -57,8 +62,13 @@ function joined(stored: Target, typed: Target): Target {
 }
 
 /** The files to fetch: one, unless an address leads to a Metalink or a repository, or a link lists several. */
-export const targetsOf = async (asked: Asked, online: Online): Promise<Target[]> =>
-  chooseTargets(await listedBy(asked, online), settingsOf(asked.options))
+export async function targetsOf(asked: Asked, online: Online, kept?: Torrent): Promise<Target[]> {
+  const listed = await listedBy(kept ? { ...asked, uris: withMagnet(asked.uris, kept) } : asked, online)
+  return chooseTargets(
+    kept ? listed.map((target) => withKept(target, kept)) : listed,
+    settingsOf(asked.options),
+  )
+}
 
 /** Throws for what can be seen to be wrong without the network. Returns what is known of the (first) file. */
 export async function previewOf(asked: Asked): Promise<Target> {
@@ -70,7 +80,8 @@ export async function previewOf(asked: Asked): Promise<Target> {
   const targets = await listedBy(asked)
   const target = first(targets)
   const mayBeMetalink = !asked.target && !target.root && settings.followMetalink !== false
-  return first(chooseTargets(targets, mayBeMetalink ? { ...settings, selectFile: undefined } : settings))
+  const mayBeSet = mayBeMetalink || settings.followTorrent
+  return first(chooseTargets(targets, mayBeSet ? { ...settings, selectFile: undefined } : settings))
 }
 
 /** Options that keep a retry of a Metalink's file verified, even one that comes after it has left the list. */

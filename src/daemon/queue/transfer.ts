@@ -7,11 +7,14 @@ import type { Download, DownloadOptions, DownloadResult, DownloadStatus } from '
 import type { Target } from '../../link/target.js'
 import { downloadOptions } from '../../options/engine.js'
 import { settingsOf } from '../../options/texts.js'
+import type { Torrent } from '../../torrent/types.js'
 import { swallow } from '../../util/debug-log.js'
 import { ExitCode, messageOf, RootgetError, UsageError } from '../../util/errors.js'
-import { confine, type Folders } from '../confine.js'
+import { confine, confineFolder, type Folders } from '../confine.js'
 import type { Log } from '../log.js'
 import { isOnlyPrivate, keepPrivate, markPrivate, type Serving } from '../serving.js'
+import type { TorrentDocuments } from '../torrents/documents.js'
+import { outlineOf } from '../torrents/outline.js'
 import type { Intake } from './intake.js'
 import type { Job } from './job.js'
 import type { JobSteps, Queue } from './queue.js'
@@ -20,6 +23,9 @@ import { targetsOf } from './targets.js'
 /** A download that had begun gets this many times its tries. */
 const RESUMED_PATIENCE = 3
 
+/** The runs that have joined their torrent's swarm. */
+const claimed = new WeakSet<object>()
+
 export interface TransferParts {
   readonly client: Client
   readonly serving: Serving
@@ -27,6 +33,7 @@ export interface TransferParts {
   readonly intake: Intake
   readonly state: string
   readonly folders: Folders
+  readonly torrents: TorrentDocuments
   readonly log: Log
   readonly asAria2?: DownloadOptions['asAria2']
 }
@@ -40,15 +47,21 @@ export class Transfer implements JobSteps {
 
   async targets(checksumLists: ChecksumLists): Promise<Target[]> {
     const { job, signal, parts } = this
-    const targets = await targetsOf(job.record, {
-      isKeyed: parts.client.isKeyed,
-      http: () => parts.client.httpClient(),
-      ftp: () => parts.client.ftpClient(),
-      onLogin: () => this.#onLogin(),
-      checksumLists,
-      signal,
-    })
+    const kept = job.record.torrent && (await parts.torrents.read(job.record.torrent))
+    const targets = await targetsOf(
+      job.record,
+      {
+        isKeyed: parts.client.isKeyed,
+        http: () => parts.client.httpClient(),
+        ftp: () => parts.client.ftpClient(),
+        onLogin: () => this.#onLogin(),
+        checksumLists,
+        signal,
+      },
+      kept,
+    )
     keepPrivate(job, targets)
+    if (targets.length === 1 && targets[0]?.torrent) await this.#claim(targets[0].torrent)
     return targets
   }
 
@@ -88,7 +101,9 @@ export class Transfer implements JobSteps {
       seed: parts.serving.wants(job.record),
       seedIsDefault: !options.seed,
       access: { ...settings.access, onLogin: () => this.#onLogin() },
-      unshared: options.seed === 'false' && !(parts.client.isKeyed && isOnlyPrivate(job)),
+      unshared:
+        (options.seed === 'false' && !(parts.client.isKeyed && isOnlyPrivate(job))) ||
+        (target.torrent !== undefined && !parts.serving.enabled && !parts.asAria2),
       signal,
       onPath: (path) => this.#allow(path),
       onNote: (text) => this.#note(text),
@@ -101,6 +116,7 @@ export class Transfer implements JobSteps {
     const { job, parts } = this
     const { record } = job
     const { path = '', urn, verified, seeding } = result
+    if (job.torrent && job.download) return this.#torrentDone(job.download, result)
     job.letGo()
     const { size, mtimeMs } = await stat(path)
     Object.assign(record.progress, { path, urn, verified, size, completedBytes: size })
@@ -112,12 +128,63 @@ export class Transfer implements JobSteps {
     })
   }
 
+  async #torrentDone(download: Download, result: DownloadResult): Promise<void> {
+    const { job, parts } = this
+    const { record } = job
+    const { path = '', size, seeding } = result
+    job.letGo()
+    Object.assign(record.progress, { path, size, completedBytes: size })
+    const mark = (isSeeded: boolean): void => void (record.torrent &&= { ...record.torrent, isSeeded })
+    const onEnd = (): void => {
+      record.progress.uploadedBytes = seeding?.uploadedBytes ?? 0
+      job.seededTorrent = undefined
+      mark(false)
+      job.save().catch(swallow)
+    }
+    job.seeding = seeding
+    const kept = seeding && parts.serving.keepTorrent(record, seeding, onEnd)
+    job.seededTorrent = kept && { download, stop: kept.stop }
+    mark(kept?.isForGood === true)
+    await parts.serving.withdrawReplaced(path, result)
+  }
+
+  /** A node is in a swarm once. This download takes over from an earlier one that only seeds. */
+  async #claim(torrent: Torrent): Promise<void> {
+    const { job, parts } = this
+    const isSame = ({ torrent: other }: Job): boolean =>
+      (['v1', 'v2'] as const).some((kind) => torrent[kind] !== undefined && torrent[kind] === other?.[kind])
+    const others = parts.queue.all().filter((other) => other !== job && isSame(other))
+    const owner = others.find((other) => other.run && claimed.has(other.run))
+    if (owner)
+      throw new RootgetError(`this torrent is being downloaded already, as ${owner.gid}`, ExitCode.busy)
+    if (job.run) claimed.add(job.run)
+    job.torrent = outlineOf(torrent, torrent.metainfo ?? job.torrent?.metainfo)
+    for (const other of others) await other.seededTorrent?.stop()
+  }
+
+  /** The metadata is known. It is kept, so that a restart needs no peer or server for it. */
+  async #keepTorrent(top: string): Promise<void> {
+    const { job, parts } = this
+    const status = job.download?.status().torrent
+    const metainfo = status?.metainfo()
+    if (!status || !metainfo) return
+    if (metainfo.isFolder) await confineFolder(top, parts.folders)
+    job.torrent = outlineOf(status.torrent, metainfo)
+    if (job.record.torrent) return
+    const added = settingsOf(job.record.options).btTracker?.flatMap((each) => each.split(',')) ?? []
+    const trackers = status.torrent.trackers.filter((tier) => !tier.every((url) => added.includes(url)))
+    job.record.torrent = await parts.torrents.write({ ...status.torrent, trackers }, metainfo)
+    job.record.progress.name = metainfo.name
+    await job.save()
+  }
+
   /** Links may have been made since it was added. And a paused download has no lock, but another must not take its part. */
   async #allow(path: string): Promise<void> {
     const { job, parts } = this
     await confine(path, { ...parts.folders, downloads: job.record.base })
     const owner = parts.queue.withPath(path).find((other) => other !== job && !other.isStopped)
     if (owner) throw new RootgetError(`${path} is being downloaded already, as ${owner.gid}`, ExitCode.busy)
+    await this.#keepTorrent(path)
   }
 
   /** A path is the download's own once it writes there. */

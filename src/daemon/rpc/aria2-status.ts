@@ -4,6 +4,7 @@ import type { SourceStatus } from '../../download/types.js'
 import type { Job } from '../queue/job.js'
 import { piecesFor } from '../queue/progress.js'
 import { shownUri } from '../queue/uris.js'
+import { torrentFields, torrentPeer } from './aria2-torrent.js'
 
 export function urisOf({ record }: Job): object[] {
   const status = record.progress.path === undefined && record.status !== 'active' ? 'waiting' : 'used'
@@ -13,6 +14,16 @@ export function urisOf({ record }: Job): object[] {
 export function filesOf(job: Job, { path, size = 0, completedBytes } = job.view()): object[] {
   const { options, progress } = job.record
   const name = options.out ?? progress.name
+  if (job.torrent?.metainfo) {
+    return job.torrentFiles().map((file) => ({
+      index: String(file.number),
+      path: file.path,
+      length: String(file.size),
+      completedLength: String(file.completedBytes),
+      selected: String(file.isChosen),
+      uris: file.number === 1 ? urisOf(job) : [],
+    }))
+  }
   return [
     {
       index: '1',
@@ -50,6 +61,7 @@ export function statusOf(job: Job, keys: readonly string[] = []): object {
       errorCode: String(view.error?.code ?? 0),
       errorMessage: view.error?.message ?? '',
     }),
+    ...torrentFields(job),
     following,
     followedBy,
   }
@@ -70,20 +82,24 @@ export function serversOf(job: Job): object[] {
   return [{ index: '1', servers }]
 }
 
-/** The engine does not report what each peer holds or takes, so those fields are empty or zero. */
+/** The engine does not report what rootget's own peers hold or take, so those fields are empty or zero. */
 export function peersOf(job: Job): object[] {
-  return sourcesOf(job, 'peer').map(({ source, state, speed }) => {
-    const [, ip = '', port = '0'] = /^\/(?:ip|dns)[46]?\/([^/]+)\/tcp\/(\d+)/.exec(source) ?? []
-    return {
-      peerId: source.slice(source.lastIndexOf('/') + 1),
-      ip,
-      port,
-      bitfield: '',
-      amChoking: 'false',
-      peerChoking: String(state !== 'active' && state !== 'idle'),
-      downloadSpeed: String(Math.round(speed)),
-      uploadSpeed: '0',
-      seeder: 'false',
-    }
-  })
+  const own = sourcesOf(job, 'peer').filter(({ source }) => !job.torrent || source.startsWith('/'))
+  const others = job.torrentPeers().map(torrentPeer)
+  return others.concat(
+    own.map(({ source, state, speed }) => {
+      const [, ip = '', port = '0'] = /^\/(?:ip|dns)[46]?\/([^/]+)\/tcp\/(\d+)/.exec(source) ?? []
+      return {
+        peerId: source.slice(source.lastIndexOf('/') + 1),
+        ip,
+        port,
+        bitfield: '',
+        amChoking: 'false',
+        peerChoking: String(state !== 'active' && state !== 'idle'),
+        downloadSpeed: String(Math.round(speed)),
+        uploadSpeed: '0',
+        seeder: 'false',
+      }
+    }),
+  )
 }

@@ -2,6 +2,7 @@
 import { randomBytes } from 'node:crypto'
 import * as v from 'valibot'
 import { parseMetalink } from '../../link/metalink.js'
+import { readTorrent } from '../../link/torrent/file.js'
 import { ARIA2_FEATURES } from '../../options/aria2.js'
 import { headersOf } from '../../options/requests.js'
 import { readOptions, settingsOf } from '../../options/texts.js'
@@ -66,6 +67,13 @@ export function aria2Methods(services: Services): Methods {
     addUri: method([strings, options, position], (uris, given, position) =>
       intake.addUris(uris, readOptions(given, 'add'), position),
     ),
+    addTorrent: method(
+      [v.string(), v.optional(strings, []), options, position],
+      (base64, uris, given, position) => {
+        const torrent = readTorrent(Buffer.from(base64, 'base64'), { source: 'the torrent' })
+        return intake.addTorrent(torrent, uris, readOptions(given, 'add'), position)
+      },
+    ),
     addMetalink: method([v.string(), options, position], async (base64, given, position) => {
       const targets = parseMetalink(Buffer.from(base64, 'base64'))
       return intake.addMetalink(targets, readOptions(given, 'add'), position)
@@ -78,7 +86,10 @@ export function aria2Methods(services: Services): Methods {
     getFiles: method([gid], (id) => filesOf(queue.find(id))),
     getUris: method([gid], (id) => urisOf(find(id, UNFINISHED, 'No URI data is available for #'))),
     getServers: method([gid], (id) => serversOf(find(id, ['active'], 'No active download for #'))),
-    getPeers: method([gid], (id) => peersOf(find(id, UNFINISHED, 'No peer data is available for #'))),
+    getPeers: method([gid], (id) => {
+      const job = queue.find(id)
+      return peersOf(job.isSeedingTorrent ? job : find(id, UNFINISHED, 'No peer data is available for #'))
+    }),
 
     pause,
     forcePause: pause,

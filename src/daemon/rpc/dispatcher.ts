@@ -16,6 +16,7 @@ export const NOTIFICATIONS = {
   stop: 'aria2.onDownloadStop',
   complete: 'aria2.onDownloadComplete',
   error: 'aria2.onDownloadError',
+  torrentComplete: 'aria2.onBtDownloadComplete',
 } as const
 
 export interface Reply {
@@ -135,8 +136,6 @@ export class Dispatcher {
     if (!trusted) throw new Unauthorized()
     const method = this.#methods.get(name)
     if (method) return method(params)
-    if (name === 'aria2.addTorrent')
-      throw new UsageError('aria2.addTorrent is not supported: rootget has no BitTorrent')
     throw new UsageError(`No such method: ${quoted(name).slice(1, -1)}`)
   }
 

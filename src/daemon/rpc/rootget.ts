@@ -1,6 +1,8 @@
 // What aria2 has no word for. Numbers and booleans are JSON's own here.
 import { resolve } from 'node:path'
 import * as v from 'valibot'
+import { innerPath } from '../../download/torrent/layout.js'
+import { formatTorrentMagnet } from '../../link/torrent/magnet.js'
 import { gatewayPath } from '../../net/http/gateway.js'
 import { NotFoundError, UsageError } from '../../util/errors.js'
 import { VERSION } from '../../util/package.js'
@@ -9,6 +11,7 @@ import { SCHEME_NAMES } from '../../verify/roots.js'
 import type { Job } from '../queue/job.js'
 import { removeJob } from '../queue/removal.js'
 import { servingOf, type Services } from '../services.js'
+import { MAX_FILES_SHOWN } from '../views.js'
 import type { DaemonView, DownloadDetail, FolderView, HoldingsPage, HoldingView } from '../views.js'
 import { count, method, type Methods } from './method.js'
 
@@ -19,6 +22,18 @@ const NOT_SERVING = 'no folder is seeded: the daemon was started with --no-seed'
 const gid = v.string()
 const flag = v.optional(v.boolean(), false)
 const pageLength = v.pipe(count, v.maxValue(MAX_PAGE, `must be at most ${MAX_PAGE}`))
+
+/** A tracker's URL can hold a passkey, so the link has none. */
+function torrentDetail(job: Job): Partial<DownloadDetail> {
+  if (!job.torrent) return {}
+  const { metainfo } = job.torrent
+  const link = formatTorrentMagnet({ ...job.torrent, trackers: [], webSeeds: [] })
+  if (!metainfo?.isFolder) return { link }
+  const names = metainfo.files.slice(0, MAX_FILES_SHOWN).map((file) => innerPath(metainfo, file))
+  const shown = job.torrentFiles().slice(0, MAX_FILES_SHOWN)
+  const files = shown.map(({ path, ...file }, index) => ({ ...file, name: names[index] ?? path }))
+  return { link, files, fileCount: metainfo.files.length }
+}
 
 export function rootgetMethods(services: Services): Methods {
   const { queue, client, serving, collections, access } = services
@@ -48,6 +63,7 @@ export function rootgetMethods(services: Services): Methods {
       downloadLimit: Number(job.record.options['max-download-limit']),
       link: urn && client.link({ urn, size, name }),
       streamPath: streamPath(urn, name),
+      ...torrentDetail(job),
     }
   }
 

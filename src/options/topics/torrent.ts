@@ -1,5 +1,5 @@
 import { client, download, file } from '../declare.js'
-import { following, matching, repeated, text, toggle } from '../kinds.js'
+import { following, matching, path, repeated, text, toggle } from '../kinds.js'
 
 const hostAndPort = matching(
   'host:port',
@@ -16,12 +16,35 @@ export const TORRENT = {
     hostAndPort,
     'where BitTorrent peers reach this node. Default: a port from 6881, on every address',
   ),
-  dht: client(toggle, 'find BitTorrent peers in the Mainline DHT', { aria2: 'enable-dht' }),
+  listenPort: client(
+    matching('port', /^\d{1,5}([,-]\d{1,5})*$/, 'a port, such as 51413'),
+    'the port of --bt-listen, on every IPv4 address; of several, the first',
+    { only: 'daemon', harmless: true },
+  ),
+  dht: client(toggle, 'find BitTorrent peers in the Mainline DHT', { aria2: 'enable-dht', harmless: true }),
   dhtEntryPoint: client(
     repeated(hostAndPort),
     'a DHT node to start from, in place of the well-known routers',
+    { harmless: true },
   ),
   followTorrent: download(following, 'download what a .torrent at a URL, or in a Metalink, describes', {
     no: 'save the .torrent itself',
   }),
+  torrentFile: client(path('path'), 'a torrent; URLs beside it are its mirrors', {
+    short: 'T',
+    only: 'aria2c',
+    instead: 'give the torrent as a target',
+  }),
+  onBtDownloadComplete: client(text('program'), 'run this when a torrent is complete, before it is seeded', {
+    only: 'aria2c',
+    instead:
+      'rootget runs no commands, but for the hooks on the command line of "rootget aria2c" or in aria2.conf',
+  }),
+}
+
+/** aria2's usual ports are rootget's too, of which it takes a free one. */
+export function withListenPort<T extends { btListen?: string; listenPort?: string }>(settings: T): T {
+  const { btListen, listenPort } = settings
+  if (btListen || !listenPort || listenPort.startsWith('6881-')) return settings
+  return { ...settings, btListen: `0.0.0.0:${parseInt(listenPort)}` }
 }
