@@ -58,6 +58,25 @@ A hook is a program, and gets three arguments: the download's id, the number of 
 while the file has no name, and relative if \`-d\` is. No shell is involved, and nothing waits for it. \`--on-download-stop\` runs for a download
 that is removed or interrupted, and in place of a missing \`--on-download-complete\` or \`--on-download-error\`.
 
+## Torrents
+
+\`\`\`sh
+aria2c -T set.torrent --select-file=2 https://example.org/pub/   # the URL is one more web seed
+aria2c --enable-dht --seed --seed-ratio=1 'magnet:?xt=urn:btih:…'
+\`\`\`
+
+| aria2 | rootget |
+| - | - |
+| The DHT is on | it needs \`--enable-dht\`. It is over IPv4, at the port of BitTorrent |
+| A finished torrent is seeded | only with \`--seed\`. It uploads while it downloads, unless \`--seed=false\` |
+| The URL of a \`.torrent\` is saved, and then followed | it is followed, and not saved, as with \`--follow-torrent=mem\` |
+| A magnet or such a URL is \`followedBy\` a second download | it is one download, with one id |
+| A torrent is \`active\` while it is seeded | it is \`complete\`, and \`seeder\` is true. Both of its hooks run before the seeding |
+| \`--select-file\` counts padding, and leaves parts of the neighbours | it counts as \`rootget inspect\` does, and writes only the chosen files |
+| The session file names a torrent's file | with \`--enable-rpc\` it has the magnet. \`--state\` keeps the torrent itself |
+
+A torrent's hooks get the number of its chosen files, and the path of the first.
+
 ## What differs
 
 | aria2 | rootget |
@@ -75,7 +94,7 @@ that is removed or interrupted, and in place of a missing \`--on-download-comple
 | \`--dry-run\` | asks with GET and stops at the first bytes. It is refused with \`--enable-rpc\` |
 | A file that is there and matches its checksum | left as it is, and reported as complete |
 | The table of results | the last 1,000 complete downloads, after the last 1,000 others |
-| SFTP, BitTorrent | not spoken |`
+| SFTP | not spoken |`
 
 const listOf = (names: readonly string[]): string => names.map((name) => `\`${name}\``).join(', ')
 

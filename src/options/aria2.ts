@@ -79,10 +79,7 @@ const LISTED: readonly Aria2Option[] = [
     'a torrent is always checked, holds no place in the queue while it is seeded, and writes only the chosen files',
     'bt-seed-unverified bt-hash-check-seed bt-enable-hook-after-hash-check bt-detach-seed-only bt-remove-unselected-file',
   ),
-  accepted(
-    "the daemon keeps a magnet's metadata in its state folder, and none is saved beside the files",
-    'bt-save-metadata bt-load-saved-metadata',
-  ),
+  accepted("a magnet's metadata comes from peers, and the daemon keeps it", 'bt-load-saved-metadata'),
 
   refused('"rootget inspect" shows what a target holds', 'S,show-files'),
   refused('to check a file without downloading it, use "rootget verify"', 'hash-check-only'),
@@ -95,6 +92,7 @@ const LISTED: readonly Aria2Option[] = [
   refused('give the Metalink by its URL, to which its addresses are relative', 'metalink-base-uri='),
   refused("a torrent's files keep their names. out names its file or folder", 'O,index-out='),
   refused('it would fetch the files. "rootget inspect" shows what a torrent holds', 'bt-metadata-only'),
+  refused('none is saved beside the files', 'bt-save-metadata'),
   refused('plain connections are taken too', 'bt-require-crypto bt-force-encryption'),
   refused('peers always exchange addresses, unless the torrent is private', 'enable-peer-exchange=true'),
   refused("all of a torrent's trackers are used", 'bt-exclude-tracker='),

@@ -34,7 +34,7 @@ test.each(['HTTP', 'WebSocket'])(
     await daemon.reaches(await client.call('addUri', [file.link, mirror.file]), 'complete')
     expectFile(join(daemon.dir, 'f.bin'), file.data)
     expect(await client.listMethods()).toContain('addUri')
-    await expect(client.call('addTorrent', 'AAAA')).rejects.toThrow('not supported')
+    await expect(client.call('addTorrent', 'AAAA')).rejects.toThrow('the torrent')
     if (transport === 'HTTP') return
     await until(() => heard.includes('Complete'))
     expect(heard).toEqual(['Start', 'Pause', 'Start', 'Stop', 'Start', 'Complete'])
