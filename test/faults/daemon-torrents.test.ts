@@ -9,7 +9,11 @@ import { beginTorrent, digests, digestsIn, seederOf, torrentOf, writeAll } from 
 import { httpTracker } from '../support/trackers.js'
 import { KiB, MiB, mirrorOf } from '../support/world.js'
 
-const SET = { 'set/a.bin': randomData(100 * KiB), 'set/in/b.bin': randomData(701), 'set/z.bin': randomData(MiB) }
+const SET = {
+  'set/a.bin': randomData(100 * KiB),
+  'set/in/b.bin': randomData(701),
+  'set/z.bin': randomData(MiB),
+}
 const LOOPBACK = ['--bt-listen', '127.0.0.1:0']
 const only = (...names) => digests(Object.fromEntries(names.map((name) => [name, SET[name]])))
 
@@ -40,7 +44,13 @@ test('addTorrent shows what AriaNg asks for, before, during and after the downlo
   const size = String(100 * KiB + 701 + MiB)
   expect(await daemon.status(gid)).toMatchObject({
     infoHash: torrent.magnet.slice(-40),
-    bittorrent: { announceList: [[announce]], comment: 'hello', creationDate: 1234, mode: 'multi', info: { name: 'set' } },
+    bittorrent: {
+      announceList: [[announce]],
+      comment: 'hello',
+      creationDate: 1234,
+      mode: 'multi',
+      info: { name: 'set' },
+    },
     ...{ totalLength: size, pieceLength: '32768', numPieces: '36', seeder: 'false', numSeeders: '0' },
     files: Object.entries(SET).map(([name, { length }], index) => ({
       ...{ index: String(index + 1), path: join(daemon.dir, name), length: String(length) },
@@ -54,7 +64,11 @@ test('addTorrent shows what AriaNg asks for, before, during and after the downlo
   ])
   await daemon.call('aria2.changeOption', gid, { 'max-download-limit': '0' })
   await daemon.reaches(gid, 'complete')
-  expect(await daemon.status(gid)).toMatchObject({ completedLength: size, bitfield: 'fffffffff0', seeder: 'true' })
+  expect(await daemon.status(gid)).toMatchObject({
+    completedLength: size,
+    bitfield: 'fffffffff0',
+    seeder: 'true',
+  })
   expect(digestsIn(daemon.dir)).toEqual(digests(SET))
   const shown = [await daemon.call('rootget.getDownload', gid), await daemon.call('rootget.listHoldings')]
   expect(shown[1].holdings).toMatchObject([{ path: join(daemon.dir, 'set') }])
@@ -69,13 +83,19 @@ test("a magnet's files can be chosen while it runs, and its metadata outlives a 
   const gid = await daemon.call('aria2.addUri', [`${torrent.magnet}&x.pe=${seeder.peer}`], options)
   await until(async () => (await daemon.status(gid)).bittorrent.info)
   await expect(daemon.call('aria2.changeOption', gid, { 'select-file': '4' })).rejects.toThrow('has 3 files')
-  await expect(daemon.call('aria2.changeUri', gid, 1, [], [`magnet:?xt=urn:btih:${'0'.repeat(40)}`])).rejects.toThrow()
+  await expect(
+    daemon.call('aria2.changeUri', gid, 1, [], [`magnet:?xt=urn:btih:${'0'.repeat(40)}`]),
+  ).rejects.toThrow()
   await daemon.call('aria2.changeOption', gid, { 'select-file': '1' })
   await daemon.call('aria2.pause', gid)
   await seeder.seeding.stop()
 
   daemon = await daemon.restart('SIGKILL')
-  expect((await daemon.call('aria2.getFiles', gid)).map(({ selected }) => selected)).toEqual(['true', 'false', 'false'])
+  expect((await daemon.call('aria2.getFiles', gid)).map(({ selected }) => selected)).toEqual([
+    'true',
+    'false',
+    'false',
+  ])
   const mirror = await mirrorOf({ files: SET })
   await daemon.call('aria2.changeUri', gid, 1, [], [mirror.url])
   await daemon.call('aria2.changeOption', gid, { 'max-download-limit': '0' })
@@ -104,7 +124,9 @@ test('a torrent is seeded after a restart, unless its files have gone', async ()
 
   rmSync(join(daemon.dir, 'set/a.bin'))
   daemon = await daemon.restart('SIGTERM')
-  await until(async () => /a\.bin is missing/.test((await daemon.call('rootget.getDownload', gid)).notes.join()))
+  await until(async () =>
+    /a\.bin is missing/.test((await daemon.call('rootget.getDownload', gid)).notes.join()),
+  )
   expect((await daemon.status(gid)).seeder).toBe('false')
 })
 
@@ -123,7 +145,9 @@ test('seeding ends by its time, by removal, and when the torrent is added again'
   expect(digestsIn(daemon.dir)).toMatchObject(digests(SET))
 
   writeFileSync(join(daemon.dir, 'set/in/b.bin'), 'edited')
-  await expect(daemon.call('rootget.remove', later, { deleteData: true })).rejects.toThrow('b.bin has changed')
+  await expect(daemon.call('rootget.remove', later, { deleteData: true })).rejects.toThrow(
+    'b.bin has changed',
+  )
   rmSync(join(daemon.dir, 'set/in/b.bin'))
   await daemon.call('rootget.remove', later, { deleteData: true })
   expect(readdirSync(daemon.dir, { recursive: true })).toEqual(['set', 'set/mine.txt'])
@@ -139,7 +163,10 @@ test('the URL of a torrent is saved unless it is followed, and is then fetched o
   await daemon.reaches(await daemon.call('aria2.addUri', [site.urlOf('t.torrent')]), 'complete')
   expect(readdirSync(daemon.dir)).toEqual(['t.torrent'])
   await daemon.call('aria2.changeGlobalOption', { 'follow-torrent': 'true' })
-  const gid = await daemon.call('aria2.addUri', [site.urlOf('t.torrent')], { dir: 'in', 'select-file': '2-3' })
+  const gid = await daemon.call('aria2.addUri', [site.urlOf('t.torrent')], {
+    dir: 'in',
+    'select-file': '2-3',
+  })
   await until(async () => (await daemon.status(gid)).bittorrent?.info)
   const twin = await daemon.call('aria2.addUri', [site.urlOf('t.torrent')], { dir: 'twin' })
   await daemon.reaches(twin, 'error')
@@ -171,13 +198,26 @@ test('aria2c takes -T with mirrors, follows the URL of a torrent, and runs the h
   const aria2c = standIn()
   const web = await mirrorOf({ files: SET })
   const hook = aria2c.hook('complete').replace('on-download', 'on-bt-download')
-  const first = await aria2c.run([...LOOPBACK, '-T', torrentOf(SET).path, web.url, '-d', 'one', '--select-file=2,3', hook])
+  const first = await aria2c.run([
+    ...LOOPBACK,
+    '-T',
+    torrentOf(SET).path,
+    web.url,
+    '-d',
+    'one',
+    '--select-file=2,3',
+    hook,
+  ])
   expect(first.code).toBe(0)
   expect(digestsIn(join(aria2c.cwd, 'one'))).toEqual(only('set/in/b.bin', 'set/z.bin'))
   const hooks = join(aria2c.home, 'hooks')
-  expect(await until(() => existsSync(hooks) && readFileSync(hooks, 'utf8'))).toMatch(/\|2\|one\/set\/in\/b\.bin\n$/)
+  expect(await until(() => existsSync(hooks) && readFileSync(hooks, 'utf8'))).toMatch(
+    /\|2\|one\/set\/in\/b\.bin\n$/,
+  )
 
-  const site = await mirrorOf({ files: { 't.torrent': torrentOf(SET, { outer: { 'url-list': web.url } }).bytes } })
+  const site = await mirrorOf({
+    files: { 't.torrent': torrentOf(SET, { outer: { 'url-list': web.url } }).bytes },
+  })
   expect((await aria2c.run([...LOOPBACK, site.urlOf('t.torrent'), '-d', 'two'])).code).toBe(0)
   expect(digestsIn(join(aria2c.cwd, 'two'))).toEqual(digests(SET))
 })
@@ -186,7 +226,15 @@ test('aria2c with RPC queues a local torrent, and its session file goes on with 
   const aria2c = standIn()
   const web = await mirrorOf({ files: SET })
   const torrent = torrentOf(SET)
-  const running = await aria2c.serve([...LOOPBACK, '--rpc-secret=hush', '--pause', '--save-session=s', '-T', torrent.path, web.url])
+  const running = await aria2c.serve([
+    ...LOOPBACK,
+    '--rpc-secret=hush',
+    '--pause',
+    '--save-session=s',
+    '-T',
+    torrent.path,
+    web.url,
+  ])
   await running.call('aria2.saveSession')
   expect(readFileSync(join(aria2c.cwd, 's'), 'utf8')).toContain(torrent.magnet)
   await running.call('aria2.unpauseAll')

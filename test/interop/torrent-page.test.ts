@@ -14,11 +14,14 @@ test('the page takes a dropped torrent, and downloads the files that are ticked'
   const daemon = await startDaemon({ flags: ['--bt-listen', '127.0.0.1:0'] })
   const { page, problems, shoot } = await open(`${daemon.url}/#secret=hush`)
   await page.locator('#no-downloads').waitFor()
-  const dataTransfer = await page.evaluateHandle((content) => {
-    const transfer = new DataTransfer()
-    transfer.items.add(new File([new Uint8Array(content)], 'survey.torrent'))
-    return transfer
-  }, [...bytes])
+  const dataTransfer = await page.evaluateHandle(
+    (content) => {
+      const transfer = new DataTransfer()
+      transfer.items.add(new File([new Uint8Array(content)], 'survey.torrent'))
+      return transfer
+    },
+    [...bytes],
+  )
   await page.dispatchEvent('body', 'drop', { dataTransfer })
   await page.getByLabel('south/').uncheck()
   await page.getByText('2 of 3 files').waitFor()
