@@ -10,7 +10,7 @@ export const compact = (host: string, port: number) =>
   Buffer.from([...host.split('.').map(Number), port >> 8, port & 255])
 
 function swarms(known: number[]) {
-  const heard: any[] = []
+  const heard = []
   const othersThan = (announce) => {
     heard.push(announce)
     const last = new Map(
@@ -23,7 +23,7 @@ function swarms(known: number[]) {
 }
 
 /** `reply` may give another answer, or 'silence'. */
-export async function httpTracker({ peers = [] as number[], reply = (_heard): any => undefined } = {}) {
+export async function httpTracker({ peers = [] as number[], reply = (_heard) => undefined } = {}) {
   const { othersThan, ...seen } = swarms(peers)
   const server = createServer(({ url = '' }, response) => {
     // As trackers do, it reads `+` as a space.
@@ -38,7 +38,7 @@ export async function httpTracker({ peers = [] as number[], reply = (_heard): an
   })
   await once(server.listen(0, '127.0.0.1'), 'listening')
   onTestFinished(() => server.close().closeAllConnections())
-  const origin = `http://127.0.0.1:${(server.address() as any).port}`
+  const origin = `http://127.0.0.1:${server.address().port}`
   return { ...seen, origin, url: `${origin}/announce` }
 }
 
@@ -81,9 +81,9 @@ export async function udpTracker({
 }
 
 /** What a download gives the ways to find peers. Its `state` may be changed. */
-export function announcer({ port = 6881, ...given }: any = {}) {
+export function announcer({ port = 6881, ...given } = {}) {
   const state = { hashes: { v1: 'ab'.repeat(20) }, left: 1000, isHungry: false, ...given }
-  const found: any[] = []
+  const found = []
   const announcing = {
     hashes: () => state.hashes,
     peerId: Buffer.from('-RG0100-abcdefghijkl'),

@@ -14,10 +14,10 @@ const ID = Buffer.alloc(20, 7)
 /** A node that answers each query with `fields`, once `gate` has opened. */
 async function fakeNode({ fields = {}, gate = Promise.resolve() } = {}) {
   const queries: string[] = []
-  const replies: any[] = []
+  const replies = []
   let isOpen = true
   const socket = createSocket('udp4').on('message', async (packet, from) => {
-    const message: any = decode(packet)
+    const message = decode(packet)
     if (!message.has('q')) return void replies.push(message)
     queries.push(String(message.get('q')))
     await gate

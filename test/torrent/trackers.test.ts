@@ -10,7 +10,7 @@ import { announcer, httpTracker, udpTracker } from '../support/trackers.js'
 
 const PASSKEY = 'f00dfeedc0ffee42'
 
-function track(tiers: string[][], { publicOnly = false, proxies = {}, ...given }: any = {}) {
+function track(tiers: string[][], { publicOnly = false, proxies = {}, ...given } = {}) {
   const { announcing, state, found } = announcer(given)
   const http = new HttpClient(proxies)
   const notes: string[] = []
