@@ -10,6 +10,7 @@ import { log } from '../util/debug-log.js'
 import { ExitCode, messageOf, RootgetError } from '../util/errors.js'
 import { printable } from '../util/text.js'
 import { addFlags, parserOf, rowsUnder, withLog } from './flags.js'
+import { clearStatus } from './status-line.js'
 
 // Option values
 
@@ -54,6 +55,7 @@ export const jsonOption = (): Option => new Option('--json', 'print results as J
 
 /** One line of results. A stranger's text must be made `printable` first. */
 export function print(line: string): void {
+  if (process.stdout.isTTY) clearStatus()
   process.stdout.write(`${line}\n`)
 }
 
@@ -62,13 +64,19 @@ export function printJson(value: object): void {
   print(printable(JSON.stringify(value)))
 }
 
+let lastNote: string | undefined
+
 /** A message for the user, on standard error. The log hears it too. */
 export function note(text: string): void {
+  // The files of a list wait for one sender together.
+  if (text === lastNote && text.startsWith('waiting for ')) return
+  lastNote = text
   tell('notice', text)
 }
 
 function tell(level: 'notice' | 'error', text: string): void {
   log(level, 'message', () => text)
+  clearStatus()
   process.stderr.write(`rootget: ${printable(text)}\n`)
 }
 

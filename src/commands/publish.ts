@@ -17,6 +17,7 @@ import {
   refuseTorrentFlags,
   type TorrentFlags,
 } from './publish-torrent.js'
+import { withFileProgress } from './hashing-progress.js'
 import { addSchemeOptions, type SchemeFlags } from './scheme-options.js'
 
 interface PublishFlags extends SchemeFlags, TorrentFlags {
@@ -35,7 +36,9 @@ async function run(paths: string[], { mirror: mirrors, json, ...options }: Publi
   const { publish } = await import('../api/publish.js')
   for (const path of paths) {
     try {
-      const published = await publish(path, { ...options, mirrors, signal: interruptSignal() })
+      const published = await withFileProgress(path, (onProgress) =>
+        publish(path, { ...options, mirrors, signal: interruptSignal(), onProgress }),
+      )
       if (json) printJson({ path, ...published })
       else print(published.link)
       if (!json && process.stderr.isTTY)
