@@ -130,8 +130,8 @@ test('the daemon says why it does not publish an emptied folder, and takes allow
   await second.call('rootget.seed', 'set', { catalog: true, allowEmpty: true })
   const emptied = await folderWith(second, 'catalogLink')
   expect(await mirror.sync({ link: emptied })).toEqual({})
-  await other.call('rootget.follow', emptied, { dir: 'copy', delete: true, maxDelete: 1 })
-  expect(await folderWith(other, 'error')).toContain('3 files not deleted')
+  // The publisher has its old port again, so the running follower finds it.
+  await until(async () => (await folderWith(other, 'error')).includes('3 files not deleted'))
   await expect(other.call('rootget.follow', link, { dir: 'copy', maxDelete: -1 })).rejects.toThrow('negative')
 })
 
