@@ -67,6 +67,14 @@ export interface DownloadOptions {
   hasBegun?: boolean
   /** How long to wait for peers to turn up, or to get what is missing. Default: 30,000. */
   peerTimeoutMs?: number
+  /** The most peers of a torrent; 0 is no limit. */
+  btMaxPeers?: number
+  /** Deal only with BitTorrent peers that encrypt. */
+  btRequireEncryption?: boolean
+  /** `false` turns PEX off. */
+  btPeerExchange?: boolean
+  /** Save a magnet's metadata as `HASH.torrent`, beside its file or folder, unless that name is taken. */
+  btSaveMetadata?: boolean
   /** Stops the download with an InterruptedError. Progress is kept. */
   signal?: AbortSignal
   onProgress?: (status: DownloadStatus) => void

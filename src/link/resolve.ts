@@ -63,6 +63,8 @@ export interface ResolveOptions {
   btPeers?: readonly string[]
   /** URLs of trackers, beside a torrent's own. */
   btTrackers?: readonly string[]
+  /** URLs of a torrent's own trackers that are not used, or `*` for all. */
+  btExcludedTrackers?: readonly string[]
   /** `false` refuses local paths, for inputs that come from somebody else. */
   localFiles?: boolean
   signal?: AbortSignal

@@ -22,6 +22,7 @@ export interface TorrentOptions {
   btPeers?: readonly string[]
   /** URLs of trackers, beside the torrent's own. */
   btTrackers?: readonly string[]
+  btExcludedTrackers?: readonly string[]
   selection?: Patterns
 }
 
@@ -71,6 +72,13 @@ export async function withListedTorrent(file: Draft, remote: Remote): Promise<Dr
   return { ...file, notes }
 }
 
+/** `excluded` are URLs with commas between, or `*`. */
+export function trackersBut({ trackers }: Torrent, excluded: readonly string[] = []): string[][] {
+  const urls = new Set(excluded.flatMap((each) => each.split(',')).map((url) => url.trim()))
+  const kept = urls.has('*') ? [] : trackers.map((tier) => tier.filter((url) => !urls.has(url)))
+  return kept.filter((tier) => tier.length > 0)
+}
+
 /** Adds the user's peers, trackers and choice of files. */
 export function completed(target: Target, torrent: Torrent, options: TorrentOptions): Target {
   const { btPeers = [], btTrackers = [], selection } = options
@@ -79,7 +87,10 @@ export function completed(target: Target, torrent: Torrent, options: TorrentOpti
   const trackers = btTrackers.flatMap((each) => each.split(',')).filter((url) => url.trim() !== '')
   return {
     ...target,
-    torrent: { ...torrent, trackers: [...torrent.trackers, ...trackers.map((url) => [url.trim()])] },
+    torrent: {
+      ...torrent,
+      trackers: [...trackersBut(torrent, options.btExcludedTrackers), ...trackers.map((url) => [url.trim()])],
+    },
     btPeers,
     choice: selection && { patterns: selection },
     notes: [...target.notes, ...torrent.notes],

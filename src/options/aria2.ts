@@ -66,7 +66,7 @@ const LISTED: readonly Aria2Option[] = [
   accepted('only SFTP would use it, which rootget does not speak', 'ssh-host-key-md='),
   accepted(
     'rootget manages its own BitTorrent peers, and keeps to the intervals of trackers',
-    `peer-id-prefix= peer-agent= bt-external-ip= bt-max-open-files= bt-max-peers= bt-prioritize-piece=
+    `peer-id-prefix= peer-agent= bt-external-ip= bt-max-open-files= bt-prioritize-piece=
      bt-request-peer-speed-limit= bt-stop-timeout= bt-tracker-connect-timeout= bt-tracker-interval=
      bt-tracker-timeout= bt-enable-lpd bt-lpd-interface=`,
   ),
@@ -92,11 +92,7 @@ const LISTED: readonly Aria2Option[] = [
   refused('give the Metalink by its URL, to which its addresses are relative', 'metalink-base-uri='),
   refused("a torrent's files keep their names. out names its file or folder", 'O,index-out='),
   refused('it would fetch the files. "rootget inspect" shows what a torrent holds', 'bt-metadata-only'),
-  refused('none is saved beside the files', 'bt-save-metadata'),
-  refused('plain connections are taken too', 'bt-require-crypto bt-force-encryption'),
-  refused('peers always exchange addresses, unless the torrent is private', 'enable-peer-exchange=true'),
-  refused("all of a torrent's trackers are used", 'bt-exclude-tracker='),
-  accepted('without bt-require-crypto it changes nothing', 'bt-min-crypto-level='),
+  accepted('bt-require-crypto always asks for RC4', 'bt-min-crypto-level='),
   refused(
     "TLS 1.2 is the least. For more, put Node's --tls-min-v1.3 in NODE_OPTIONS",
     'min-tls-version=TLSv1.2|TLSv1.1|TLSv1',

@@ -19,6 +19,7 @@ export const resolveOptions = (settings: Settings): ResolveOptions => ({
   followTorrent: settings.followTorrent,
   btPeers: settings.btPeer,
   btTrackers: settings.btTracker,
+  btExcludedTrackers: settings.btExcludeTracker,
   ftpUser: settings.ftpUser,
   ftpPassword: settings.ftpPasswd,
   conditionalGet: settings.conditionalGet,
@@ -49,6 +50,10 @@ export const downloadOptions = (settings: Settings): DownloadOptions => ({
   retryWaitMs: settings.retryWait,
   lowestSpeed: settings.lowestSpeedLimit,
   peerTimeoutMs: settings.peerTimeout,
+  btMaxPeers: settings.btMaxPeers,
+  btRequireEncryption: settings.btRequireCrypto || settings.btForceEncryption,
+  btPeerExchange: settings.enablePeerExchange,
+  btSaveMetadata: settings.btSaveMetadata,
 })
 
 /** Of the files that the inputs describe, those that are wanted, with the size that was given. */

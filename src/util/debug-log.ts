@@ -30,7 +30,11 @@ export function maskUrls(text: string): string {
         scheme + rest.replace(/(%3F|\?).*/i, '$1***').replace(/^.*(%40|@)/, '***$1'),
     )
     .replace(URL_IN_TEXT, (url) =>
-      url.replace(/\/\/[^/?]*@/, '//***@').replace(/(\?(?!urn:[^&]*$)|#).*/, '$1***'),
+      url
+        .replace(/\/\/[^/?]*@/, '//***@')
+        // A tracker's path can hold a passkey.
+        .replace(/^([^/]*\/\/[^/?]*\/)[^?]*(?=\?(.*&)?info_hash=)/, '$1***')
+        .replace(/(\?(?!urn:[^&]*$)|#).*/, '$1***'),
     )
 }
 

@@ -1,6 +1,9 @@
+import { once } from 'node:events'
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { connect, createServer } from 'node:net'
 import { join } from 'node:path'
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test } from 'vitest'
+import { readTorrent } from '../../src/link/torrent/file.js'
 import { standIn } from '../support/aria2c.js'
 import { randomData } from '../support/data.js'
 import { rootget, startDaemon, tempFolder } from '../support/fixtures.js'
@@ -220,6 +223,34 @@ test('aria2c takes -T with mirrors, follows the URL of a torrent, and runs the h
   })
   expect((await aria2c.run([...LOOPBACK, site.urlOf('t.torrent'), '-d', 'two'])).code).toBe(0)
   expect(digestsIn(join(aria2c.cwd, 'two'))).toEqual(digests(SET))
+})
+
+test("aria2's options leave out trackers, insist on encryption, and save a magnet's metadata", async () => {
+  const [own, added] = [await httpTracker(), await httpTracker()]
+  const torrent = torrentOf(SET)
+  const { peer } = await seederOf(torrent, SET)
+  const firstBytes: string[] = []
+  const relay = createServer((socket) => {
+    const onward = connect(Number(peer.split(':')[1]), '127.0.0.1').on('error', () => socket.destroy())
+    socket.once('data', (bytes) => firstBytes.push(bytes.toString('latin1', 0, 20)))
+    socket
+      .on('error', () => onward.destroy())
+      .pipe(onward)
+      .pipe(socket)
+  })
+  await once(relay.listen(0, '127.0.0.1'), 'listening')
+  onTestFinished(() => void relay.close())
+  const aria2c = standIn()
+  const { code } = await aria2c.run([
+    ...[...LOOPBACK, '--bt-exclude-tracker=*', `--bt-tracker=${added.url}`, '--bt-force-encryption'],
+    ...['--bt-save-metadata', '--enable-peer-exchange=false', '--bt-max-peers=5', '-d', 'new'],
+    `${torrent.magnet}&x.pe=127.0.0.1:${relay.address().port}&tr=${own.url}`,
+  ])
+  expect(code).toBe(0)
+  expect([own.heard.length, added.events()[0]]).toEqual([0, 'started'])
+  expect(firstBytes).toEqual([expect.not.stringContaining('BitTorrent')])
+  const hash = torrent.magnet.slice(-40)
+  expect(readTorrent(readFileSync(join(aria2c.cwd, 'new', `${hash}.torrent`))).v1).toBe(hash)
 })
 
 test('aria2c with RPC queues a local torrent, and its session file goes on with the magnet', async () => {

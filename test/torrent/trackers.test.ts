@@ -90,6 +90,7 @@ test('a passkey is sent, and is in no message and no log', async () => {
   const failures = await track([[`${tracker.url}?passkey=${PASSKEY}`]]).failed()
   expect(tracker.heard[0].url).toContain(`/announce?passkey=${PASSKEY}&info_hash=`)
   expect(failures).toEqual([`tracker ${tracker.origin}: refused: "unknown key ***\\u001b[2J"`])
+  await track([[`${tracker.origin}/${PASSKEY}/announce`]]).failed()
   expect(lines.join()).toContain('unknown key')
   expect(lines.join()).not.toContain(PASSKEY)
 })

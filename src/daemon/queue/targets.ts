@@ -9,6 +9,7 @@ import { resolveTargets, type ResolveOptions } from '../../link/resolve.js'
 import { Selection } from '../../link/selection.js'
 import type { Target } from '../../link/target.js'
 import { cleanPasted } from '../../link/text.js'
+import { trackersBut } from '../../link/torrent-target.js'
 import { holdsHash, UNCHECKED_WARNING } from '../../link/unchecked.js'
 import type { Access } from '../../net/access.js'
 import { chooseTargets, resolveOptions } from '../../options/engine.js'
@@ -71,11 +72,10 @@ function joined(stored: Target, typed: Target): Target {
 
 /** The files to fetch: one, unless an address leads to a Metalink or a repository, or a link lists several. */
 export async function targetsOf(asked: Asked, online: Online, kept?: Torrent): Promise<Target[]> {
+  const settings = settingsOf(asked.options)
+  const own = kept && { ...kept, trackers: trackersBut(kept, settings.btExcludeTracker) }
   const listed = await listedBy(kept ? { ...asked, uris: withMagnet(asked.uris, kept) } : asked, online)
-  return chooseTargets(
-    kept ? listed.map((target) => withKept(target, kept)) : listed,
-    settingsOf(asked.options),
-  )
+  return chooseTargets(own ? listed.map((target) => withKept(target, own)) : listed, settings)
 }
 
 /** Throws for what can be seen to be wrong without the network. Returns what is known of the (first) file. */

@@ -6,7 +6,13 @@ import type { Target } from '../../link/target.js'
 import type { PeerNetwork } from '../../net/peer/network.js'
 import type { Source } from '../../net/source.js'
 import { Trackers } from '../../net/torrent/trackers/trackers.js'
-import type { Announcing, PeerAddress, TorrentData, TorrentSwarm } from '../../net/torrent/types.js'
+import type {
+  Announcing,
+  PeerAddress,
+  SwarmOptions,
+  TorrentData,
+  TorrentSwarm,
+} from '../../net/torrent/types.js'
 import type { InfoHashes, Metainfo, Torrent } from '../../torrent/types.js'
 import { deferred, sharedAbort, unlessAborted } from '../../util/async.js'
 import { swallow } from '../../util/debug-log.js'
@@ -27,6 +33,7 @@ export interface PresenceOptions {
   readonly torrents: Torrents
   readonly uploads: boolean
   readonly seeds: boolean
+  readonly wire: Pick<SwarmOptions, 'usesPex' | 'encryption' | 'maxPeers'>
   readonly onSource: (source: Source) => void
   readonly onNote: (text: string) => void
   /** Comes after the last peer has gone. */
@@ -64,7 +71,7 @@ export class Presence {
       hashes: this.hashes,
       upload: host.upload,
       uploads: uploads && !host.isKeyed,
-      usesPex: true,
+      ...options.wire,
       onSource,
     })
     for (const address of named) this.swarm.add(address, { kind: 'user', isPrivate: true })
@@ -93,7 +100,7 @@ export class Presence {
       proxies: torrents.options,
       onNote,
     })
-    if (dht && !this.#isPrivate) this.#public.push(dht.join(announcing, torrent.nodes))
+    if (dht && !this.#isPrivate) this.#public.push(dht.join(announcing, torrent.nodes, torrent.publicOnly))
     torrents.leavers.add(this.leave)
   }
 

@@ -33,6 +33,7 @@ import { HeldPieces } from './held.js'
 import { urnsOf } from './layout.js'
 import { Presence } from './presence.js'
 import { recover } from './recover.js'
+import { saveMetadata } from './save-metadata.js'
 import { urlOf, WebSeed } from './web-seed.js'
 
 /** A piece is gathered whole from one peer, so long pieces from many peers take more room than a tree's blocks. */
@@ -63,6 +64,11 @@ export class TorrentSteps {
     const presence = new Presence({
       ...{ target, torrent, host, seeds, torrents: await host.torrents() },
       uploads: seeds || !(options.unshared || isPrivate),
+      wire: {
+        usesPex: options.btPeerExchange !== false,
+        encryption: options.btRequireEncryption ? 'required' : undefined,
+        maxPeers: options.btMaxPeers,
+      },
       onSource: (source) => contacts.pool.add(source),
       onNote: options.onNote ?? ignore,
       onLeft: async () => this.#contents?.space.close(),
@@ -99,6 +105,8 @@ export class TorrentSteps {
     })
     const { verifier, space, wanted, chosen, top } = contents
     await options.onPath?.(top)
+    if (options.btSaveMetadata && !target.torrent.metainfo)
+      await saveMetadata(dirname(top), target.torrent, metainfo)
     const attempt = new Attempt(
       { verified: 'segments', trust: urnsOf(metainfo).join(), size: metainfo.size },
       undefined,

@@ -1,5 +1,5 @@
 import { client, download, file } from '../declare.js'
-import { following, matching, path, repeated, text, toggle } from '../kinds.js'
+import { count, following, matching, path, repeated, text, toggle } from '../kinds.js'
 
 const hostAndPort = matching(
   'host:port',
@@ -11,6 +11,17 @@ export const TORRENT = {
   btPeer: file(repeated(hostAndPort), 'a BitTorrent peer', { adds: true }),
   btTracker: download(repeated(text('url')), "a tracker beside the torrent's own; commas part several", {
     adds: true,
+  }),
+  btExcludeTracker: download(
+    repeated(text('url')),
+    "none of the torrent's trackers that is given here; * is all",
+  ),
+  btMaxPeers: download(count(0), 'the most peers of one torrent; 0 is no limit', { harmless: true }),
+  btRequireCrypto: download(toggle, 'deal only with BitTorrent peers that encrypt', { default: 'false' }),
+  btForceEncryption: download(toggle, 'the same', { default: 'false' }),
+  enablePeerExchange: download(toggle, 'hear of peers from other peers', { default: 'true', no: 'do not' }),
+  btSaveMetadata: download(toggle, "save a magnet's metadata as HASH.torrent, beside its files", {
+    default: 'false',
   }),
   btListen: client(
     hostAndPort,
