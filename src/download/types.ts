@@ -25,6 +25,8 @@ export interface DownloadOptions {
   rename?: boolean
   /** @internal Stand in for aria2c: go on with its unfinished files, and never rename with `continue`. */
   asAria2?: { onRename(path: string): void }
+  /** @internal Local files whose blocks are taken where the tree confirms them. They are only read. */
+  donors?: readonly string[]
   /** @internal Sees each path before anything is done there. It refuses one by throwing. */
   onPath?: (path: string) => Promise<void>
   /** Leave an existing file as it is, unless the server's is newer. Replacing it still takes `overwrite`. */
@@ -65,6 +67,14 @@ export interface DownloadOptions {
   hasBegun?: boolean
   /** How long to wait for peers to turn up, or to get what is missing. Default: 30,000. */
   peerTimeoutMs?: number
+  /** The most peers of a torrent; 0 is no limit. */
+  btMaxPeers?: number
+  /** Deal only with BitTorrent peers that encrypt. */
+  btRequireEncryption?: boolean
+  /** `false` turns PEX off. */
+  btPeerExchange?: boolean
+  /** Save a magnet's metadata as `HASH.torrent`, beside its file or folder, unless that name is taken. */
+  btSaveMetadata?: boolean
   /** Stops the download with an InterruptedError. Progress is kept. */
   signal?: AbortSignal
   onProgress?: (status: DownloadStatus) => void

@@ -63,6 +63,8 @@ export interface ResolveOptions {
   btPeers?: readonly string[]
   /** URLs of trackers, beside a torrent's own. */
   btTrackers?: readonly string[]
+  /** URLs of a torrent's own trackers that are not used, or `*` for all. */
+  btExcludedTrackers?: readonly string[]
   /** `false` refuses local paths, for inputs that come from somebody else. */
   localFiles?: boolean
   signal?: AbortSignal
@@ -97,6 +99,8 @@ async function remoteFor(url: string, options: ResolveOptions): Promise<Remote> 
 }
 
 function readLink(text: string): Draft[] | undefined {
+  if (/^rootget:folder/i.test(text))
+    throw new UsageError('that link is for a folder: give it to "rootget get", or to downloadFolder')
   if (/^magnet:/i.test(text)) return parseMagnet(text)
   const hash = parseHashUrn(text)
   if (!hash && /^urn:/i.test(text)) throw new FormatError(`${quoted(text)} is no hash that rootget knows`)

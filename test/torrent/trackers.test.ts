@@ -10,7 +10,7 @@ import { announcer, httpTracker, udpTracker } from '../support/trackers.js'
 
 const PASSKEY = 'f00dfeedc0ffee42'
 
-function track(tiers: string[][], { publicOnly = false, proxies = {}, ...given }: any = {}) {
+function track(tiers: string[][], { publicOnly = false, proxies = {}, ...given } = {}) {
   const { announcing, state, found } = announcer(given)
   const http = new HttpClient(proxies)
   const notes: string[] = []
@@ -90,6 +90,7 @@ test('a passkey is sent, and is in no message and no log', async () => {
   const failures = await track([[`${tracker.url}?passkey=${PASSKEY}`]]).failed()
   expect(tracker.heard[0].url).toContain(`/announce?passkey=${PASSKEY}&info_hash=`)
   expect(failures).toEqual([`tracker ${tracker.origin}: refused: "unknown key ***\\u001b[2J"`])
+  await track([[`${tracker.origin}/${PASSKEY}/announce`]]).failed()
   expect(lines.join()).toContain('unknown key')
   expect(lines.join()).not.toContain(PASSKEY)
 })
