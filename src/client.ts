@@ -6,7 +6,6 @@ import { takeShortcut, type Shortcut } from './download/shortcut.js'
 import type { Host } from './download/host.js'
 import { Pipe } from './store/output/pipe.js'
 import type { Torrents } from './download/torrent/torrents.js'
-import type { TorrentNodeOptions } from './download/torrent/types.js'
 import type { Download, DownloadOptions, Seeding } from './download/types.js'
 import type { Verification, VerifyOptions } from './download/verify-file.js'
 import { formatMagnet } from './link/magnet.js'
@@ -15,17 +14,13 @@ import { resolveTargets, type ResolveOptions } from './link/resolve.js'
 import type { Target } from './link/target.js'
 import { accessOver, type Access } from './net/access.js'
 import type { FtpClient } from './net/ftp/client.js'
-import type { FtpProxyOptions } from './net/ftp/dialer.js'
 import type { HttpClient } from './net/http/client.js'
-import type { Gateway, GatewayOwner } from './net/http/gateway.js'
-import type { LoginOptions } from './net/http/logins.js'
-import type { ProxyOptions } from './net/http/proxy.js'
+import type { Gateway } from './net/http/gateway.js'
 import { swarmKeyIn } from './net/peer/key/text.js'
 import type { PeerNetwork } from './net/peer/network.js'
-import type { TlsOptions } from './net/tls.js'
 import { ServedFiles } from './store/served/served-files.js'
 import { TreeCache } from './store/served/tree-cache.js'
-import { WatchedFile, type Sent } from './store/served/watched-file.js'
+import { WatchedFile } from './store/served/watched-file.js'
 import { ignore, sharedAbort } from './util/async.js'
 import { swallow } from './util/debug-log.js'
 import { InterruptedError, messageOf, throwIfInterrupted, UsageError } from './util/errors.js'
@@ -33,49 +28,11 @@ import { checkKeys, checkKeysFor, checksumsIn } from './util/option-keys.js'
 import { RateLimiter, SpeedMeter, type Flow } from './util/rate.js'
 import { printable } from './util/text.js'
 import { keepThreadPoolAwake } from './util/thread-pool.js'
-import { buildTree, type HashOptions } from './verify/hashing/files.js'
+import { buildTree } from './verify/hashing/files.js'
 import type { Root, VerifiedTree } from './verify/types.js'
+import type { ClientOptions, SeedOptions } from './client-options.js'
 
-export interface ClientOptions
-  extends FtpProxyOptions, ProxyOptions, TlsOptions, LoginOptions, TorrentNodeOptions {
-  /** Where to take peers' calls: `PORT`, `IP:PORT` or multiaddrs. Default: every IPv4 address, on a free port. */
-  listen?: readonly string[]
-  /** Outside addresses that lead to this node, for its links and its peers: `HOST:PORT` or multiaddrs. */
-  announce?: readonly string[]
-  /** Multiaddrs of hubs, through which peers are found and relayed. */
-  bootstrap?: readonly string[]
-  /** Find peers on the local network. */
-  lan?: boolean
-  /** A secret line of text (not a path). The node deals only with peers that prove the same one. */
-  swarmKey?: string
-  /** `HOST:PORT` of the gateway, which serves this node's files over HTTP. */
-  http?: string
-  /** Bytes a second, for all downloads or uploads together. */
-  downloadLimit?: number
-  uploadLimit?: number
-  /** A folder that keeps this node's identity, port and trees between runs. */
-  state?: string
-  /** For each download that does not say otherwise. */
-  access?: Access
-  userAgent?: string
-  /** Something the user should hear. The text is printable. */
-  onNote?: (text: string) => void
-  /** @internal */
-  isOwner?: GatewayOwner
-  /** @internal It calls peers, but opens no port for them and offers them nothing. */
-  dialOnly?: boolean
-  /** @internal Keeps the identity and the port, in place of `state`. */
-  identityFolder?: string
-  /** @internal */
-  onSent?: (sent: Sent) => void
-}
-
-export interface SeedOptions extends HashOptions {
-  /** What others are told the file is called. Default: its own name. */
-  name?: string
-  /** @internal The file is not read until somebody asks for it. */
-  known?: { root: Root; size: number }
-}
+export type { ClientOptions, SeedOptions }
 
 const flowOf = (limiter: RateLimiter, meter: SpeedMeter): Flow => ({ limiters: [limiter], meters: [meter] })
 
