@@ -29,7 +29,7 @@ Without that name, \`aria2c URL URL\` becomes \`rootget get URL URL\`. The exit 
 | \`NAME.aria2\` is beside the file | continues it, and removes that record once it is complete | continues it with \`-c\`, and leaves the record |
 | A Metalink or a link beside URLs | a download of its own | one file with those mirrors |
 | A config file | \`~/.aria2/aria2.conf\`, else \`aria2/aria2.conf\` in \`$XDG_CONFIG_HOME\` or \`~/.config\` | none |
-| \`--seed-time\`, \`--seed-ratio\` | apply only with \`--seed\`; nothing is served without it | start seeding |
+| \`--seed-time\`, \`--seed-ratio\` | apply only with \`--seed\`; no finished file is served without it | start seeding |
 
 ## RPC
 

@@ -75,6 +75,8 @@ export interface DownloadOptions {
   btPeerExchange?: boolean
   /** Save a magnet's metadata as `HASH.torrent`, beside its file or folder, unless that name is taken. */
   btSaveMetadata?: boolean
+  /** Save that, and none of the magnet's files. */
+  btMetadataOnly?: boolean
   /** Stops the download with an InterruptedError. Progress is kept. */
   signal?: AbortSignal
   onProgress?: (status: DownloadStatus) => void

@@ -91,7 +91,6 @@ const LISTED: readonly Aria2Option[] = [
   refused('choose among the files with select-file', 'metalink-language= metalink-os= metalink-version='),
   refused('give the Metalink by its URL, to which its addresses are relative', 'metalink-base-uri='),
   refused("a torrent's files keep their names. out names its file or folder", 'O,index-out='),
-  refused('it would fetch the files. "rootget inspect" shows what a torrent holds', 'bt-metadata-only'),
   accepted('bt-require-crypto always asks for RC4', 'bt-min-crypto-level='),
   refused(
     "TLS 1.2 is the least. For more, put Node's --tls-min-v1.3 in NODE_OPTIONS",

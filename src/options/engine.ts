@@ -54,6 +54,7 @@ export const downloadOptions = (settings: Settings): DownloadOptions => ({
   btRequireEncryption: settings.btRequireCrypto || settings.btForceEncryption,
   btPeerExchange: settings.enablePeerExchange,
   btSaveMetadata: settings.btSaveMetadata,
+  btMetadataOnly: settings.btMetadataOnly,
 })
 
 /** Of the files that the inputs describe, those that are wanted, with the size that was given. */

@@ -169,6 +169,9 @@ test("a magnet is served by a BitTorrent peer, and by one of rootget's own", asy
   const { peer, client, existed } = await seederOf(torrent, SET)
   expect(existed).toBe(true)
   expect(digestsIn((await got(`${torrent.magnet}&x.pe=${peer}`)).dir)).toEqual(digests(SET))
+  const saved = await got(`${torrent.magnet}&x.pe=${peer}`, { btMetadataOnly: true })
+  expect(Object.keys(digestsIn(saved.dir))).toEqual([`${torrent.magnet.slice(-40)}.torrent`])
+  expect(digestsIn((await got(saved.path, { btPeers: [peer] })).dir)).toEqual(digests(SET))
   expect(digestsIn((await got(torrent.magnet, { peers: client.addresses() })).dir)).toEqual(digests(SET))
 })
 

@@ -1,6 +1,6 @@
 // A torrent from start to end: its metadata, what is on disk, the fetching, and the seeding. The fetching is the
 // engine's own, over one byte space.
-import { basename, dirname } from 'node:path'
+import { basename, dirname, resolve } from 'node:path'
 import { carriesCredentials } from '../../link/credentials.js'
 import type { Mirror, Target } from '../../link/target.js'
 import type { Source } from '../../net/source.js'
@@ -82,14 +82,28 @@ export class TorrentSteps {
       torrent: { torrent, metainfo: () => presence.metainfo, have, files, peers },
     })
     try {
-      const existed = await this.#download(presence)
-      if (seeds) return { existed, seeding: this.#seeding(presence) }
+      const isForMetadata = options.btMetadataOnly === true && !torrent.metainfo
+      const existed = await (isForMetadata ? this.#saveMetadataOnly(presence) : this.#download(presence))
+      if (seeds && !isForMetadata) return { existed, seeding: this.#seeding(presence) }
       await presence.leave()
       return { existed }
     } catch (error) {
       await presence.leave()
       throw error
     }
+  }
+
+  async #saveMetadataOnly(presence: Presence): Promise<boolean> {
+    const { target, options, events } = this
+    await presence.joinOwnPeers()
+    const metainfo = await this.#metainfo(presence)
+    const path = await saveMetadata(resolve(options.dir ?? '.'), target.torrent, metainfo)
+    const window = { start: 0, end: metainfo.info.length }
+    const progress = { window, have: new RangeSet([window]), completedBytes: window.end, isChecking: false }
+    events.learn({ name: basename(path), path })
+    events.change({ type: 'begun', progress: { ...progress, verified: 'whole' } })
+    events.change({ type: 'fetched' })
+    return false
   }
 
   /** Returns whether all was there already. */

@@ -23,6 +23,7 @@ export const TORRENT = {
   btSaveMetadata: download(toggle, "save a magnet's metadata as HASH.torrent, beside its files", {
     default: 'false',
   }),
+  btMetadataOnly: download(toggle, 'save that, and none of its files', { default: 'false' }),
   btListen: client(
     hostAndPort,
     'where BitTorrent peers reach this node. Default: a port from 6881, on every address',
