@@ -134,7 +134,6 @@ The classes hold alike for flags, lists, config files and RPC. An option that is
     byReason(accepted),
     '### Those that are refused',
     byReason(refused),
-    '`aria2c` itself passes over `on-bt-download-complete`, so that a usual `aria2.conf` loads.',
   ]
   return format(parts.join('\n\n'), { ...(await resolveConfig(ARIA2_PAGE)), filepath: ARIA2_PAGE })
 }

@@ -1,10 +1,11 @@
 // A torrent's verified pieces, as peers get them. Each is hashed again when it is read from the disk.
 import { hash } from 'node:crypto'
 import { LRUCache } from 'lru-cache'
-import type { TorrentData } from '../../net/torrent/types.js'
+import type { Loan, TorrentData } from '../../net/torrent/types.js'
 import type { FileSpace } from '../../store/output/file-space.js'
 import type { HashRequest, Metainfo } from '../../torrent/types.js'
 import { ignore, Notifier, unlessAborted } from '../../util/async.js'
+import { BufferPool, keep } from '../../util/buffer-pool.js'
 import { swallow } from '../../util/debug-log.js'
 import { NotFoundError, VerificationError } from '../../util/errors.js'
 import { lengthOf, piecesOf, RangeSet, type ByteRange, type ReadonlyRangeSet } from '../../util/ranges.js'
@@ -19,6 +20,9 @@ const CACHE_BYTES = 32 * MiB
 /** A piece too large to buffer is checked once, and then served in slices by their own hashes. */
 const SLICE_BYTES = MiB
 
+/** The cache bounds what is taken from it. */
+const buffers = new BufferPool(Infinity)
+
 export class HeldPieces implements TorrentData {
   /** Tells of a piece that no longer matches. */
   onDamage: (range: ByteRange) => void = ignore
@@ -27,7 +31,10 @@ export class HeldPieces implements TorrentData {
   /** Pieces that are verified and not stored whole, since they reach into a file that was not chosen. */
   readonly #unstored: RangeSet
   readonly #changed = new Notifier()
-  readonly #cache = new LRUCache<number, Promise<Uint8Array>>({ maxSize: CACHE_BYTES })
+  readonly #cache = new LRUCache<number, Promise<Uint8Array>>({
+    maxSize: CACHE_BYTES,
+    dispose: (reading) => void reading.then((bytes) => buffers.release(bytes), ignore),
+  })
   readonly #sliceHashes = new LRUCache<number, Promise<string[]>>({ max: 1024 })
 
   constructor(
@@ -66,22 +73,30 @@ export class HeldPieces implements TorrentData {
   }
 
   async read(range: ByteRange, signal: AbortSignal): Promise<Uint8Array> {
+    const copy = (bytes: Uint8Array): Buffer => Buffer.from(bytes)
+    const parts = await unlessAborted(Promise.all(this.#parts(range, copy)), signal)
+    return parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts)
+  }
+
+  async lend(range: ByteRange): Promise<Loan> {
+    const loans = await Promise.all(this.#parts(range, keep))
+    const release = (): void => loans.forEach((loan) => loan.release())
+    const parts = loans.map(({ bytes }) => bytes)
+    return { bytes: parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts), release }
+  }
+
+  /** The bytes that `take` is given may be overwritten once it returns. */
+  #parts<T>(range: ByteRange, take: (bytes: Uint8Array) => T): Promise<T>[] {
     if (!this.#held.covers(range)) throw new NotFoundError('that range is not held')
     const piece = this.verifier.blockAt(range.start)
     const step = lengthOf(piece) > LARGEST_BUFFERED_BLOCK ? SLICE_BYTES : lengthOf(piece)
-    const parts: Uint8Array[] = []
-    for (const { start, end } of piecesOf(
-      { start: range.start - piece.start, end: range.end - piece.start },
-      step,
-    )) {
+    const inPiece = { start: range.start - piece.start, end: range.end - piece.start }
+    return [...piecesOf(inPiece, step)].map(({ start, end }) => {
       const first = piece.start + start - (start % step)
-      const slice = await unlessAborted(
-        this.#slice(piece, { start: first, end: Math.min(piece.end, first + step) }),
-        signal,
+      return this.#slice(piece, { start: first, end: Math.min(piece.end, first + step) }).then((slice) =>
+        take(slice.subarray(start % step, (start % step) + end - start)),
       )
-      parts.push(slice.subarray(start % step, (start % step) + end - start))
-    }
-    return parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts)
+    })
   }
 
   hashes(request: HashRequest, signal: AbortSignal): Promise<Uint8Array | undefined> {
@@ -100,7 +115,7 @@ export class HeldPieces implements TorrentData {
   }
 
   async #readChecked(piece: ByteRange, slice: ByteRange): Promise<Uint8Array> {
-    const bytes = Buffer.allocUnsafeSlow(lengthOf(slice))
+    const bytes = await buffers.acquire(lengthOf(slice))
     await this.space.read(slice.start, bytes)
     const isGood =
       lengthOf(slice) === lengthOf(piece)
