@@ -175,6 +175,8 @@ const rows = {
 }
 
 export async function run(names: string[]): Promise<void> {
+  // Each scratch folder has a listener.
+  process.setMaxListeners(0)
   const table = []
   for (const [name, row] of Object.entries(rows)) {
     if (names.length > 0 && !names.includes(name)) continue

@@ -1,5 +1,4 @@
 import { dirname } from 'node:path'
-import { pipe } from 'it-pipe'
 import { log } from '../../util/debug-log.js'
 import { DiskError, messageOf, throwIfInterrupted } from '../../util/errors.js'
 import { countText } from '../../util/format.js'
@@ -9,7 +8,8 @@ import type { Choice } from '../choice.js'
 import { nameIn, timeIn } from '../holdings/files.js'
 import { FILE_BATCH, type Holdings } from '../holdings/holdings.js'
 import type { Holding } from '../holdings/journal.js'
-import { taking, untilAborted, working } from '../stages.js'
+import { untilAborted } from '../stages.js'
+import { batchesOf } from '../turns.js'
 import type { Absences, Obstacle } from './absences.js'
 import type { FolderCatalog } from './folder-catalog.js'
 import { listingOfFile, listingOfOther } from './listings.js'
@@ -101,15 +101,19 @@ export class FolderFiles {
     const { absences, signal, onNote } = this.#options
     for (const path of present) this.#missing.delete(path)
     await absences.remember(present).catch((error: unknown) => onNote(messageOf(error)))
-    await pipe(
-      untilAborted(present, signal),
-      working(FILE_BATCH, async (path: string) => ({ path, file: await this.#serve(path).catch(messageOf) })),
-      taking(({ path, file }: { path: string; file: Holding | string }) => {
-        if (typeof file !== 'string') return this.#take(file)
-        this.#unread.add(path)
-        if (!signal.aborted) onNote(file)
-      }),
-    )
+    for (const batch of untilAborted(batchesOf(present, FILE_BATCH), signal)) {
+      for (const { path, serving } of batch.map((each) => ({
+        path: each,
+        serving: this.#serve(each).catch(messageOf),
+      }))) {
+        const file = await serving
+        if (typeof file !== 'string') this.#take(file)
+        else {
+          this.#unread.add(path)
+          if (!signal.aborted) onNote(file)
+        }
+      }
+    }
     throwIfInterrupted(signal)
     await this.#holdings.commit()
   }

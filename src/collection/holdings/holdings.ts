@@ -1,6 +1,4 @@
 import { basename, resolve } from 'node:path'
-import drain from 'it-drain'
-import { pipe } from 'it-pipe'
 import pLimit from 'p-limit'
 import type { Client } from '../../client.js'
 import type { Seeding } from '../../download/types.js'
@@ -23,7 +21,7 @@ import { holdingsIdentity, OwnTree, PartialHoldingsError } from './own-tree.js'
 import type { IndexService } from '../catalogue/service.js'
 import { hashSmall, isSmallHolding, type SmallHost, SmallHolding } from './small-holding.js'
 import { IndexState } from './state.js'
-import { untilAborted, working } from '../stages.js'
+import { eachAtOnce } from '../turns.js'
 
 const FILES_HASHED_AT_ONCE = 4
 /** So many are worked on together, and share their commits. */
@@ -232,11 +230,7 @@ export class Holdings {
       } else if (!this.#seedings.has(path)) await this.#serve(path, { known: holding })
     }
     const forEach = (paths: string[], work: (path: string) => Promise<unknown>): Promise<void> =>
-      pipe(
-        untilAborted(paths, this.#closing.signal),
-        working(FILE_BATCH, (path: string) => work(path).catch(report)),
-        (outcomes) => drain(outcomes),
-      )
+      eachAtOnce(paths, FILE_BATCH, this.#closing.signal, (path) => work(path).catch(report))
     await forEach([...this.#journal.holdings.keys()], (path) => this.#inTurn(path, look))
     this.commit().catch(report)
     const rehash = async (): Promise<void> => {
