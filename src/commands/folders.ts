@@ -1,4 +1,5 @@
 // What "seed --folder", "publish --folder" and "verify" do with a folder.
+import { basename, resolve } from 'node:path'
 import { Client } from '../client.js'
 import { publishFolder } from '../collection/folder/publish.js'
 import { folderAt, type FolderHashOptions } from '../collection/folder/scan.js'
@@ -44,7 +45,10 @@ export async function seedFolders(
   const { state } = flags
   const options = clientOptions(flags)
   const seat = state === undefined ? await seatFor(real, flags, options) : undefined
-  const sending = new SendingProgress((receiver) => client.nameOf(receiver))
+  const sending = new SendingProgress(
+    (receiver) => client.nameOf(receiver),
+    paths.map((path) => basename(resolve(path))).join(', '),
+  )
   const onSent = (sent: Sent): void => sending.add(sent)
   const client: Client = new Client({ ...options, identityFolder: seat?.folder, onSent })
   const total = { files: 0, size: 0 }
@@ -52,7 +56,12 @@ export async function seedFolders(
     for (const path of paths) {
       const exclude = [...(flags.exclude ?? []), ...(await seatsIn(path))]
       const seeding = await hashing(path, { ...flags, exclude }, (each) =>
-        seedFolder(client, path, { ...each, state, onSent }),
+        seedFolder(client, path, {
+          ...each,
+          state,
+          onSent,
+          onComplete: (receiver, head) => sending.completed(receiver, head),
+        }),
       )
       const { name, files, size } = seeding
       if (flags.json) printJson({ link: seeding.link(), name, files, size, path: seeding.path })

@@ -98,7 +98,9 @@ export async function remoteFor(url: string, options: ResolveOptions): Promise<R
 
 function readLink(text: string): Draft[] | undefined {
   if (/^rootget:folder/i.test(text))
-    throw new UsageError('that link is for a folder: give it to "rootget get", or to downloadFolder')
+    throw new UsageError(
+      'that link is for a folder: give it to "rootget get" itself or in a list (-i), or to downloadFolder',
+    )
   if (/^magnet:/i.test(text)) return parseMagnet(text)
   const hash = parseHashUrn(text)
   if (!hash && /^urn:/i.test(text)) throw new FormatError(`${quoted(text)} is no hash that rootget knows`)

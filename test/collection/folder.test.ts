@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process'
 import * as fs from 'node:fs'
-import { dirname, join } from 'node:path'
+import { basename, dirname, join } from 'node:path'
 import { expect, test } from 'vitest'
 import { checkPage, PageBuilder, topPage } from '../../src/collection/folder/pages.js'
 import { encodeEntry, encodeHead, hashOfHead } from '../../src/collection/folder/records.js'
@@ -111,6 +111,26 @@ test("the user's edits and links stay, and the rest is updated", async () => {
   await send(dir, { overwrite: true })
   expect(pictureOf(copy)).toEqual(pictureOf(dir))
   expect(fs.readdirSync(elsewhere)).toEqual([])
+})
+
+test("another sender's folder of the same name loses nobody a file", async () => {
+  const [alice, bob] = [folderOf({ a: 'precious', b: 'fetched' }), folderOf({ a: 'other', b: 'his' })]
+  const dir = tempFolder()
+  const copy = join(dir, basename(alice))
+  fs.mkdirSync(copy)
+  fs.writeFileSync(join(copy, 'a'), 'precious')
+  const [notes, complete] = [[], []]
+  const fetchFrom = async (folder) => {
+    const seeding = await seedFolder(newClient(), folder, { onComplete: () => complete.push(folder) })
+    return downloadFolder(newClient(), seeding.link(), { dir, onNote: (note) => notes.push(note) }).done
+  }
+  await fetchFrom(alice)
+  await expect(fetchFrom(bob)).rejects.toMatchObject({ exitCode: 13 })
+  const aside = /is kept in (.*)/.exec(notes.join('\n'))[1]
+  const texts = [join(copy, 'a'), join(copy, 'b'), join(aside, 'b')].map((path) =>
+    fs.readFileSync(path, 'utf8'),
+  )
+  expect([texts, complete]).toEqual([['precious', 'his', 'fetched'], [alice]])
 })
 
 test('what cannot be carried is named with its reason', async () => {

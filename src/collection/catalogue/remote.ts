@@ -111,7 +111,8 @@ export class RemoteIndex {
       if (status === 'ok') return { body: reply.subarray(1), peer: connection.remotePeer }
       if (KEY_NEEDED.equals(reply)) throw keyFault('needed')
       if (!status) throw new VerificationError('malformed reply: its status is unknown')
-      if (status === 'unknown' && request.type !== 'holds') throw new NotFoundError('it lacks this catalogue')
+      if (status === 'unknown' && request.type !== 'holds')
+        throw new NotFoundError('it lacks this catalogue, or is still starting')
       throw new NetworkError('it cannot read its index')
     } catch (cause) {
       throwIfInterrupted(stop)

@@ -68,8 +68,12 @@ export async function seedFolder(
   const onNote = withoutRepeats(options.onNote ?? ignore)
   const isLeftOut: Skip = (each, isFolder) =>
     isFolder ? !choice.enters(nameIn(folder, each)) : !choice.has(nameIn(folder, each), false)
-  const skip: Skip = (each, isFolder) =>
-    each === index?.state.folder || isUnfinished(each) || isLeftOut(each, isFolder)
+  const skip: Skip = (each, isFolder) => {
+    if (each === index?.state.folder || isLeftOut(each, isFolder)) return true
+    if (basename(each).startsWith(STAGING_PREFIX) && !OWN_RECORD.test(basename(each)))
+      onNote(`left ${each} out: names that start with ${STAGING_PREFIX} are kept for rootget's own files`)
+    return isUnfinished(each)
+  }
   const published =
     options.catalog && index ? { ...index, identity: catalogIdentity(index.state, folder) } : undefined
   const mounts = published
@@ -129,6 +133,8 @@ export async function seedFolder(
     },
   }
 }
+
+const OWN_RECORD = /^\.rootget-(files$|[\da-f]{8})/
 
 /** What rootget itself is still writing. */
 const isUnfinished = (path: string): boolean =>

@@ -25,6 +25,7 @@ import { Earlier } from './earlier.js'
 import { LargeFiles, sumOfSources } from './large.js'
 import { rootOf, SMALL_FILE_BYTES, type FileEntry, type Head } from './records.js'
 import { RemoteFolder, type Found } from './remote.js'
+import { Aside, sendersOf } from './senders.js'
 import { ServedFolder } from './serve.js'
 
 const TICK_MS = 250
@@ -88,10 +89,8 @@ class FolderDownload implements Download {
 
   status(): DownloadStatus {
     const large = this.#large.status()
-    const { include, exclude } = this.options.selection ?? {}
-    const isChosen = include?.length || exclude?.length
     const size =
-      isChosen || this.#phase === 'done' ? this.#copy?.listed.bytes : (this.#head ?? this.link).size
+      this.#isPartial || this.#phase === 'done' ? this.#copy?.listed.bytes : (this.#head ?? this.link).size
     const completedBytes = Math.min(size ?? 0, (this.#copy?.placed.bytes ?? 0) + large.completedBytes)
     const speed = this.#meter.speed + large.speed
     return {
@@ -115,6 +114,11 @@ class FolderDownload implements Download {
   setLimits({ download = this.#limit }: { download?: number; upload?: number }): void {
     this.#limit = download
     this.#shareLimit()
+  }
+
+  get #isPartial(): boolean {
+    const { include, exclude } = this.options.selection ?? {}
+    return Boolean(include?.length || exclude?.length)
   }
 
   #shareLimit(): void {
@@ -145,6 +149,7 @@ class FolderDownload implements Download {
       const head = await this.#remote.open()
       const path = await this.#placeFor(head)
       const existed = !(await this.#fill(path, head))
+      if (!this.#isPartial) await this.#remote.sayComplete()
       const seeding = await this.#seed(path, head)
       this.#phase = 'done'
       const { size = 0, receivedBytes, sources } = this.status()
@@ -187,13 +192,21 @@ class FolderDownload implements Download {
     const isNew = !entryAt(path)
     await new CopyWriter(path).makeFolder('')
     // Beside a folder that rootget has named, and inside one that the user has, whose parent may not be ours to write.
-    const home = this.options.output === undefined ? dirname(path) : path
-    const recordPath = temporaryFor(join(home, basename(path))).replace(/tmp$/, 'folder')
+    const recordIn = (home: string): string =>
+      temporaryFor(join(home, basename(path))).replace(/tmp$/, 'folder')
+    const [usual, other] = this.options.output === undefined ? [dirname(path), path] : [path, dirname(path)]
+    const recordPath = recordIn(!entryAt(recordIn(usual)) && entryAt(recordIn(other)) ? other : usual)
+    const aside = new Aside(recordPath.replace(/folder$/, `before-${this.link.hash.slice(0, 8)}`), onNote)
     const unlock = await takeLock(`${recordPath}.lock`, path)
     let record: CopyRecord | undefined
     try {
       record = new CopyRecord(recordPath)
-      const earlier = new Earlier(path, record, head, { overwrite: overwrite || repair, signal })
+      const earlier = new Earlier(path, record, head, {
+        overwrite: overwrite || repair,
+        senders: sendersOf(this.link),
+        aside,
+        signal,
+      })
       this.#phase = 'downloading'
       this.#copy = new FolderCopy({
         ...{ head, earlier, signal, onNote, remote: this.#remote, selection: this.#selection },

@@ -7,15 +7,24 @@ import { entryAt } from '../../util/disk.js'
 import { FileExistsError, fileError } from '../../util/errors.js'
 import { digestAt } from './local.js'
 import type { FolderEntry, Hashing } from './records.js'
+import { areStrangers, type Aside } from './senders.js'
 
 const FILE_CONTENT = /^file (\d+) (\S+) (\d+) /
+
+export interface EarlierOptions {
+  readonly overwrite: boolean
+  /** Those of the link that is being fetched. */
+  readonly senders: readonly string[]
+  readonly aside: Aside
+  readonly signal: AbortSignal
+}
 
 export class Earlier {
   constructor(
     private readonly root: string,
     private readonly record: CopyRecord,
     private readonly hashing: Hashing,
-    private readonly options: { readonly overwrite: boolean; readonly signal: AbortSignal },
+    private readonly options: EarlierOptions,
   ) {}
 
   /** Equal for entries that differ only in name and attributes. */
@@ -33,7 +42,9 @@ export class Earlier {
   /** Records what is under `name` now. */
   remember(name: string, content: string, isMade: boolean): void {
     const stats = entryAt(join(this.root, name))
-    if (stats) this.record.add({ name, content, isMade, stamp: stats.isFile() ? stampOf(stats) : '' })
+    const { senders } = this.options
+    if (stats)
+      this.record.add({ name, content, isMade, senders, stamp: stats.isFile() ? stampOf(stats) : '' })
   }
 
   /** The same, for an entry that was found to be right. */
@@ -61,19 +72,24 @@ export class Earlier {
         : stats.isSymbolicLink()
           ? 'link'
           : 'other'
+    const known = this.record.named(name)
+    const isStrangers = areStrangers(known?.senders ?? [], this.options.senders)
     try {
       if (kind === entry.kind && (await this.#is(name, stats, this.contentOf(entry)))) return 'right'
       const mayGo = this.options.overwrite && kind !== 'folder'
-      if (mayGo || (await this.#isUnedited(name, stats, kind !== entry.kind))) {
+      if (mayGo || (await this.#isUnedited(name, stats, kind !== entry.kind || isStrangers))) {
+        if (isStrangers && !mayGo && kind !== 'link') this.options.aside.put(path, name, kind === entry.kind)
         if (kind === entry.kind) return 'replace'
-        rmSync(path, { recursive: true })
+        rmSync(path, { recursive: true, force: true })
         return 'gone'
       }
     } catch (error) {
       throw fileError(error, `read ${path}`)
     }
-    const why = this.record.named(name) ? 'has been edited here' : 'exists, and is something else'
-    const advice = kind === 'folder' ? '' : ' (--allow-overwrite replaces it)'
+    const why =
+      known && (known.isMade || !isStrangers) ? 'has been edited here' : 'exists, and is something else'
+    const advice =
+      kind === 'folder' ? ': move it away, with what you have put in it' : ' (--allow-overwrite replaces it)'
     throw new FileExistsError(`${path} ${why}, and is left as it is${advice}`)
   }
 

@@ -147,3 +147,6 @@ export function decodeHead(bytes: Uint8Array): Head {
   reader.end()
   return { name, scheme, leafSize, top, entries, files, size }
 }
+
+/** A receiver asks for this once it has all of the folder. There is nothing under it. */
+export const COMPLETE_KEY = Uint8Array.of(1)

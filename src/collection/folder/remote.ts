@@ -8,9 +8,17 @@ import { pause } from '../../util/async.js'
 import { swallow } from '../../util/debug-log.js'
 import { VerificationError } from '../../util/errors.js'
 import { checkPage, fileKey, placeOf, topPage, type Page, type PageRef } from './pages.js'
-import { collectionName, decodeHead, hashOfHead, isContentOf, LISTING_FOLDER, nameUnder } from './records.js'
+import {
+  collectionName,
+  COMPLETE_KEY,
+  decodeHead,
+  hashOfHead,
+  isContentOf,
+  LISTING_FOLDER,
+  nameUnder,
+} from './records.js'
 import { rootOf, type FileEntry, type FolderEntry, type Head } from './records.js'
-import { MirrorSupplier, pagePath, type Reach } from './suppliers.js'
+import { MirrorSupplier, pagePath, type Reach, type Supplier } from './suppliers.js'
 import { Supply } from './supply.js'
 
 const PATIENCE_MS = 30_000
@@ -20,6 +28,7 @@ const ENTRIES_AHEAD = 2048
 /** How long the first large file waits to hear which mirrors have the folder. */
 const MIRROR_WAIT_MS = 2000
 const MIRROR_LOOK_MS = 20
+const FAREWELL_MS = 300
 
 /** An entry, with its path in the folder and its place in the listing. */
 export interface Found<Entry extends FolderEntry = FolderEntry> {
@@ -34,6 +43,7 @@ type OnPage = (hash: string, bytes: Uint8Array, folder: string) => void
 export class RemoteFolder {
   readonly supply: Supply
   readonly #mirrors: MirrorSupplier[]
+  readonly #peers: Supplier[] = []
   readonly #startedAt = performance.now()
   #stopLooking: (() => void) | undefined
 
@@ -53,7 +63,10 @@ export class RemoteFolder {
     if (link.peers.length > 0 || reach.client.traffic.discovers) {
       const { findPeers } = await import('./peers.js')
       this.#stopLooking = await findPeers(collectionName(link.hash), link.peers, reach, {
-        onPeer: (peer) => supply.add(peer),
+        onPeer: (peer) => {
+          this.#peers.push(peer)
+          supply.add(peer)
+        },
         isFed: () => supply.isFed,
       })
     }
@@ -61,6 +74,16 @@ export class RemoteFolder {
     return decodeHead(
       await this.#page(link.hash, '', (bytes) => (hashOfHead(bytes) === link.hash ? bytes : undefined)),
     )
+  }
+
+  /** Lets the peers tell their users. Nothing depends on it. */
+  async sayComplete(): Promise<void> {
+    const told = Promise.allSettled(
+      this.#peers.map((peer) => peer.fetch([{ key: COMPLETE_KEY, path: '', size: 0 }])),
+    )
+    const waited = new AbortController()
+    await Promise.race([told, pause(waited.signal, FAREWELL_MS).catch(swallow)])
+    waited.abort()
   }
 
   close(): void {

@@ -14,7 +14,15 @@ import { printable } from '../../util/text.js'
 import { parseUrn } from '../../verify/roots.js'
 import { readChecked } from './local.js'
 import { valuesIn } from './pages.js'
-import { collectionName, decodeEntry, HASH_BYTES, hexOf, SMALL_FILE_BYTES, type Head } from './records.js'
+import {
+  collectionName,
+  COMPLETE_KEY,
+  decodeEntry,
+  HASH_BYTES,
+  hexOf,
+  SMALL_FILE_BYTES,
+  type Head,
+} from './records.js'
 import { folderAt, scanFolder, type FolderHashOptions, type ScanSink } from './scan.js'
 
 const OPEN_PAGES = 64
@@ -25,6 +33,8 @@ export interface SeedFolderOptions extends FolderHashOptions {
   state?: string
   /** @internal Hears of each small file. The client hears of the others. */
   onSent?: (sent: Sent) => void
+  /** @internal A receiver says that it has all of the folder. */
+  onComplete?: (receiver: string, head: Head) => void
 }
 
 /** A folder that the client is serving. Its `urn` names the folder's hash. */
@@ -41,7 +51,7 @@ export class ServedFolder {
   constructor(
     private readonly client: Client,
     private readonly path: string,
-    private readonly events: Pick<SeedFolderOptions, 'onNote' | 'onSent'>,
+    private readonly events: Pick<SeedFolderOptions, 'onNote' | 'onSent' | 'onComplete'>,
   ) {}
 
   addPage(hash: string, bytes: Uint8Array, folder: string): void {
@@ -86,6 +96,7 @@ export class ServedFolder {
   }
 
   #read(key: Uint8Array, head: Head, receiver: string): Uint8Array | undefined {
+    if (Buffer.compare(key, COMPLETE_KEY) === 0) return void this.events.onComplete?.(receiver, head)
     const hash = hexOf(key.subarray(0, HASH_BYTES))
     const page = this.#pages.get(hash)
     if (!page || key.length !== HASH_BYTES + 2) return page?.bytes

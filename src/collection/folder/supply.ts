@@ -7,7 +7,7 @@ import { ExitCode, InterruptedError, messageOf, NotFoundError } from '../../util
 import { RootgetError, VerificationError } from '../../util/errors.js'
 import { durationText } from '../../util/format.js'
 import { SpeedMeter } from '../../util/rate.js'
-import { printable } from '../../util/text.js'
+import { printable, quoted } from '../../util/text.js'
 import { KiB } from '../../util/units.js'
 import type { Item, Supplier } from './suppliers.js'
 
@@ -116,7 +116,7 @@ export class Supply {
         badBytes > 0 ? 'lied' : isOut ? 'set-aside' : running > 0 ? 'active' : fault ? 'resting' : 'idle',
       reason:
         badBytes > 0
-          ? 'it sent what does not match the link'
+          ? 'it sent what does not match the link. If the folder has changed since, it has a new link'
           : fault
             ? printable(messageOf(fault))
             : undefined,
@@ -225,7 +225,13 @@ export class Supply {
       tried.length > 0 && live.every((each) => tried.includes(each))
     for (const { outcome, item, wasWrong } of this.#waiting.filter(isHopeless)) {
       const Failure = wasWrong ? VerificationError : NotFoundError
-      outcome.reject(new Failure(printable(`no source has ${item.path} as the link has it`)))
+      outcome.reject(
+        new Failure(
+          printable(
+            `no source has ${quoted(item.path, 300)} as the link has it: the folder may have changed since`,
+          ),
+        ),
+      )
     }
     this.#waiting = this.#waiting.filter((wanted) => !isHopeless(wanted))
     const isUnderWay = this.#members.some(

@@ -35,8 +35,11 @@ export class SendingProgress {
   readonly #receivers = new Map<string, Receiver>()
   #stopTicker: (() => void) | undefined
 
-  /** `labelOf` names a receiver to the user. */
-  constructor(private readonly labelOf: (receiver: string) => string) {}
+  /** `labelOf` names a receiver to the user. A `folder`'s receivers say themselves when they have it all. */
+  constructor(
+    private readonly labelOf: (receiver: string) => string,
+    private readonly folder?: string,
+  ) {}
 
   add({ receiver: id, file, range }: Sent): void {
     const receiver = this.#receivers.get(id) ?? this.#meet(id, file)
@@ -52,7 +55,18 @@ export class SendingProgress {
       receiver.wholeBytes += ranges.bytes
     } else if (open.size < MAX_OPEN_FILES) open.set(file, ranges)
     clearTimeout(receiver.timer)
-    receiver.timer = setTimeout(() => this.#part(id, receiver), open.size > 0 ? GONE_MS : DONE_MS).unref()
+    receiver.timer = setTimeout(
+      () => this.#part(id, receiver),
+      open.size > 0 || this.folder ? GONE_MS : DONE_MS,
+    ).unref()
+  }
+
+  completed(id: string, { name, size }: { name: string; size: number }): void {
+    // Only one that has been sent something is listened to, so that nobody can fill the screen.
+    const receiver = this.#receivers.get(id)
+    if (!receiver) return
+    note(`${receiver.label} has all of ${name} (${sizeText(size)})`)
+    this.#forget(id, receiver)
   }
 
   /** Says how far those that are left have come. */
@@ -68,17 +82,23 @@ export class SendingProgress {
     }
     this.#receivers.set(id, receiver)
     this.#stopTicker ??= startTicker(() => this.#line())
-    note(`${receiver.label} is fetching ${file.name}`)
+    note(`${receiver.label} is fetching ${this.folder ?? file.name}`)
     return receiver
   }
 
   #part(id: string, receiver: Receiver): void {
-    const { label, open, latest, wholeFiles, wholeBytes, timer } = receiver
+    const { label, open, latest, meter, wholeFiles, wholeBytes } = receiver
+    const whole = wholeFiles === 1 ? latest.name : countText(wholeFiles, 'file')
+    // It may have had the rest already, or from elsewhere.
+    if (open.size > 0 || this.folder)
+      note(`${label} has been sent ${sizeText(meter.total)} of ${this.folder ?? latest.name}`)
+    else note(`${label} has all of ${whole} (${sizeText(wholeBytes)})`)
+    this.#forget(id, receiver)
+  }
+
+  #forget(id: string, { timer }: Receiver): void {
     clearTimeout(timer)
     this.#receivers.delete(id)
-    const whole = wholeFiles === 1 ? latest.name : countText(wholeFiles, 'file')
-    if (open.size > 0) note(`${label} has been sent ${shareOf(receiver)}`)
-    else note(`${label} has all of ${whole} (${sizeText(wholeBytes)})`)
     if (this.#receivers.size > 0) return
     this.#stopTicker?.()
     this.#stopTicker = undefined

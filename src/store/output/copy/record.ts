@@ -20,20 +20,23 @@ export interface Placed {
   readonly stamp: string
   /** rootget made it. One that was found here, and matched, may be updated but is never removed. */
   readonly isMade: boolean
+  /** Short hashes of the senders and mirrors in the link that brought it. */
+  readonly senders: readonly string[]
 }
 
 export function parsePlaced(line: string): Placed | undefined {
   try {
-    const [name, content, stamp, isMade] = JSON.parse(line) as unknown[]
+    const [name, content, stamp, isMade, from] = JSON.parse(line) as unknown[]
     const isWhole = typeof name === 'string' && typeof content === 'string' && typeof stamp === 'string'
-    return isWhole ? { name, content, stamp, isMade: isMade === 1 } : undefined
+    const senders = typeof from === 'string' && from !== '' ? from.split(' ') : []
+    return isWhole ? { name, content, stamp, isMade: isMade === 1, senders } : undefined
   } catch {
     return undefined
   }
 }
 
-const lineOf = ({ name, content, stamp, isMade }: Placed): string =>
-  `${JSON.stringify([name, content, stamp, Number(isMade)])}\n`
+const lineOf = ({ name, content, stamp, isMade, senders }: Placed): string =>
+  `${JSON.stringify([name, content, stamp, Number(isMade), senders.join(' ')])}\n`
 
 /** 52 bits, and never 0. Texts with the same number only make the record forget one of them. */
 function numberOf(text: string): number {
