@@ -6,7 +6,7 @@ import { STAGING_PREFIX } from '../collection/holdings/entries.js'
 import { stampOf } from '../collection/holdings/files.js'
 import { Selection, type Patterns } from '../link/selection.js'
 import type { NewFile } from '../link/torrent/writer.js'
-import { readFully } from '../util/disk.js'
+import { entryAt, readFully } from '../util/disk.js'
 import { DiskError, fileError, throwIfInterrupted, UsageError } from '../util/errors.js'
 import { quoted } from '../util/text.js'
 
@@ -37,7 +37,9 @@ export class TorrentFiles {
       })
       for (const entry of entries.filter((each) => !each.name.startsWith(STAGING_PREFIX))) {
         const parts = [...above, entry.name]
-        if (entry.isDirectory()) await walk(parts)
+        if (entry.name.includes('\ufffd') && !entryAt(join(folder, entry.name)))
+          found.notes.push(`left out ${quoted(parts.join('/'))}: its name is not UTF-8`)
+        else if (entry.isDirectory()) await walk(parts)
         else if (entry.isFile()) below.push(parts)
         else if (selection.has(parts.join('/')))
           found.notes.push(`left out ${quoted(parts.join('/'))}: it is not a regular file`)

@@ -41,6 +41,8 @@ async function run(path: string, inputs: string[], flags: Flags): Promise<void> 
     if (ok) return print(printable(`${path}: OK`))
     if (result.damagedFiles) {
       for (const file of result.damagedFiles) print(printable(file))
+      for (const file of result.uncheckedFiles ?? [])
+        note(`${file} shares a piece with a missing file, and cannot be checked in full`)
       return note(
         `${path}: ${countText(result.damagedFiles.length, 'file')} damaged or missing. "get --repair" mends that`,
       )
@@ -71,6 +73,10 @@ export function registerVerify(program: Command): void {
   addFlags(
     command,
     rows.filter(({ key }) => key !== 'requireTree'),
+  )
+  addFlags(
+    command,
+    rowsUnder('Several files').filter(({ key }) => ['include', 'exclude', 'selectFile'].includes(key)),
   )
   withExamples(addNetworkOptions(command), [
     ['Find the damage, then mend it', 'rootget verify big.iso LINK || rootget get LINK -o big.iso --repair'],

@@ -28,6 +28,8 @@ export interface Verification {
   readonly located: boolean
   /** For a torrent of a folder, whose `damaged` counts through all its files. */
   readonly damagedFiles?: readonly string[]
+  /** Its files that are right but for the pieces that they share with missing ones, which cannot be checked. */
+  readonly uncheckedFiles?: readonly string[]
 }
 
 export type VerifyOptions = Pick<DownloadOptions, 'signal' | 'headers' | 'access' | 'onNote'> & {

@@ -127,6 +127,7 @@ async function readLocalFile(input: string, options: ResolveOptions): Promise<Dr
     const hint = /^[\da-z]{32,}$/i.test(path)
       ? 'A root needs its prefix, such as urn:blake3:'
       : 'A URL starts with https:// or http://'
+    if (TORRENT_PATH.test(path) && !path.includes('/')) throw new UsageError(`${shown(input)} does not exist`)
     throw new UsageError(`${shown(input)} is not a link, a URL or an existing file. ${hint}`)
   }
   const source = describePath(path)

@@ -204,7 +204,9 @@ test('the URL of a .torrent is saved, with a hint, unless it is to be followed',
   const dir = tempFolder()
   expect((await rootget(['get', url, '-d', dir])).stderr).toContain('--follow-torrent')
   expect(digestsIn(dir)).toEqual(digests({ 't.torrent': bytes }))
-  expect(digestsIn((await got(url, { followTorrent: true })).dir)).toEqual(digests(ONE))
+  const followed = tempFolder()
+  await rootget(['get', '--follow-torrent', url, '-d', followed, '--bt-listen', '127.0.0.1:0'])
+  expect(digestsIn(followed)).toEqual(digests(ONE))
 })
 
 test("a Metalink's torrent is used when asked, under the Metalink's name and checksum", async () => {
@@ -238,4 +240,30 @@ test('a path that climbs is not asked of a web seed', async () => {
     mirror.requests.filter(({ url }) => !url.startsWith('/set/')),
     Object.keys(digestsIn(dir)),
   ]).toEqual([[], []])
+})
+
+test("a file that has the name of another's part file gets its own bytes", async () => {
+  const files = {
+    'set/a': randomData(2 * MiB, 'a'),
+    'set/a.part': randomData(9),
+    'set/z': randomData(MiB, 'z'),
+  }
+  expect(digestsIn((await got((await webSeeded(files)).path)).dir)).toEqual(digests(files))
+})
+
+test('a name that is saved under another is still found where its maker has it', async () => {
+  const files = { 'set/aux.c': randomData(100), 'set/main.c': randomData(200) }
+  const { existed, dir } = await seederOf(torrentOf(files), files)
+  expect([existed, digestsIn(dir)]).toEqual([true, digests(files)])
+})
+
+test('verify tells a missing file from its neighbour, and finds the folder under the one that holds it', async () => {
+  const client = btClient()
+  const [target] = await client.resolve(torrentOf(SET).path)
+  const dir = writeAll(only('set/a.bin', 'set/b/empty', 'set/b/run me #1.sh'))
+  expect(await client.verify(dir, target)).toMatchObject({
+    damagedFiles: [join(dir, 'set/z.bin')],
+    uncheckedFiles: [join(dir, 'set/a.bin'), join(dir, 'set/b/run me #1.sh')],
+  })
+  await expect(client.verify(join(dir, 'set/a.bin'), target)).rejects.toThrow('is of the folder "set"')
 })

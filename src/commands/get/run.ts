@@ -1,6 +1,7 @@
 import { Client } from '../../client.js'
 import { FileSet, type Entry } from '../../download/file-set.js'
 import type { Seeding } from '../../download/types.js'
+import { sizeText } from '../../util/format.js'
 import { clientOptions, interruptSignal, note, untilSeeded, type Flags } from '../common.js'
 import { GetEntry, type Run } from './entry.js'
 import { openTypedDevice } from './outlet.js'
@@ -64,6 +65,7 @@ export async function get(targets: string[], given: Flags): Promise<void> {
     progress.stop()
     if (run.seedings.length > 0) progress.say(['seeding: Ctrl-C stops'])
     await seedAll(run.seedings, client, flags)
+    if (run.seedings.length > 0) progress.say([`uploaded ${sizeText(client.totals().uploadedBytes)}`])
   } finally {
     progress.stop()
     await client.close()

@@ -3,10 +3,11 @@ import { symlink } from 'node:fs/promises'
 import { dirname, join, relative } from 'node:path'
 import type { Target } from '../../link/target.js'
 import { FileSpace } from '../../store/output/file-space.js'
+import { useFinalName } from '../../store/output/names-in-use.js'
 import { SpaceFile } from '../../store/output/space-file.js'
 import type { Metainfo, Torrent, TorrentFile } from '../../torrent/types.js'
 import { disk, entryAt } from '../../util/disk.js'
-import { fileError, UsageError, VerificationError } from '../../util/errors.js'
+import { ExitCode, fileError, RootgetError, UsageError, VerificationError } from '../../util/errors.js'
 import { RangeSet, type ByteRange, type ReadonlyRangeSet } from '../../util/ranges.js'
 import { quoted } from '../../util/text.js'
 import { TorrentVerifier } from '../../verify/torrent/verifier.js'
@@ -73,6 +74,23 @@ export class Contents {
       throw new UsageError(`the size is given as ${target.size}, and the torrent says ${size}`)
     const { top, paths } = await pathsOf(metainfo, target.name, options)
     return new Contents(metainfo, target, top, paths, options.signal, options.onFailure)
+  }
+
+  /** Keeps working files, and other downloads, off the chosen files' names. Returns the function that gives them up. */
+  async reserveNames(): Promise<() => void> {
+    const frees: (() => void)[] = []
+    const freeAll = (): void => frees.forEach((free) => free())
+    try {
+      for (const { placed } of this.space.files.filter((file) => file.placed.isChosen)) {
+        const free = await useFinalName(placed.path, this.signal)
+        if (!free) throw new RootgetError(`another download is writing ${placed.path}`, ExitCode.busy)
+        frees.push(free)
+      }
+    } catch (error) {
+      freeAll()
+      throw error
+    }
+    return freeAll
   }
 
   *filesIn(range: ByteRange): Generator<TorrentFile> {

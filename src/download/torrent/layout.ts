@@ -2,8 +2,11 @@
 import { Selection } from '../../link/selection.js'
 import type { Target } from '../../link/target.js'
 import { withoutCaseClashes } from '../../link/torrent/paths.js'
+import { partFault } from '../../store/output/copy/rules.js'
 import { ignoresCase } from '../../store/output/name-rules.js'
 import type { InfoHashes, Metainfo, TorrentFile } from '../../torrent/types.js'
+import { swallow } from '../../util/debug-log.js'
+import { entryAt } from '../../util/disk.js'
 import { UsageError } from '../../util/errors.js'
 import { countText } from '../../util/format.js'
 import { RangeSet, type ByteRange } from '../../util/ranges.js'
@@ -71,14 +74,20 @@ export async function pathsOf(
   const top = await pathFor(name ?? metainfo.name, options)
   if (!metainfo.isFolder) return { top, paths: metainfo.files.map(() => top) }
   const paths: string[] = []
+  const pathUnder = (inner: string): Promise<string> =>
+    options.output === undefined
+      ? pathFor(`${name ?? metainfo.name}/${inner}`, options)
+      : pathFor(inner, { dir: top })
   const apart = withoutCaseClashes(metainfo)
   const clashes = apart.files.some(({ path }, index) => path !== metainfo.files[index]?.path)
   for (const file of clashes && (await ignoresCase(top)) ? apart.files : metainfo.files) {
     const inner = innerPath(metainfo, file)
-    const isTyped = options.output !== undefined
-    paths.push(
-      await (isTyped ? pathFor(inner, { dir: top }) : pathFor(`${name ?? metainfo.name}/${inner}`, options)),
-    )
+    const path = await pathUnder(inner)
+    // A name that some systems refuse is saved under another, but its maker has it as it is spelled.
+    const spelled = file.spelled.slice(1)
+    const mayBeHere = spelled.join('/') !== inner && !entryAt(path) && !spelled.some(partFault)
+    const original = mayBeHere ? await pathUnder(spelled.join('/')).catch(swallow) : undefined
+    paths.push(original !== undefined && entryAt(original)?.isFile() ? original : path)
   }
   // Fitting names to a file system can make two of them one.
   const taken = new Set<string>()

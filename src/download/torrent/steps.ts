@@ -44,6 +44,7 @@ const FILES_NAMED = 5
 export class TorrentSteps {
   #contents: Contents | undefined
   #attempt: Attempt | undefined
+  #freeNames: () => void = ignore
 
   constructor(
     private readonly target: Target & { torrent: Torrent },
@@ -90,6 +91,8 @@ export class TorrentSteps {
     } catch (error) {
       await presence.leave()
       throw error
+    } finally {
+      this.#freeNames()
     }
   }
 
@@ -119,6 +122,7 @@ export class TorrentSteps {
     })
     const { verifier, space, wanted, chosen, top } = contents
     await options.onPath?.(top)
+    this.#freeNames = await contents.reserveNames()
     if (options.btSaveMetadata && !target.torrent.metainfo)
       await saveMetadata(dirname(top), target.torrent, metainfo)
     const attempt = new Attempt(
@@ -282,7 +286,7 @@ export class TorrentSteps {
 
   /** The files that are complete keep their names, and the others are named to the user. */
   async #starved(
-    { space, metainfo, verifier }: Contents,
+    { space, metainfo, verifier, top }: Contents,
     presence: Presence,
     { have }: Attempt,
     reason: RootgetError,
@@ -295,7 +299,8 @@ export class TorrentSteps {
     const names = lacking.slice(0, FILES_NAMED).map(({ placed }) => quoted(placed.path, 300))
     if (lacking.length > FILES_NAMED) names.push(`and ${lacking.length - FILES_NAMED} more`)
     const which = metainfo.isFolder && have.bytes > 0 ? `. Incomplete: ${names.join(', ')}` : ''
-    reason.message += which + presence.hint
+    const absent = this.options.seed && have.bytes === 0 ? `. None of it is at ${printable(top)}` : ''
+    reason.message += which + absent + presence.hint
     return reason
   }
 

@@ -39,9 +39,13 @@ export const TORRENT = {
     'a DHT node to start from, in place of the well-known routers',
     { harmless: true },
   ),
-  followTorrent: download(following, 'download what a .torrent at a URL, or in a Metalink, describes', {
-    no: 'save the .torrent itself',
-  }),
+  followTorrent: download(
+    { ...following, word: undefined },
+    'download what a .torrent at a URL, or in a Metalink, describes',
+    {
+      no: 'save the .torrent itself',
+    },
+  ),
   torrentFile: client(path('path'), 'a torrent; URLs beside it are its mirrors', {
     short: 'T',
     only: 'aria2c',
