@@ -245,7 +245,7 @@ test('hashing a small file starts no worker, and a large one does', async () => 
 
 test.each([
   [['get'], 28, 'nothing to download'],
-  [['get', 'magnet:?xt=urn:btih:abc'], 27, 'bad magnet link'],
+  [['get', 'magnet:?xt=urn:btih:abc'], 27, 'BitTorrent'],
   [['get', 'urn:fuchsia:12'], 28, '64 hex characters'],
   [['get', `urn:fuchsia:${'0'.repeat(64)}`], 3, 'nowhere to get the file from'],
   [

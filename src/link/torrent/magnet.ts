@@ -14,7 +14,7 @@ const MAX_WRITTEN = 100
 function readV1(text: string): string {
   if (/^[\da-f]{40}$/i.test(text)) return text.toLowerCase()
   if (/^[a-z2-7]{32}$/i.test(text)) return Buffer.from(base32nopad.decode(text.toUpperCase())).toString('hex')
-  throw badLink(`the info hash ${quoted(text)} is neither 40 hex nor 32 base32 characters`)
+  throw badLink(`the BitTorrent info hash ${quoted(text)} is neither 40 hex nor 32 base32 characters`)
 }
 
 function readV2(text: string): string {
