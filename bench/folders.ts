@@ -83,8 +83,8 @@ async function measure(count: number, rounds: number) {
       checked((dir) => timed('rsync', ['-a', `rsync://127.0.0.1:${port}/share/`, join(dir, 'share')])),
     )
   } finally {
-    daemon.kill()
-    await seeder.stop()
+    // rsync writes to its log as it ends.
+    await Promise.all([daemon.kill() && once(daemon, 'exit'), seeder.stop()])
     rmSync(home, { recursive: true })
   }
 }
