@@ -8,7 +8,7 @@ import { addHiddenFlags } from './flags.js'
 export async function runProgram(program: Command, args: readonly string[]): Promise<never> {
   const command = commandNamed(program, args)
   addHiddenFlags(command, args)
-  const plainArgs = withoutBooleanValues(command, args)
+  const plainArgs = withoutBooleanValues(command, withFollowingJoined(args))
   const json = plainArgs.includes('--json')
   let outputFailed = false
   // Node undoes what nohup sets. All that is left to know it by is that no output goes to a terminal.
@@ -46,6 +46,17 @@ const flush = (stream: NodeJS.WriteStream): Promise<void> =>
 function commandNamed(parent: Command, [name = '', ...rest]: readonly string[]): Command {
   const child = parent.commands.find((command) => [command.name(), ...command.aliases()].includes(name))
   return child ? commandNamed(child, rest) : parent
+}
+
+/** aria2's `--follow-torrent` takes a value, which may be the next argument, and may be `mem`. */
+function withFollowingJoined(args: readonly string[]): string[] {
+  const joined: string[] = []
+  for (const arg of args) {
+    const isValue = joined.at(-1) === '--follow-torrent' && /^(true|false|mem)$/.test(arg)
+    const whole = isValue ? `${joined.pop()}=${arg}` : arg
+    joined.push(whole === '--follow-torrent=mem' ? '--follow-torrent' : whole)
+  }
+  return joined
 }
 
 /** aria2 writes a switch as `--name=true` or `--name=false`. */

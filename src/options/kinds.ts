@@ -5,6 +5,8 @@ import type { ByteRange } from '../util/ranges.js'
 export interface Kind<T> {
   /** Stands for the value in help. A switch has none. */
   readonly word?: string
+  /** Stands for the value that aria2 asks for, where rootget's own commands have a switch. */
+  readonly aria2Word?: string
   /** Completes "must be". */
   readonly wanted: string
   readonly choices?: readonly string[]

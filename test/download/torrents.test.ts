@@ -209,6 +209,18 @@ test('the URL of a .torrent is saved, with a hint, unless it is to be followed',
   expect(digestsIn(followed)).toEqual(digests(ONE))
 })
 
+test.each([
+  ['get --follow-torrent false', false],
+  ['get --follow-torrent=mem', true],
+  ['aria2c --no-conf --follow-torrent false', false],
+])('%s is read as in aria2', async (line, follows) => {
+  const { bytes } = await webSeeded(ONE)
+  const url = (await mirrorOf({ files: { 't.torrent': bytes } })).urlOf('t.torrent')
+  const dir = tempFolder()
+  const { code } = await rootget([...line.split(' '), url, '-d', dir, '--bt-listen', '127.0.0.1:0'])
+  expect([code, digestsIn(dir)]).toEqual([0, digests(follows ? ONE : { 't.torrent': bytes })])
+})
+
 test("a Metalink's torrent is used when asked, under the Metalink's name and checksum", async () => {
   const { bytes } = await webSeeded(ONE)
   const url = (await mirrorOf({ files: { 't.torrent': bytes } })).urlOf('t.torrent')

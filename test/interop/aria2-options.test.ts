@@ -22,7 +22,7 @@ test('every option has a class, and its letter and form', async () => {
   expect(options.filter(({ name }) => !isKnown(name))).toEqual([])
   expect([...options.map(({ name }) => name), 'help', 'version'].sort()).toEqual(ARIA2_NAMES.toSorted())
   const ours = [
-    ...OPTIONS.map(({ name, short, kind }) => ({ name, short, isSwitch: !kind.word })),
+    ...OPTIONS.map(({ name, short, kind }) => ({ name, short, isSwitch: !kind.word && !kind.aria2Word })),
     ...ARIA2_OPTIONS,
   ]
   for (const { name, short, isSwitch } of options)

@@ -18,7 +18,8 @@ export const versionText = (): string =>
   ].join('\n')
 
 function linesOf({ key, name, short, kind, help, default: usual }: OptionRow): string {
-  const value = kind.word ? `=${kind.word.toUpperCase()}` : '[=true|false]'
+  const word = kind.word ?? kind.aria2Word
+  const value = word ? `=${word.toUpperCase()}` : '[=true|false]'
   const text = key in ARIA2_DEFAULTS ? kind.format((ARIA2_DEFAULTS as Record<string, unknown>)[key]) : usual
   return ` ${short ? `-${short}, ` : ''}--${name}${value}\n      ${help}${text ? ` (default: ${text})` : ''}`
 }

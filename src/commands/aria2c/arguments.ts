@@ -24,7 +24,7 @@ const ROWS = [...OPTIONS.filter((row) => !optionsFor('aria2c').includes(row)), .
 /** Of two with one name, the later is meant. */
 const FORMS: Form[] = [
   ...ROWS.flatMap(({ flag, name, short, kind }) =>
-    [flag, name].map((each) => ({ name: each, short, isSwitch: !kind.word })),
+    [flag, name].map((each) => ({ name: each, short, isSwitch: !kind.word && !kind.aria2Word })),
   ),
   ...ARIA2_OPTIONS,
   { name: 'help', short: 'h', isSwitch: true },

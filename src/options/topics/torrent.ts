@@ -40,7 +40,7 @@ export const TORRENT = {
     { harmless: true },
   ),
   followTorrent: download(
-    { ...following, word: undefined, choices: undefined },
+    { ...following, word: undefined, choices: undefined, aria2Word: following.word },
     'download what a .torrent at a URL, or in a Metalink, describes',
     {
       no: 'save the .torrent itself',
