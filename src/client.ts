@@ -18,6 +18,7 @@ import type { HttpClient } from './net/http/client.js'
 import type { Gateway } from './net/http/gateway.js'
 import { swarmKeyIn } from './net/peer/key/text.js'
 import type { PeerNetwork } from './net/peer/network.js'
+import type { Content } from './store/served/local-file.js'
 import { ServedFiles } from './store/served/served-files.js'
 import { TreeCache } from './store/served/tree-cache.js'
 import { WatchedFile } from './store/served/watched-file.js'
@@ -28,11 +29,22 @@ import { checkKeys, checkKeysFor, checksumsIn } from './util/option-keys.js'
 import { RateLimiter, SpeedMeter, type Flow } from './util/rate.js'
 import { printable } from './util/text.js'
 import { keepThreadPoolAwake } from './util/thread-pool.js'
+import { newFingerprints, type Fingerprints } from './verify/hashing/fingerprints.js'
 import { buildTree } from './verify/hashing/files.js'
 import type { Root, VerifiedTree } from './verify/types.js'
 import type { ClientOptions, SeedOptions } from './client-options.js'
 
 export type { ClientOptions, SeedOptions }
+
+interface FileToServe {
+  readonly name: string
+  readonly root: Root
+  readonly size: number
+  readonly upload: Flow
+  /** Both are there if the file has just been hashed. */
+  readonly tree?: VerifiedTree
+  readonly fingerprints?: Fingerprints
+}
 
 const flowOf = (limiter: RateLimiter, meter: SpeedMeter): Flow => ({ limiters: [limiter], meters: [meter] })
 
@@ -168,8 +180,10 @@ export class Client {
     listening.catch(swallow)
     const file = { name, upload: this.#host.upload }
     if (known) return this.#serve(resolve(path), { ...file, root: known.root, size: known.size }, listening)
-    const tree = await buildTree(path, options)
-    return this.#serve(resolve(path), { ...file, root: tree.root, size: tree.size, tree }, listening)
+    const fingerprints = newFingerprints()
+    const tree = await buildTree(path, { ...options, fingerprints })
+    const { root, size } = tree
+    return this.#serve(resolve(path), { ...file, root, size, tree, fingerprints }, listening)
   }
 
   /** A link to a file, with this node's addresses and gateway. */
@@ -293,21 +307,14 @@ export class Client {
 
   async #serve(
     path: string,
-    {
-      name,
-      root,
-      size,
-      tree,
-      upload,
-    }: { name: string; root: Root; size: number; tree?: VerifiedTree; upload: Flow },
+    { name, root, size, tree, fingerprints, upload }: FileToServe,
     listening = this.listen(),
   ): Promise<Seeding> {
     await Promise.all([tree && this.#trees.put(tree), listening])
     const meter = new SpeedMeter()
     const file = new WatchedFile(root, name, { limiters: upload.limiters, meters: [meter, ...upload.meters] })
-    file.setContent({ size, paths: [path], useTree: (use) => this.#trees.use({ root, size, path }, use) }, [
-      { start: 0, end: size },
-    ])
+    const useTree: Content['useTree'] = (use) => this.#trees.use({ root, size, path }, use)
+    file.setContent({ size, paths: [path], fingerprints, useTree }, [{ start: 0, end: size }])
     file.update({ hasTree: true })
     file.onSent = this.#options.onSent
     file.onDamage = () => {

@@ -1,5 +1,6 @@
 import type { Output } from '../store/output/output.js'
 import type { PartFile } from '../store/output/part-file.js'
+import { Notifier } from '../util/async.js'
 import { crcShare } from '../util/crc.js'
 import { UsageError } from '../util/errors.js'
 import { lengthOf, overlap, RangeSet, type ByteRange } from '../util/ranges.js'
@@ -39,6 +40,7 @@ export class Attempt {
   /** What is in the output, and the part of that which no hash has covered yet. */
   readonly have = new RangeSet()
   readonly staged = new RangeSet()
+  readonly grown = new Notifier()
   /** Gives the mirrors' validators, for a checkpoint. */
   versions: () => Record<string, string> = () => ({})
   readonly #output: Output
@@ -116,6 +118,7 @@ export class Attempt {
     if (staged) this.staged.add(range)
     this.#crc ^= crc
     this.#dirty = true
+    this.grown.notify()
     const recording = this.#recording
     if (!recording) return
     this.#timer ??= setTimeout(() => {

@@ -2,6 +2,7 @@
 import { basename } from 'node:path'
 import { carriesCredentials } from '../link/credentials.js'
 import type { Target } from '../link/target.js'
+import { Chain } from '../verify/chain/chain.js'
 import { isChained, chainRootOf } from '../verify/roots.js'
 import { buildChain, buildTree, hashFile } from '../verify/hashing/files.js'
 import type { Root, VerifiedTree } from '../verify/types.js'
@@ -39,6 +40,12 @@ export class Offering {
     )
   }
 
+  /** Whether `identify` will want the file's Fuchsia root, and no more of its tree, unless it is checked by segments. */
+  get needsDefaultRoot(): boolean {
+    const { root, listedIn } = this.target
+    return !root && !listedIn && !this.options.range && !this.seeds && !this.host.isKeyed
+  }
+
   /** What needed credentials to fetch is offered to others only if the user asks. To give a swarm key is to ask. */
   share(path: string, onFailure: (error: unknown) => void): Sharing | undefined {
     const { target, options, contacts, host, seeds } = this
@@ -66,11 +73,14 @@ export class Offering {
   /** `known` is a complete tree of the file, or its chain. */
   async identify(path: string, verified: Verified, known?: VerifiedTree): Promise<Identified> {
     const { options, signal, seeds } = this
-    const chain = known && isChained(known.root) ? known : undefined
+    const chain = known instanceof Chain ? known : undefined
     const root = this.#rootOf(verified, chain)
     if (!seeds) {
       const needsRoot = !root && !options.range && verified !== 'segments'
-      return { root: needsRoot ? (await hashFile(path, { signal })).root : root, trees: [] }
+      return {
+        root: needsRoot ? (chain?.defaultRoot ?? (await hashFile(path, { signal })).root) : root,
+        trees: [],
+      }
     }
     const tree = known && known.root.urn === root?.urn ? known : await buildTree(path, { ...root, signal })
     const needsChain = this.seedsChain && !isChained(tree.root)

@@ -155,6 +155,7 @@ export class Steps {
       root: this.contacts.root,
       finder,
       needsChain: this.#offering.seedsChain,
+      needsDefaultRoot: destination.part !== undefined && this.#offering.needsDefaultRoot,
       requireTree: this.options.requireTree,
     })
   }

@@ -39,6 +39,8 @@ export interface AcquisitionOptions {
   readonly requireTree?: boolean
   /** The file's chain is of use afterwards. */
   readonly needsChain: boolean
+  /** The file will be named by a Fuchsia root, unless it is checked by segments. */
+  readonly needsDefaultRoot: boolean
 }
 
 export class Acquisition {
@@ -50,6 +52,7 @@ export class Acquisition {
   readonly #chains: ChainLeads | undefined
   readonly #requireTree: boolean
   readonly #needsChain: boolean
+  readonly #needsDefaultRoot: boolean
   /** Claimed sizes under which the sources could not supply the file. */
   readonly #triedSizes = new Set<number>()
   #failure: Error | undefined
@@ -58,10 +61,11 @@ export class Acquisition {
     private readonly target: Target,
     private readonly supply: Supply,
     private readonly destination: Destination,
-    { root, finder, requireTree = false, needsChain }: AcquisitionOptions,
+    { root, finder, requireTree = false, needsChain, needsDefaultRoot }: AcquisitionOptions,
   ) {
     const { size } = target
     this.#needsChain = needsChain
+    this.#needsDefaultRoot = needsDefaultRoot
     this.#chains = root && finder && isChained(root) ? new ChainLeads(finder, supply.sources) : undefined
     this.#requireTree = requireTree
     this.#search = root && {
@@ -92,7 +96,7 @@ export class Acquisition {
   /** The tree or chain that the file can be seeded with, once `run` has given `proof`. */
   completeTree(proof: Proof): VerifiedTree | undefined {
     const { tree } = this
-    if (proof === 'chain' || proof === 'whole') return tree
+    if (proof === 'chain' || proof === 'whole' || proof === 'none') return tree
     return proof === 'tree' && tree?.view() && isFine(tree.root, tree.blockSize) ? tree : undefined
   }
 
@@ -115,7 +119,14 @@ export class Acquisition {
       return (await this.#byFleet(trust, signal)) ? 'whole' : undefined
     if (trust !== undefined) return (await this.#byWhole(trust, signal)) ? 'whole' : undefined
     if (target.pieces) throw this.#failure ?? supply.sources.failure('a file that fits the piece hashes')
-    return fetchUnhashed(target, supply, destination, signal)
+    const { proof, chain } = await fetchUnhashed(
+      { target, isFollowed: this.#needsDefaultRoot },
+      supply,
+      destination,
+      signal,
+    )
+    this.tree = chain
+    return proof
   }
 
   get #hasChain(): boolean {
@@ -280,9 +291,8 @@ export class Acquisition {
     if (root && !isChained(root) && !this.#failure && sources.members.some(({ record }) => record.ready))
       sources.options.onNote('no source has a usable tree, so the file can only be checked once it is whole')
     const hasSha256 = target.root ? isChained(target.root) : chainRootOf(target.checksums) !== undefined
-    const chain = hasSha256
-      ? { needed: this.#needsChain || this.fleet !== undefined || this.#chains?.hasOpenClaims === true }
-      : undefined
+    const needed = this.#needsChain || this.fleet !== undefined || this.#chains?.hasOpenClaims === true
+    const chain = hasSha256 ? { needed, withDefaultRoot: this.#needsDefaultRoot } : undefined
     const plan = { target, trust, chain, triedSizes: this.#triedSizes, failure: this.#failure }
     const fetch = async (stop: AbortSignal): Promise<void> => {
       const recorded = await fetchWhole(plan, supply, destination, stop)

@@ -17,7 +17,6 @@ import { fetchByStream } from './by-stream.js'
 import { Follower } from './chain/follower.js'
 import { Disputes } from './disputes.js'
 import { withWholeFile, type WholeRoute } from './elsewhere.js'
-import { SMALL_BYTES } from './small.js'
 import { mismatchGiven, mismatchOf } from './whole-check.js'
 
 export interface WholePlan {
@@ -27,8 +26,8 @@ export interface WholePlan {
   /** Sizes that have failed already, and what to report if no other is left to try. */
   readonly triedSizes: ReadonlySet<number>
   readonly failure: Error | undefined
-  /** A SHA-256 is among its hashes. `needed`: its chain is of use afterwards. */
-  readonly chain?: { readonly needed: boolean }
+  /** A SHA-256 is among its hashes. `needed`: its chain is of use afterwards; and so may a Fuchsia root be. */
+  readonly chain?: { readonly needed: boolean; readonly withDefaultRoot: boolean }
 }
 
 class WholeFetch {
@@ -139,13 +138,10 @@ class WholeFetch {
         checker: deferringChecker(size),
         attempt,
         signal,
-        onKept(range, member) {
-          disputes.supplied(range, member)
-          follower?.grown()
-        },
+        onKept: (range, member) => disputes.supplied(range, member),
       })
-    const follows = this.plan.chain && size > SMALL_BYTES && size <= MAX_CHAINED_BYTES
-    const follower = follows ? new Follower(this.part.paths.data, size, attempt.have) : undefined
+    const { chain } = this.plan
+    const follower = chain && Follower.of(this.part.paths.data, attempt, chain.withDefaultRoot)
     let mismatch: string | undefined
     try {
       await fetch({

@@ -6,6 +6,13 @@ import { NotFoundError, throwIfInterrupted, VerificationError } from '../../util
 import { lengthOf, piecesOf, RangeSet, type ByteRange, type ReadonlyRangeSet } from '../../util/ranges.js'
 import type { Flow } from '../../util/rate.js'
 import { KiB, MiB } from '../../util/units.js'
+import {
+  cellsOver,
+  newFingerprints,
+  recognises,
+  remember,
+  type Fingerprints,
+} from '../../verify/hashing/fingerprints.js'
 import type { Root, VerifiedTree } from '../../verify/types.js'
 import type { FleetReport, SendOptions, ServedFile, Unproven } from './served-files.js'
 
@@ -24,6 +31,8 @@ export interface Content {
   readonly size: number
   /** The first that opens is read: a download is renamed at some moment. */
   readonly paths: readonly string[]
+  /** If they were taken while the root was made. */
+  readonly fingerprints?: Fingerprints
   useTree<T>(use: (tree: VerifiedTree) => Promise<T> | T): Promise<T>
 }
 
@@ -32,7 +41,7 @@ interface Change extends Partial<Pick<ServedFile, 'hasTree' | 'lots' | 'report'>
   readonly fetching?: ReadonlyRangeSet
 }
 
-/** A file on this node's disk, whole or arriving. Whatever it sends has just been checked against the root. */
+/** A file on this node's disk, whole or arriving. Whatever it sends has just been hashed, and matches the root. */
 export class LocalFile implements ServedFile {
   readonly root: Root
   name: string
@@ -47,6 +56,7 @@ export class LocalFile implements ServedFile {
   readonly #upload: Flow
   readonly #changed = new Notifier()
   #content: Content | undefined
+  #fingerprints: Fingerprints | undefined
   #held = new RangeSet()
   #fetching: ReadonlyRangeSet = new RangeSet()
 
@@ -75,6 +85,7 @@ export class LocalFile implements ServedFile {
   /** Starts to serve `content`, or with none, stops. */
   setContent(content: Content | undefined, held: Iterable<ByteRange> = []): void {
     this.#content = content
+    this.#fingerprints = content?.fingerprints
     this.#held = new RangeSet(held)
     this.unproven = undefined
     this.update({ hasTree: false, fetching: new RangeSet(), lots: [] })
@@ -122,7 +133,7 @@ export class LocalFile implements ServedFile {
           const next = { start: position, end: position + 1 }
           await this.#changed.until(() => this.#held.covers(next) || !this.prefer, options.signal)
         }
-        const wanted = { start: position, end: Math.min(range.end, position + step) }
+        const wanted = { start: position, end: Math.min(range.end, position - (position % step) + step) }
         const [run] = this.#held.within(wanted)
         if (run?.start !== position) {
           const bytes = await this.#readUnproven(wanted, options.mark)
@@ -168,21 +179,29 @@ export class LocalFile implements ServedFile {
     throw new NotFoundError('the file cannot be opened', { cause: failure })
   }
 
-  /** The whole blocks over `range`, in a pooled buffer. */
+  /** At least the first block of `range`, and perhaps bytes on both sides of that, in a pooled buffer. */
   #readChecked(
     file: FileHandle,
     range: ByteRange,
     signal: AbortSignal,
   ): Promise<{ offset: number; bytes: Uint8Array }> {
+    const fingerprints = (this.#fingerprints ??= newFingerprints())
+    const cells = cellsOver(range)
+    // Fingerprints are of whole cells. For less than half of those, the tree is the quicker way.
+    const { start, end } = 2 * lengthOf(range) >= lengthOf(cells) && this.#held.covers(cells) ? cells : range
     return this.#useTree(async (tree) => {
-      const blocks = { start: tree.blockAt(range.start).start, end: tree.blockAt(range.end - 1).end }
+      const blocks = { start: tree.blockAt(start).start, end: tree.blockAt(end - 1).end }
       const bytes = await buffers.acquire(lengthOf(blocks), signal)
       try {
         bytes.fill(0, await readFully(file, bytes, blocks.start))
+        if (recognises(fingerprints, blocks.start, bytes)) return { offset: blocks.start, bytes }
         const { good, bad } = await tree.verify(blocks.start, bytes)
         for (const block of bad) this.#lose(block)
-        if (good[0]?.offset !== blocks.start) throw new VerificationError('the file has changed on disk')
-        return good[0]
+        const first = good.findLast(({ offset }) => offset <= range.start)
+        if (!first || first.offset + first.bytes.length <= range.start)
+          throw new VerificationError('the file has changed on disk')
+        remember(fingerprints, first.offset, first.bytes)
+        return first
       } catch (error) {
         buffers.release(bytes)
         throw error

@@ -28,6 +28,8 @@ export class Chain implements VerifiedTree {
   readonly root: Root
   readonly size: number
   readonly blockSize: number
+  /** The file's root in the default scheme, if that was made along with the states. */
+  defaultRoot: Root | undefined
   /** The state before each segment, and then the digest. */
   readonly #states: Uint8Array
   readonly #count: number

@@ -4,9 +4,12 @@ import { BufferPool } from '../../util/buffer-pool.js'
 import { readFully } from '../../util/disk.js'
 import { DiskError, throwIfInterrupted } from '../../util/errors.js'
 import { MiB } from '../../util/units.js'
+import type { Fingerprints } from '../hashing/fingerprints.js'
 import { expectWork, hashFileJob } from '../hashing/pool.js'
+import { Folder } from '../hashing/row-folder.js'
 import { FIRST_STATE, STATE_BYTES } from '../kernels/sha256.js'
-import { makeRoot } from '../roots.js'
+import { DEFAULT_SCHEME, makeRoot, treeSchemeOf } from '../roots.js'
+import { Shape } from '../trees/shape.js'
 import { Chain } from './chain.js'
 import { segmentCountFor, segmentLengthFor } from './format.js'
 
@@ -14,9 +17,17 @@ import { segmentCountFor, segmentLengthFor } from './format.js'
 const JOB_BYTES = 2 * MiB
 const buffers = new BufferPool(16 * MiB)
 
+/** What else to make of the bytes, while they are in the processor's cache. */
+export interface Extras {
+  readonly fingerprints?: Fingerprints
+  /** The chain gets its `defaultRoot`. */
+  readonly withDefaultRoot?: boolean
+}
+
 export class ChainRecorder {
   readonly #segment: number
   readonly #ends: Uint8Array
+  readonly #tree: { shape: Shape; level: number; folder: Folder } | undefined
   #state = FIRST_STATE
   #position = 0
   #isDone = false
@@ -25,9 +36,15 @@ export class ChainRecorder {
     private readonly file: FileHandle,
     private readonly path: string,
     private readonly size: number,
+    private readonly extras: Extras = {},
   ) {
     this.#segment = segmentLengthFor(size)
     this.#ends = new Uint8Array(segmentCountFor(size) * STATE_BYTES)
+    if (extras.withDefaultRoot) {
+      const shape = new Shape(treeSchemeOf({ scheme: DEFAULT_SCHEME }), size)
+      const level = shape.hashLevel(Infinity)
+      this.#tree = { shape, level, folder: new Folder(shape.scheme, level) }
+    }
     expectWork(size)
   }
 
@@ -39,8 +56,8 @@ export class ChainRecorder {
   /** Hashes the next part, if the file is there to its end or for a whole job. Says whether it was. Calls must not overlap. */
   async step(available: number): Promise<boolean> {
     const { size, path } = this
-    const offset = this.#position
-    const length = Math.min(size - offset, Math.max(JOB_BYTES, this.#segment))
+    const [offset, segment] = [this.#position, this.#segment]
+    const length = Math.min(size - offset, Math.max(JOB_BYTES, segment))
     if (this.#isDone || offset + length > available) return false
     let data: Uint8Array | undefined
     const read = async (): Promise<Uint8Array> => {
@@ -49,12 +66,23 @@ export class ChainRecorder {
         throw new DiskError(`${path} changed while it was being hashed`)
       return data
     }
-    const walk = { starts: this.#state, segment: this.#segment, offset, size }
-    const ends = await hashFileJob({ ...walk, file: { fd: this.file.fd, length } }, read).finally(
-      () => data && buffers.release(data),
-    )
-    this.#ends.set(ends, (offset / this.#segment) * STATE_BYTES)
-    this.#state = ends.slice(-STATE_BYTES)
+    const job = {
+      ...{ starts: this.#state, segment, offset, size },
+      tree: this.#tree && {
+        scheme: DEFAULT_SCHEME,
+        leafSize: undefined,
+        size,
+        offset,
+        level: this.#tree.level,
+      },
+      fingerprints: this.extras.fingerprints,
+      file: { fd: this.file.fd, length },
+    }
+    const digests = await hashFileJob(job, read).finally(() => data && buffers.release(data))
+    const ends = digests.subarray(0, Math.max(1, Math.ceil(length / segment)) * STATE_BYTES)
+    this.#ends.set(ends, (offset / segment) * STATE_BYTES)
+    this.#tree?.folder.push(digests.subarray(ends.length))
+    this.#state = new Uint8Array(ends.subarray(-STATE_BYTES))
     this.#position += length
     this.#isDone = this.#position === size
     return true
@@ -66,6 +94,8 @@ export class ChainRecorder {
       throwIfInterrupted(signal)
       onProgress?.(this.#position)
     }
-    return new Chain(makeRoot('sha256', this.#state), this.size, this.#ends)
+    const chain = new Chain(makeRoot('sha256', this.#state), this.size, this.#ends)
+    chain.defaultRoot = this.#tree && makeRoot(DEFAULT_SCHEME, this.#tree.folder.finish(this.#tree.shape))
+    return chain
   }
 }

@@ -1,4 +1,5 @@
 // The hashing that a chain needs, as a job for the pool.
+import { lanesFor } from '../kernels/sha256-lanes.js'
 import { digestFrom, fastestCompress, STATE_BYTES } from '../kernels/sha256.js'
 
 export interface Walk {
@@ -15,8 +16,16 @@ export function statesAfter({ starts, segment, offset, size }: Walk, data: Uint8
   const compress = fastestCompress()
   const count = Math.max(1, Math.ceil(data.length / segment))
   const ends = new Uint8Array(count * STATE_BYTES)
-  let state = starts
-  for (let index = 0; index < count; index++) {
+  // Segments whose starts are given do not wait for each other. The file's last is left out, for its padding.
+  const independent = Math.min(
+    starts.length / STATE_BYTES,
+    offset + data.length === size ? count - 1 : Math.floor(data.length / segment),
+  )
+  const lanes = independent > 1 ? lanesFor(data.length) : undefined
+  lanes?.advance(data, segment, starts.subarray(0, independent * STATE_BYTES), ends)
+  const done = lanes ? independent : 0
+  let state = lanes ? ends.subarray((done - 1) * STATE_BYTES, done * STATE_BYTES) : starts
+  for (let index = done; index < count; index++) {
     const at = index * STATE_BYTES
     const bytes = data.subarray(index * segment, (index + 1) * segment)
     if (at < starts.length) state = starts.subarray(at, at + STATE_BYTES)

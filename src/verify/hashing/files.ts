@@ -10,6 +10,7 @@ import { MiB } from '../../util/units.js'
 import type { Chain } from '../chain/chain.js'
 import { ChainRecorder } from '../chain/recorder.js'
 import { Folder, jobBytes } from './row-folder.js'
+import type { Fingerprints } from './fingerprints.js'
 import { cryptoName } from './jobs.js'
 import { NodeStore } from '../trees/node-store.js'
 import { expectWork, hashFileJob, hashJob } from './pool.js'
@@ -26,6 +27,11 @@ export interface HashOptions {
   signal?: AbortSignal
   /** Gets the count of bytes hashed so far. */
   onProgress?: (bytes: number) => void
+}
+
+interface BuildOptions extends HashOptions {
+  /** Gets the fingerprints of the very bytes that are hashed. */
+  fingerprints?: Fingerprints
 }
 
 export interface Hashed {
@@ -100,10 +106,10 @@ async function foldFile(
   path: string,
   shape: Shape,
   level: number,
-  options: HashOptions,
+  options: BuildOptions,
   onNodes?: ConstructorParameters<typeof Folder>[3],
 ): Promise<Root> {
-  const { scheme = DEFAULT_SCHEME, leafSize, signal } = options
+  const { scheme = DEFAULT_SCHEME, leafSize, signal, fingerprints } = options
   const { size } = shape
   const folder = new Folder(shape.scheme, level, 0, onNodes)
   const jobs = new InOrder(options, (row) => folder.push(row))
@@ -124,6 +130,7 @@ async function foldFile(
         size,
         offset: piece.start,
         level,
+        fingerprints,
         file: { fd: file.fd, length: lengthOf(piece) },
       }
       await jobs.add(
@@ -258,9 +265,12 @@ export async function hashStream(
 }
 
 /** The chain of SHA-256 states of a file. */
-export function buildChain(path: string, { signal, onProgress }: HashOptions = {}): Promise<Chain> {
+export function buildChain(
+  path: string,
+  { signal, onProgress, fingerprints }: BuildOptions = {},
+): Promise<Chain> {
   return withRegularFile(path, async (file, size) => {
-    const chain = await new ChainRecorder(file, path, size).finish(signal, onProgress)
+    const chain = await new ChainRecorder(file, path, size, { fingerprints }).finish(signal, onProgress)
     if ((await file.stat()).size !== size) throw changedError(path)
     return chain
   })
@@ -269,7 +279,7 @@ export function buildChain(path: string, { signal, onProgress }: HashOptions = {
 /** The complete tree of a file, which the caller closes. `depth` counts rows, and is for THEX only. */
 export async function buildTree(
   path: string,
-  options: HashOptions & { depth?: number } = {},
+  options: BuildOptions & { depth?: number } = {},
 ): Promise<VerifiedTree> {
   const { depth, scheme: name = DEFAULT_SCHEME } = options
   const scheme = wantsChain(options) ? undefined : treeSchemeOf({ ...options, scheme: name })

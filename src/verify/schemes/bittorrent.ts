@@ -3,6 +3,7 @@ import { hash } from 'node:crypto'
 import { FormatError } from '../../util/errors.js'
 import { itemAt } from '../../util/lists.js'
 import { KiB } from '../../util/units.js'
+import { lanesFor } from '../kernels/sha256-lanes.js'
 import type { Scheme } from '../scheme.js'
 import { layoutOfLength, levelsBetween, rowLayout, Shape, statedSize } from '../trees/shape.js'
 import { digestInto } from './sha.js'
@@ -27,7 +28,9 @@ export function padAt(level: number): Buffer {
 function hashEach(input: Uint8Array, step: number): Buffer {
   const count = Math.max(1, Math.ceil(input.length / step))
   const row = Buffer.allocUnsafe(count * DIGEST)
-  for (let index = 0; index < count; index++)
+  const lanes = step === LEAF ? lanesFor(input.length) : undefined
+  const done = lanes?.digestLeaves(input, { leafBytes: LEAF, prefixBytes: 0 }, row) ?? 0
+  for (let index = done; index < count; index++)
     digestInto('sha256', input.subarray(index * step, (index + 1) * step), row, index * DIGEST)
   return row
 }

@@ -1,3 +1,4 @@
+import { lanesFor } from '../kernels/sha256-lanes.js'
 import type { Scheme } from '../scheme.js'
 import { layoutOfLength, levelsBetween, requireSize, rowLayout, Shape } from '../trees/shape.js'
 import { digestInto, scratchFor } from './sha.js'
@@ -7,17 +8,26 @@ const DIGEST = 32
 const IDENTITY = 12
 
 const scratch = scratchFor(IDENTITY, BLOCK)
+const scratchView = new DataView(scratch.buffer, scratch.byteOffset, IDENTITY)
+
+function writeIdentity(into: DataView, at: number, offset: number, level: number, length: number): void {
+  // The offset is a multiple of 8192, so adding the level is the spec's OR.
+  into.setUint32(at, (offset % 2 ** 32) + level, true)
+  into.setUint32(at + 4, Math.floor(offset / 2 ** 32), true)
+  into.setUint32(at + 8, length, true)
+}
 
 /** Hashes the input of one level, which starts at `offset` of that input. */
 function hashLevel(input: Uint8Array, offset: number, level: number): Uint8Array {
   const row = Buffer.allocUnsafeSlow(Math.max(1, Math.ceil(input.length / BLOCK)) * DIGEST)
   if (input.length === 0) digestInto('sha256', new Uint8Array(IDENTITY), row, 0)
-  for (let at = 0; at < input.length; at += BLOCK) {
+  const writePrefix = (into: DataView, at: number, leaf: number): void =>
+    writeIdentity(into, at, offset + leaf * BLOCK, level, BLOCK)
+  const leaves = { leafBytes: BLOCK, prefixBytes: IDENTITY, writePrefix }
+  const done = lanesFor(input.length)?.digestLeaves(input, leaves, row) ?? 0
+  for (let at = done * BLOCK; at < input.length; at += BLOCK) {
     const block = input.subarray(at, at + BLOCK)
-    // The offset is a multiple of 8192, so adding the level is the spec's OR.
-    scratch.writeUInt32LE(((offset + at) % 2 ** 32) + level, 0)
-    scratch.writeUInt32LE(Math.floor((offset + at) / 2 ** 32), 4)
-    scratch.writeUInt32LE(level === 0 ? block.length : BLOCK, 8)
+    writeIdentity(scratchView, 0, offset + at, level, level === 0 ? block.length : BLOCK)
     scratch.set(block, IDENTITY)
     if (block.length < BLOCK) scratch.fill(0, IDENTITY + block.length)
     digestInto('sha256', scratch, row, (at / BLOCK) * DIGEST)

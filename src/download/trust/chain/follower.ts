@@ -1,34 +1,37 @@
 // Hashes a part file while it is being filled from its start, so that little is left to hash once it is whole.
 import { open, type FileHandle } from 'node:fs/promises'
-import { Notifier } from '../../../util/async.js'
 import { swallow } from '../../../util/debug-log.js'
 import { throwIfInterrupted } from '../../../util/errors.js'
-import type { ReadonlyRangeSet } from '../../../util/ranges.js'
 import type { Chain } from '../../../verify/chain/chain.js'
+import { MAX_CHAINED_BYTES } from '../../../verify/chain/format.js'
 import { ChainRecorder } from '../../../verify/chain/recorder.js'
 import { fastestCompress, portableCompress } from '../../../verify/kernels/sha256.js'
+import type { Attempt } from '../../attempt.js'
+import { SMALL_BYTES } from '../small.js'
 
 /** `node:crypto` is about this many times as fast as the WebAssembly kernel. */
 const NATIVE_ADVANTAGE = 4
 
 /** The bytes that it has hashed must not change. If it fails, the file is hashed in the usual way. */
 export class Follower {
-  readonly #grown = new Notifier()
   readonly #running: Promise<ChainRecorder | undefined>
   #file: FileHandle | undefined
   #isEnding = false
 
-  constructor(
-    private readonly path: string,
-    private readonly size: number,
-    private readonly have: ReadonlyRangeSet,
-  ) {
-    this.#running = this.#run().catch(swallow)
+  /** Nothing for a file that is hashed at once anyway, or is too long for a chain. */
+  static of(path: string, attempt: Attempt, withDefaultRoot: boolean): Follower | undefined {
+    const size = attempt.window.end
+    const fits = size > SMALL_BYTES && size <= MAX_CHAINED_BYTES
+    return fits ? new Follower(path, size, attempt, withDefaultRoot) : undefined
   }
 
-  /** More of the file is there. */
-  grown(): void {
-    this.#grown.notify()
+  private constructor(
+    private readonly path: string,
+    private readonly size: number,
+    private readonly attempt: Attempt,
+    private readonly withDefaultRoot: boolean,
+  ) {
+    this.#running = this.#run().catch(swallow)
   }
 
   /** The chain of the whole file. Nothing if it is not `needed`, and hashing the file anew is the quicker way. */
@@ -48,24 +51,27 @@ export class Follower {
 
   #stop(): Promise<ChainRecorder | undefined> {
     this.#isEnding = true
-    this.#grown.notify()
+    this.attempt.grown.notify()
     return this.#running
   }
 
   get #available(): number {
-    const [first] = this.have.ranges
+    const [first] = this.attempt.have.ranges
     return first?.start === 0 ? first.end : 0
   }
 
   async #run(): Promise<ChainRecorder> {
+    const { grown, have } = this.attempt
     // The first write makes the file.
-    await this.#grown.until(() => this.have.bytes > 0 || this.#isEnding)
+    await grown.until(() => have.bytes > 0 || this.#isEnding)
     this.#file = await open(this.path)
-    const recorder = new ChainRecorder(this.#file, this.path, this.size)
+    const recorder = new ChainRecorder(this.#file, this.path, this.size, {
+      withDefaultRoot: this.withDefaultRoot,
+    })
     while (!this.#isEnding) {
       const available = this.#available
       if (!(await recorder.step(available)))
-        await this.#grown.until(() => this.#available > available || this.#isEnding)
+        await grown.until(() => this.#available > available || this.#isEnding)
     }
     return recorder
   }

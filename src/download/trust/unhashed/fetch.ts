@@ -3,10 +3,13 @@ import type { Target } from '../../../link/target.js'
 import { wrongSize } from '../../../net/source.js'
 import { log } from '../../../util/debug-log.js'
 import { lengthOf } from '../../../util/ranges.js'
+import type { Chain } from '../../../verify/chain/chain.js'
+import type { Attempt } from '../../attempt.js'
 import type { Destination } from '../../destination.js'
 import type { Supply } from '../../schedule/transfer.js'
 import { Starved, type Member } from '../../sources/member.js'
 import { changedUnderPipe, fetchByStream } from '../by-stream.js'
+import { Follower } from '../chain/follower.js'
 import { JoinedFetch, setAsideAsDifferent } from './joined.js'
 import { Changed, Differs, NeedsOneReply } from './verdicts.js'
 
@@ -17,7 +20,15 @@ const CHANGED = 'the file changed on its server: starting again'
 
 type Outcome = 'none' | 'nothing-new'
 
+export interface UnhashedPlan {
+  readonly target: Target
+  /** The file is to be hashed while it arrives, so that it need not be read again to be named. */
+  readonly isFollowed: boolean
+}
+
 class UnhashedFetch {
+  /** Of the file, if it was recorded on the way. */
+  chain: Chain | undefined
   /** Sources whose replies cannot be joined. */
   readonly #oneReplyOnly = new Set<Member>()
   /** A leader that failed, and left bytes. Only a source with the same file may go on with them. */
@@ -27,7 +38,7 @@ class UnhashedFetch {
   #isStale = false
 
   constructor(
-    private readonly target: Target,
+    private readonly plan: UnhashedPlan,
     private readonly supply: Supply,
     private readonly destination: Destination,
     private readonly signal: AbortSignal,
@@ -50,7 +61,7 @@ class UnhashedFetch {
 
   #mayLead(member: Member, size: number): boolean {
     const { sources } = this.supply
-    const expected = this.target.size ?? this.#fallen?.size ?? size
+    const expected = this.plan.target.size ?? this.#fallen?.size ?? size
     if (size === expected || size === Infinity || expected === Infinity) return true
     if (this.#fallen) setAsideAsDifferent(member, this.#fallen.member, expected, sources)
     else member.record.setAside(wrongSize(size, expected))
@@ -65,7 +76,8 @@ class UnhashedFetch {
 
   /** Nothing if the choice has to be made again. */
   async #fetchFrom(member: Member, size: number): Promise<Outcome | undefined> {
-    const { target, supply, destination, signal } = this
+    const { supply, destination, signal } = this
+    const { target } = this.plan
     const { sources } = supply
     if (!member.description?.isMessage) sources.expectFile(size)
     destination.pipe?.rewind()
@@ -88,7 +100,7 @@ class UnhashedFetch {
     if (this.#isStale) await destination.discard()
     this.#isStale = false
     const { attempt } = await destination.begin({ ...UNHASHED, size })
-    const outcome = await new JoinedFetch(member, size, attempt, supply, destination).run(signal)
+    const outcome = await this.#join(member, size, attempt)
     if (outcome !== 'stale') return outcome
     if (this.#fallen) setAsideAsDifferent(member, this.#fallen.member, size, sources)
     else {
@@ -96,6 +108,20 @@ class UnhashedFetch {
       this.#isStale = true
     }
     return undefined
+  }
+
+  async #join(leader: Member, size: number, attempt: Attempt): Promise<Outcome | 'stale'> {
+    const { supply, destination, signal } = this
+    const { part } = destination
+    const follower = part && this.plan.isFollowed ? Follower.of(part.paths.data, attempt, true) : undefined
+    try {
+      const outcome = await new JoinedFetch(leader, size, attempt, supply, destination).run(signal)
+      if (follower && outcome === 'none')
+        this.chain = await attempt.checking(() => follower.finish(false, signal))
+      return outcome
+    } finally {
+      await follower?.close()
+    }
   }
 
   /** Prepares the next round, or throws. */
@@ -125,12 +151,16 @@ class UnhashedFetch {
 }
 
 export async function fetchUnhashed(
-  target: Target,
+  plan: UnhashedPlan,
   supply: Supply,
   destination: Destination,
   signal: AbortSignal,
-): Promise<Outcome> {
-  if (target.size !== 0) return new UnhashedFetch(target, supply, destination, signal).run()
-  await destination.begin({ ...UNHASHED, size: 0 })
-  return 'none'
+): Promise<{ proof: Outcome; chain?: Chain }> {
+  if (plan.target.size === 0) {
+    await destination.begin({ ...UNHASHED, size: 0 })
+    return { proof: 'none' }
+  }
+  const fetch = new UnhashedFetch(plan, supply, destination, signal)
+  const proof = await fetch.run()
+  return { proof, chain: fetch.chain }
 }

@@ -202,7 +202,7 @@ export class StreamChannel extends Channel {
 
 /** Its maker passes what the socket reads to `receive`. */
 export class SocketChannel extends Channel {
-  protected readonly frameBytes = 256 * KiB
+  protected readonly frameBytes = 512 * KiB
   readonly #socket: Socket
 
   constructor(socket: Socket) {

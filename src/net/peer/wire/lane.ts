@@ -5,8 +5,8 @@ import { Server, type AddressInfo, type Socket } from 'node:net'
 import * as tls from 'node:tls'
 import type { Listener } from '@libp2p/interface'
 import { ignore } from '../../../util/async.js'
-import { KiB } from '../../../util/units.js'
 import { SocketChannel, type Channel } from './channel.js'
+import { GatheredReads } from './gathered-reads.js'
 import { HANDSHAKE_MS, ticketName } from './protocol.js'
 
 /** A TLS connection starts with this byte. One of libp2p's starts with 0x13. */
@@ -24,7 +24,7 @@ export async function openLane(
   ticket: Uint8Array,
   signal: AbortSignal,
 ): Promise<Channel> {
-  const buffer = Buffer.allocUnsafe(64 * KiB)
+  const reads = new GatheredReads((bytes) => channel.receive(bytes))
   const options = {
     ...TLS_OPTIONS,
     host,
@@ -33,9 +33,9 @@ export async function openLane(
     // Said here, since NODE_TLS_REJECT_UNAUTHORIZED=0 would otherwise let any certificate stand in for the key.
     rejectUnauthorized: true,
     checkServerIdentity: () => undefined,
-    onread: { buffer, callback: (length: number) => channel.receive(buffer.subarray(0, length)) },
+    onread: reads.onread,
   }
-  const socket = tls.connect(options).setNoDelay(true)
+  const socket = tls.connect(options).setNoDelay(true).on('error', reads.flush).on('close', reads.flush)
   const channel = new SocketChannel(socket)
   const timer = setTimeout(() => socket.destroy(new Error('timed out')), HANDSHAKE_MS)
   try {

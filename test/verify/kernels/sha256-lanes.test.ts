@@ -1,0 +1,84 @@
+import { hash } from 'node:crypto'
+import { describe, expect, test } from 'vitest'
+import { statesAfter } from '../../../src/verify/chain/walk.js'
+import { lanesFor, lanesPassSelfTest, nativeLanes } from '../../../src/verify/kernels/sha256-lanes.js'
+import { FIRST_STATE, portableCompress } from '../../../src/verify/kernels/sha256.js'
+import { bittorrentV2 } from '../../../src/verify/schemes/bittorrent.js'
+import { fuchsia } from '../../../src/verify/schemes/fuchsia.js'
+import { randomData } from '../../support/data.js'
+
+const data = randomData(20 * 16384 + 1).subarray(1)
+const sha256 = (...parts) => hash('sha256', Buffer.concat(parts), 'buffer')
+const piecesOf = (bytes, step) =>
+  Array.from({ length: Math.ceil(bytes.length / step) }, (_, n) => bytes.subarray(n * step, (n + 1) * step))
+
+test('lanes are not used without koffi, without the function, or with one that gives wrong digests', () => {
+  const fail = () => {
+    throw new Error('not there')
+  }
+  const koffiWith = (func) => () => ({ load: () => ({ func }), address: () => 0n })
+  expect(nativeLanes(fail)).toBeUndefined()
+  expect(nativeLanes(koffiWith(fail))).toBeUndefined()
+  expect(nativeLanes(koffiWith(() => () => {}))).toBeUndefined()
+  expect(lanesPassSelfTest({ digestLeaves: () => 11 })).toBe(false)
+})
+
+describe.runIf(process.platform === 'linux' && process.arch === 'x64')('on Linux x64', () => {
+  const lanes = lanesFor(Infinity)
+
+  test.each([0, 1, 12, 55])('each whole leaf gets its digest, with a prefix of %i bytes', (prefixBytes) => {
+    const writePrefix = (into, at, leaf) => new Uint8Array(into.buffer, at, prefixBytes).fill(leaf + 1)
+    for (let count = 0; count <= 17; count++) {
+      const output = Buffer.alloc(32 * count)
+      const input = data.subarray(0, 256 * count + 100)
+      expect(lanes.digestLeaves(input, { leafBytes: 256, prefixBytes, writePrefix }, output)).toBe(count)
+      const leaves = piecesOf(input, 256).slice(0, count)
+      expect(output).toEqual(
+        Buffer.concat(leaves.map((leaf, n) => sha256(Buffer.alloc(prefixBytes, n + 1), leaf))),
+      )
+    }
+  })
+
+  test('no address past the data reaches OpenSSL', () => {
+    const starts = Buffer.concat([FIRST_STATE, FIRST_STATE])
+    expect(() => lanes.advance(data.subarray(0, 255), 128, starts, Buffer.alloc(64))).toThrow(RangeError)
+    expect(() => lanes.digestLeaves(data, { leafBytes: 200, prefixBytes: 0 }, Buffer.alloc(0))).toThrow(
+      RangeError,
+    )
+  })
+
+  test("Fuchsia's and BitTorrent's leaves are as their specifications say, past 4 GiB too", () => {
+    const input = data.subarray(0, 19 * 8192 + 5)
+    const offset = 2 ** 32 - 3 * 8192
+    const expected = piecesOf(input, 8192).map((block, n) => {
+      const identity = Buffer.alloc(12)
+      identity.writeBigUInt64LE(BigInt(offset + n * 8192))
+      identity.writeUInt32LE(block.length, 8)
+      return sha256(identity, block, Buffer.alloc(8192 - block.length))
+    })
+    expect(Buffer.from(fuchsia.hashData(input, offset))).toEqual(Buffer.concat(expected))
+    expect(bittorrentV2.hashData(input)).toEqual(
+      Buffer.concat(piecesOf(input, 16384).map((leaf) => sha256(leaf))),
+    )
+  })
+
+  test.each([0, 5])(
+    'a walk gives the same states however many starts are given, with %i bytes over',
+    (over) => {
+      const input = data.subarray(0, 11 * 1024 + over)
+      const states = [FIRST_STATE]
+      for (const segment of piecesOf(input, 1024).slice(0, -1))
+        states.push(portableCompress(states.at(-1), segment).slice())
+      const expected = Buffer.concat([...states.slice(1), sha256(input)])
+      for (let given = 1; given <= states.length; given++) {
+        const walk = {
+          starts: Buffer.concat(states.slice(0, given)),
+          segment: 1024,
+          offset: 0,
+          size: input.length,
+        }
+        expect(Buffer.from(statesAfter(walk, input))).toEqual(expected)
+      }
+    },
+  )
+})
