@@ -5,7 +5,8 @@ import { readFully } from '../../util/disk.js'
 import { DiskError, throwIfInterrupted } from '../../util/errors.js'
 import { MiB } from '../../util/units.js'
 import type { Fingerprints } from '../hashing/fingerprints.js'
-import { expectWork, hashFileJob } from '../hashing/pool.js'
+import type { Recording } from '../hashing/jobs.js'
+import { expectWork, hashJob, hashStretch } from '../hashing/pool.js'
 import { Folder } from '../hashing/row-folder.js'
 import { FIRST_STATE, STATE_BYTES } from '../kernels/sha256.js'
 import { DEFAULT_SCHEME, makeRoot, treeSchemeOf } from '../roots.js'
@@ -13,8 +14,9 @@ import { Shape } from '../trees/shape.js'
 import { Chain } from './chain.js'
 import { segmentCountFor, segmentLengthFor } from './format.js'
 
-/** Each job waits for the one before, so they are few and long. */
 const JOB_BYTES = 2 * MiB
+/** Each job waits for this thread to hear of the one before, so a worker takes all that is there, up to this. */
+const STRETCH_BYTES = 32 * MiB
 const buffers = new BufferPool(16 * MiB)
 
 /** What else to make of the bytes, while they are in the processor's cache. */
@@ -55,30 +57,22 @@ export class ChainRecorder {
 
   /** Hashes the next part, if the file is there to its end or for a whole job. Says whether it was. Calls must not overlap. */
   async step(available: number): Promise<boolean> {
-    const { size, path } = this
+    const { size } = this
     const [offset, segment] = [this.#position, this.#segment]
-    const length = Math.min(size - offset, Math.max(JOB_BYTES, segment))
-    if (this.#isDone || offset + length > available) return false
-    let data: Uint8Array | undefined
-    const read = async (): Promise<Uint8Array> => {
-      data = await buffers.acquire(length)
-      if ((await readFully(this.file, data, offset)) < length)
-        throw new DiskError(`${path} changed while it was being hashed`)
-      return data
-    }
-    const job = {
+    const unit = Math.max(JOB_BYTES, segment)
+    const whole = available < size ? available - (available % unit) : size
+    if (this.#isDone || (whole <= offset && size > 0)) return false
+    const job: Recording = {
       ...{ starts: this.#state, segment, offset, size },
-      tree: this.#tree && {
-        scheme: DEFAULT_SCHEME,
-        leafSize: undefined,
-        size,
-        offset,
-        level: this.#tree.level,
-      },
+      tree: this.#tree && { scheme: DEFAULT_SCHEME, leafSize: undefined, level: this.#tree.level },
       fingerprints: this.extras.fingerprints,
-      file: { fd: this.file.fd, length },
     }
-    const digests = await hashFileJob(job, read).finally(() => data && buffers.release(data))
+    let length = Math.min(whole - offset, STRETCH_BYTES)
+    let digests = await hashStretch({ ...job, stretch: { fd: this.file.fd, length } })
+    if (!digests?.length) {
+      length = Math.min(length, unit)
+      digests = await this.#readAndHash(job, length)
+    }
     const ends = digests.subarray(0, Math.max(1, Math.ceil(length / segment)) * STATE_BYTES)
     this.#ends.set(ends, (offset / segment) * STATE_BYTES)
     this.#tree?.folder.push(digests.subarray(ends.length))
@@ -97,5 +91,16 @@ export class ChainRecorder {
     const chain = new Chain(makeRoot('sha256', this.#state), this.size, this.#ends)
     chain.defaultRoot = this.#tree && makeRoot(DEFAULT_SCHEME, this.#tree.folder.finish(this.#tree.shape))
     return chain
+  }
+
+  async #readAndHash(job: Recording, length: number): Promise<Uint8Array> {
+    const data = await buffers.acquire(length)
+    try {
+      if ((await readFully(this.file, data, job.offset)) < length)
+        throw new DiskError(`${this.path} changed while it was being hashed`)
+      return await hashJob({ ...job, data })
+    } finally {
+      buffers.release(data)
+    }
   }
 }

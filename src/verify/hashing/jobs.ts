@@ -1,12 +1,20 @@
 // The work that the hashing pool does, on whichever thread.
 import { hash } from 'node:crypto'
+import { readSync } from 'node:fs'
+import { readBuffer } from '../../util/buffer-pool.js'
+import { lengthOf, piecesOf } from '../../util/ranges.js'
+import { KiB } from '../../util/units.js'
 import { statesAfter, type Walk } from '../chain/walk.js'
+import { STATE_BYTES } from '../kernels/sha256.js'
 import { treeSchemeOf } from '../roots.js'
 import { nodesOf, Shape } from '../trees/shape.js'
 import type { ChecksumAlgorithm, SchemeName } from '../types.js'
 import { remember, type Fingerprints } from './fingerprints.js'
 
-export interface TreeJob {
+/** A stretch is read in pieces that stay in the processor's cache while they are hashed. */
+const STRETCH_PIECE_BYTES = 256 * KiB
+
+interface TreeJob {
   readonly scheme: SchemeName
   readonly leafSize: number | undefined
   /** Infinity while a stream's end is unknown. */
@@ -15,36 +23,79 @@ export interface TreeJob {
   readonly level: number
 }
 
-/** Its digests are the states, and then the nodes of the tree. */
-type WalkJob = Walk & { readonly tree?: TreeJob }
-
-export type Job = { readonly data: Uint8Array } & (
-  TreeJob | WalkJob | { readonly algorithm: ChecksumAlgorithm; readonly pieceLength: number }
-)
-
-/** A job whose data is in an open file, at its `offset`. */
-export type FileJob = (TreeJob | WalkJob) & {
-  readonly file: { readonly fd: number; readonly length: number }
-  /** The file's root is being made, and it will be served: the data is to be remembered there. */
+/** For a file whose root is being made, and which will be served: its data is to be remembered there. */
+interface Remembering {
   readonly fingerprints?: Fingerprints
 }
 
+/** A walk from one state on. Its digests are the states, and then the nodes of `tree` over the same bytes. */
+export type Recording = Walk &
+  Remembering & { readonly tree?: Pick<TreeJob, 'scheme' | 'leafSize' | 'level'> }
+
+export type DataJob = { readonly data: Uint8Array } & (
+  | (TreeJob & Remembering)
+  | Recording
+  | { readonly algorithm: ChecksumAlgorithm; readonly pieceLength: number }
+)
+
+/** A job whose data is in an open file, at its `offset`. */
+export type FileJob = TreeJob &
+  Remembering & { readonly file: { readonly fd: number; readonly length: number } }
+
+/** A recording of more of an open file than a buffer should hold. It has no digests if that cannot be read. */
+export type StretchJob = Recording & { readonly stretch: { readonly fd: number; readonly length: number } }
+
+export type Job = DataJob | StretchJob
+
 export const cryptoName = (algorithm: ChecksumAlgorithm): string => algorithm.replace('-', '')
 
+function hashTree(job: TreeJob & Remembering, data: Uint8Array): Uint8Array {
+  const scheme = treeSchemeOf(job)
+  if (job.fingerprints) remember(job.fingerprints, job.offset, data)
+  return job.size === Infinity
+    ? scheme.hashData(data, job.offset, job.level, Infinity)
+    : nodesOf(new Shape(scheme, job.size), data, job.offset, job.level)
+}
+
+function record(job: Recording, data: Uint8Array): [states: Uint8Array, nodes: Uint8Array] {
+  const { tree, size, offset, fingerprints } = job
+  if (fingerprints) remember(fingerprints, offset, data)
+  return [statesAfter(job, data), tree ? hashTree({ ...tree, size, offset }, data) : new Uint8Array(0)]
+}
+
+let stretchBuffer = readBuffer(0)
+
+function recordStretch({ stretch, ...job }: StretchJob): Uint8Array {
+  const step = Math.max(STRETCH_PIECE_BYTES, job.segment)
+  if (stretchBuffer.length < step) stretchBuffer = readBuffer(step)
+  const allStates: Uint8Array[] = []
+  const allNodes: Uint8Array[] = []
+  for (const piece of piecesOf({ start: job.offset, end: job.offset + stretch.length }, step)) {
+    const data = stretchBuffer.subarray(0, lengthOf(piece))
+    if (!readsWhole(stretch.fd, data, piece.start)) return new Uint8Array(0)
+    const starts = allStates.at(-1)?.subarray(-STATE_BYTES) ?? job.starts
+    const [states, nodes] = record({ ...job, starts, offset: piece.start }, data)
+    allStates.push(states)
+    allNodes.push(nodes)
+  }
+  return Buffer.concat([...allStates, ...allNodes])
+}
+
+/** A failure is left for the job's owner to meet again, and to word. */
+export function readsWhole(fd: number, into: Uint8Array, position: number): boolean {
+  try {
+    return readSync(fd, into, 0, into.length, position) === into.length
+  } catch {
+    return false
+  }
+}
+
 /** The digest of each block of the job's data, joined. */
-export function runJob(job: Job & Pick<FileJob, 'fingerprints'>): Uint8Array {
+export function runJob(job: Job): Uint8Array {
+  if ('stretch' in job) return recordStretch(job)
   const { data } = job
-  if (job.fingerprints && 'offset' in job) remember(job.fingerprints, job.offset, data)
-  if ('starts' in job) {
-    const states = statesAfter(job, data)
-    return job.tree ? Buffer.concat([states, runJob({ ...job.tree, data })]) : states
-  }
-  if ('scheme' in job) {
-    const scheme = treeSchemeOf(job)
-    return job.size === Infinity
-      ? scheme.hashData(data, job.offset, job.level, Infinity)
-      : nodesOf(new Shape(scheme, job.size), data, job.offset, job.level)
-  }
+  if ('starts' in job) return Buffer.concat(record(job, data))
+  if ('scheme' in job) return hashTree(job, data)
   const digests: Buffer[] = []
   for (let at = 0; at < data.length; at += job.pieceLength) {
     digests.push(hash(cryptoName(job.algorithm), data.subarray(at, at + job.pieceLength), 'buffer'))

@@ -6,7 +6,7 @@ import { deferred, type Deferred } from '../../util/async.js'
 import { swallow } from '../../util/debug-log.js'
 import { builtPath } from '../../util/package.js'
 import { KiB, MiB } from '../../util/units.js'
-import { runJob, type FileJob, type Job } from './jobs.js'
+import { runJob, type DataJob, type FileJob, type Job, type StretchJob } from './jobs.js'
 
 const MAX_WORKERS = Math.min(7, Math.max(1, availableParallelism() - 1))
 /** Hashing this much takes about as long as starting a worker. */
@@ -124,11 +124,17 @@ function submit(task: Task, isSmall: boolean): Promise<Uint8Array> {
 }
 
 /** The data must stay as it is until this settles. Only shared memory goes to a worker. */
-export const hashJob = (job: Job): Promise<Uint8Array> =>
+export const hashJob = (job: DataJob): Promise<Uint8Array> =>
   submit(
     { job, result: deferred() },
     job.data.length < SMALL_JOB || !(job.data.buffer instanceof SharedArrayBuffer),
   )
+
+/** Nothing while no worker is ready, since a stretch would hold up this thread. The file must stay open until it settles. */
+export const hashStretch = (job: StretchJob): Promise<Uint8Array> | undefined =>
+  lanes.some(({ ready, tasks }) => ready && tasks.length < QUEUE_DEPTH)
+    ? submit({ job, result: deferred() }, false)
+    : undefined
 
 /** The file must stay open until this settles. */
 export const hashFileJob = (job: FileJob, read: () => Promise<Uint8Array>): Promise<Uint8Array> =>

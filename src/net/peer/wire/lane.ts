@@ -5,8 +5,8 @@ import { Server, type AddressInfo, type Socket } from 'node:net'
 import * as tls from 'node:tls'
 import type { Listener } from '@libp2p/interface'
 import { ignore } from '../../../util/async.js'
+import { GatheredReads } from '../../gathered-reads.js'
 import { SocketChannel, type Channel } from './channel.js'
-import { GatheredReads } from './gathered-reads.js'
 import { HANDSHAKE_MS, ticketName } from './protocol.js'
 
 /** A TLS connection starts with this byte. One of libp2p's starts with 0x13. */
