@@ -56,6 +56,9 @@ export function printTable(rows: Record<string, string | number>[]): void {
   for (const row of rows) line(columns.map((column) => row[column]))
 }
 
+/** A number from the environment. */
+export const setting = (name: string, usual: number): number => Number(process.env[name] ?? usual)
+
 export const MiB = 2 ** 20
 export const LOOPBACK = ['--listen', '/ip4/127.0.0.1/tcp/0']
 
@@ -76,19 +79,24 @@ export function checkAndRemove(copy: string, original: string): void {
   rmSync(copy)
 }
 
-/** Runs each contender in turn, `rounds` times, and gives each one's medians and the median ratio to the second. */
+const mediansOf = (runs: Run[]): Omit<Run, 'stdout'> => ({
+  seconds: median(runs.map((run) => run.seconds)),
+  cpuSeconds: median(runs.map((run) => run.cpuSeconds)),
+  peakMiB: median(runs.map((run) => run.peakMiB)),
+})
+
+/** Runs each contender in turn, `rounds` times. Gives the medians of each, and of the first's ratio to each other. */
 export async function alternate(rounds: number, ...contenders: (() => Promise<Run>)[]) {
   const runs: Run[][] = contenders.map(() => [])
   for (let round = 0; round < rounds; round++) {
     for (const [index, contender] of contenders.entries()) runs[index]!.push(await contender())
   }
-  const [ours, theirs] = runs.map((all) => ({
-    seconds: median(all.map((run) => run.seconds)),
-    cpuSeconds: median(all.map((run) => run.cpuSeconds)),
-    peakMiB: median(all.map((run) => run.peakMiB)),
+  const [first = [], ...rest] = runs
+  const others = rest.map((all) => ({
+    theirs: mediansOf(all),
+    ratio: median(first.map((run, round) => run.seconds / all[round]!.seconds)),
   }))
-  const ratio = runs[1] ? median(runs[0]!.map((run, round) => run.seconds / runs[1]![round]!.seconds)) : NaN
-  return { ours: ours!, theirs: theirs!, ratio }
+  return { ours: mediansOf(first), ...others[0]!, others }
 }
 
 export const usageText = ({ seconds, cpuSeconds, peakMiB }: Omit<Run, 'stdout'>): string =>

@@ -5,9 +5,10 @@ import { join } from 'node:path'
 import { randomData, sha256 } from '../test/support/data.js'
 import { startNginx } from '../test/support/nginx.js'
 import { startLongLink } from './long-link.js'
-import { alternate, printTable, rootget, scratchFolder, timed, usageText, type Run } from './measure.js'
+import { rootget, scratchFolder, setting, timed, type Run } from './measure.js'
+import { beside, printRows, started, type Row } from './rows.js'
 
-const ROUNDS = Number(process.env.ROUNDS ?? 5)
+const ROUNDS = setting('ROUNDS', 5)
 const FILES = 2000
 const FILE_BYTES = 20_000
 const LATE_MS = 30
@@ -47,48 +48,38 @@ function checked(count: number, download: (dir: string) => Promise<Run>): () => 
   }
 }
 
-export async function run(names: string[]): Promise<void> {
-  const nginx = await startNginx({ root: www, tls: true, server: 'rewrite ^/(\\d+)/ /$1 break;' })
-  const late = await startLongLink(nginx.port, { roundTripMs: LATE_MS, rate: Infinity })
-  const ours = (list: string, count: number) =>
-    checked(count, (dir) => rootget('get', '-i', list, '-d', dir, '--ca-certificate', nginx.caFile))
-  async function besideAria2(Work: string, url: string, must: string) {
-    const list = listOf(url, FILES)
-    const aria2 = checked(FILES, (dir) =>
-      timed('aria2c', ['--no-conf', '-i', list, '-d', dir, '--ca-certificate', nginx.caFile]),
-    )
-    const { ours: mine, theirs, ratio } = await alternate(ROUNDS, ours(list, FILES), aria2)
-    return {
-      Work,
-      rootget: usageText(mine),
-      Beside: `aria2c: ${usageText(theirs)}`,
-      Result: `${ratio.toFixed(2)}x`,
-      'Must reach': must,
-    }
-  }
-  const rows = {
-    near: () => besideAria2('2,000 files of 20 kB', nginx.url, '2x'),
-    late: () =>
-      besideAria2(`The same, each reply ${LATE_MS} ms late`, `https://127.0.0.1:${late.port}/`, '1x'),
-    async many() {
-      const [most, fewer] = [200_000, 20_000].map((count) => ours(listOf(nginx.url, count), count))
-      const { ours: mine, theirs, ratio } = await alternate(1, most!, fewer!)
-      return {
-        Work: '200,000 files',
-        rootget: usageText(mine),
-        Beside: `20,000: ${usageText(theirs)}`,
-        Result: `${ratio.toFixed(1)}x`,
-        'Must reach': '11x, 256 MiB',
-      }
-    },
-  }
-  try {
-    const table = []
-    for (const [name, row] of Object.entries(rows))
-      if (names.length === 0 || names.includes(name)) table.push(await row())
-    printTable(table)
-  } finally {
-    late.close()
-    await nginx.close()
-  }
+const serve = () => started(startNginx({ root: www, tls: true, server: 'rewrite ^/(\\d+)/ /$1 break;' }))
+
+function byRootget(url: string, caFile: string, count: number): () => Promise<Run> {
+  const list = listOf(url, count)
+  return checked(count, (dir) => rootget('get', '-i', list, '-d', dir, '--ca-certificate', caFile))
 }
+
+function besideAria2(work: string, url: string, caFile: string): Promise<Row[]> {
+  const list = listOf(url, FILES)
+  const aria2 = checked(FILES, (dir) =>
+    timed('aria2c', ['--no-conf', '-i', list, '-d', dir, '--ca-certificate', caFile]),
+  )
+  return beside(work, ROUNDS, byRootget(url, caFile, FILES), ['aria2c', aria2])
+}
+
+async function near(): Promise<Row[]> {
+  const { url, caFile } = await serve()
+  return besideAria2('2,000 files of 20 kB', url, caFile)
+}
+
+async function late(): Promise<Row[]> {
+  const { port, caFile } = await serve()
+  const link = await started(startLongLink(port, { roundTripMs: LATE_MS, rate: Infinity }))
+  return besideAria2(`The same, each reply ${LATE_MS} ms late`, `https://127.0.0.1:${link.port}/`, caFile)
+}
+
+async function many(): Promise<Row[]> {
+  const { url, caFile } = await serve()
+  return beside('200,000 files', 1, byRootget(url, caFile, 200_000), [
+    '20,000',
+    byRootget(url, caFile, 20_000),
+  ])
+}
+
+export const run = (names: string[]): Promise<void> => printRows({ near, late, many }, names)

@@ -1,9 +1,10 @@
 // BitTorrent beside libtorrent: from one seed, as the seed, and from a crowd of capped seeds. Needs python3-libtorrent.
 // SIZE_MIB and ROUNDS set the work; the arguments `from`, `to` and `crowd` choose rows.
+// UTP=1 lets libtorrent dial by uTP, as it does by default.
 import { mkdirSync } from 'node:fs'
 import { join } from 'node:path'
-import { fileURLToPath } from 'node:url'
 import { CLI, launch } from '../test/support/process.js'
+import { AS_IT_COMES, BY_TCP, makeTorrent, PYTHON, TORRENT_PEER } from './libtorrent.js'
 import {
   alternate,
   checkAndRemove,
@@ -20,10 +21,9 @@ import {
 
 const SIZE = Number(process.env.SIZE_MIB ?? 1024) * MiB
 const ROUNDS = Number(process.env.ROUNDS ?? 3)
-const PYTHON = '/usr/bin/python3'
-const PEER = fileURLToPath(new URL('torrent-swarm.py', import.meta.url))
+const LIBTORRENT = process.env.UTP ? AS_IT_COMES : BY_TCP
 /** Below the range that the system hands out. */
-const OUR_PORT = '16881'
+const OUR_ADDRESS = '127.0.0.1:16881'
 
 interface Seed {
   /** Bytes a second. 0 is no cap. */
@@ -51,39 +51,38 @@ function limitOf(seeds: Seed[]): number {
 export async function run(args: string[]): Promise<void> {
   const folder = scratchFolder()
   const path = makeFile(folder, 'f.bin', SIZE)
-  const [torrent, out] = [join(folder, 'f.torrent'), join(folder, 'out')]
+  const [torrent, out] = [await makeTorrent(path, 'v1'), join(folder, 'out')]
   mkdirSync(out)
-  await timed(PYTHON, [PEER, 'make', path, torrent])
 
-  async function byLibtorrent(ports: string[]): Promise<Run> {
-    const result = await timed(PYTHON, [PEER, 'get', torrent, out, ...ports])
+  async function byLibtorrent(addresses: string[]): Promise<Run> {
+    const result = await timed(PYTHON, [TORRENT_PEER, ...LIBTORRENT.flags, 'get', torrent, out, ...addresses])
     checkAndRemove(join(out, 'f.bin'), path)
     return result
   }
-  async function byRootget(ports: string[]): Promise<Run> {
-    const peers = ports.flatMap((port) => ['--bt-peer', `127.0.0.1:${port}`])
+  async function byRootget(addresses: string[]): Promise<Run> {
+    const peers = addresses.flatMap((address) => ['--bt-peer', address])
     const result = await rootget('get', torrent, '-d', out, '--bt-listen', '127.0.0.1:0', ...peers)
     checkAndRemove(join(out, 'f.bin'), path)
     return result
   }
   const fromLibtorrent =
-    (seeds: Seed[], fetch: (ports: string[]) => Promise<Run>) => async (): Promise<Run> => {
+    (seeds: Seed[], fetch: (addresses: string[]) => Promise<Run>) => async (): Promise<Run> => {
       const plans = seeds.map(({ rate, leavesAt }) => `${rate}:${leavesAt}`)
-      const seeder = launch(PYTHON, [PEER, 'seed', torrent, folder, ...plans])
+      const seeder = launch(PYTHON, [TORRENT_PEER, 'seed', torrent, folder, ...plans])
       try {
-        const ports = (await seeder.line(/^\d/)).split(' ')
+        const addresses = (await seeder.line(/^\d/)).split(' ')
         seeder.child.kill('SIGUSR1')
-        return await fetch(ports)
+        return await fetch(addresses)
       } finally {
         await seeder.stop('SIGKILL')
       }
     }
   async function fromRootget(): Promise<Run> {
-    const flags = ['--seed', '--bt-listen', `127.0.0.1:${OUR_PORT}`, ...LOOPBACK]
-    const seeder = launch(process.execPath, [CLI, 'get', torrent, '-d', folder, ...flags])
+    const seeding = ['--seed', '--bt-listen', OUR_ADDRESS, ...LOOPBACK]
+    const seeder = launch(process.execPath, [CLI, 'get', torrent, '-d', folder, ...seeding])
     try {
       await seeder.line(/^magnet:/)
-      return await byLibtorrent([OUR_PORT])
+      return await byLibtorrent([OUR_ADDRESS])
     } finally {
       await seeder.stop()
     }
@@ -101,7 +100,7 @@ export async function run(args: string[]): Promise<void> {
     rows.push({
       [`${SIZE / MiB} MiB, v1`]: title,
       'With rootget': usageText(ours),
-      'libtorrent alone': usageText(theirs),
+      Beside: `${LIBTORRENT.name}: ${usageText(theirs)}`,
       Ratio: `${ratio.toFixed(2)}x`,
       'To the limit': seeds === CROWD ? `${(ours.seconds / limitOf(seeds)).toFixed(2)}x` : '',
     })

@@ -21,6 +21,8 @@ export interface NginxOptions {
   root: string
   /** Loopback addresses to listen on. */
   hosts?: string[]
+  /** A network namespace to run in. `hosts` are then its addresses. */
+  namespace?: string
   /** With a new self-signed certificate for `hosts` and localhost, which needs the openssl command. */
   tls?: boolean
   /** With `tls`, it offers HTTP/2 too. */
@@ -34,6 +36,7 @@ export interface NginxOptions {
 export async function startNginx({
   root,
   hosts = ['127.0.0.1'],
+  namespace,
   tls,
   http2,
   http = '',
@@ -68,12 +71,11 @@ export async function startNginx({
       }
     }`,
   )
-  const nginx = launch(existsSync('/usr/sbin/nginx') ? '/usr/sbin/nginx' : 'nginx', [
-    '-e',
-    'stderr',
-    '-c',
-    config,
-  ])
+  const command = existsSync('/usr/sbin/nginx') ? '/usr/sbin/nginx' : 'nginx'
+  const args = ['-e', 'stderr', '-c', config]
+  const nginx = namespace
+    ? launch('ip', ['netns', 'exec', namespace, command, ...args])
+    : launch(command, args)
   const close = async () => {
     await nginx.stop('SIGKILL')
     rmSync(folder, { recursive: true, force: true })
