@@ -3,7 +3,8 @@ import { build } from 'esbuild'
 import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { joinChunks } from './join-chunks.js'
+import { builtinsOnDemand, trimPackages } from './build-plugins.js'
+import { joinCommand, joinLibrary } from './join-chunks.js'
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)))
 await import('./build-kernels.js')
@@ -14,38 +15,19 @@ const { dependencies } = manifestOf('.')
 
 // What package.json lists under `dependencies` stays outside, so that users get its fixes. libp2p is bundled:
 // as hundreds of modules it takes half a second longer to load, and rootget relies on details of its versions.
-const keepDependenciesOutside = {
+const keepDependenciesOutside = (except = []) => ({
   name: 'dependencies',
   setup: ({ onResolve }) =>
     onResolve({ filter: /^[^./]/ }, ({ path, importer }) => {
       const [name] = /^(@[^/]+\/)?[^/]+/.exec(path)
-      return name in dependencies && !importer.includes('node_modules') ? { external: true } : undefined
+      const isOutside = name in dependencies && !except.includes(name) && !importer.includes('node_modules')
+      return isOutside ? { external: true } : undefined
     }),
-}
+})
 
-// What undici's client asks for and rootget has no use of, or not at once. Each would add to the start of every `get`.
-const UNDICI_STUBS = {
-  // Only for a request that has a body.
-  '../web/fetch/body.js': '',
-  'node:http': '',
-  'node:assert':
-    "module.exports = (holds, message = 'undici: assertion failed') => { if (!holds) throw new Error(message) }",
-  // One of the parser's two builds is enough: the one that runs everywhere.
-  '../llhttp/llhttp_simd-wasm.js': "module.exports = require('undici/lib/llhttp/llhttp-wasm.js')",
-  './client-h2.js': "module.exports = (...args) => require('undici/lib/dispatcher/client-h2.js')(...args)",
-}
-const trimUndici = {
-  name: 'undici',
-  setup({ onResolve, onLoad }) {
-    onResolve({ filter: /^(\.|node:)/ }, ({ path, importer }) =>
-      path in UNDICI_STUBS && /node_modules.undici/.test(importer) ? { path, namespace: 'stub' } : undefined,
-    )
-    onLoad({ filter: /./, namespace: 'stub' }, ({ path }) => ({
-      contents: UNDICI_STUBS[path],
-      resolveDir: '.',
-    }))
-  },
-}
+// The command has its own copy of these, as Node takes milliseconds to load each. A package that is only an ES module
+// must be listed here or be imported by `import()`, since Node 22 could not `require` one before 22.12.
+const IN_THE_COMMAND = ['@noble/ciphers', 'ipaddr.js', 'lru-cache', 'p-limit', 'pretty-bytes', 'valibot']
 
 const common = {
   outdir: 'dist',
@@ -55,23 +37,39 @@ const common = {
   target: 'node20.19',
   logLevel: 'warning',
 }
-rmSync('dist/chunks', { recursive: true, force: true })
-const { metafile } = await build({
-  ...common,
-  entryPoints: ['src/cli.ts', 'src/index.ts'],
-  chunkNames: 'chunks/[name]-[hash]',
-  splitting: true,
-  metafile: true,
-  plugins: [keepDependenciesOutside, trimUndici],
-  // Some of the bundled packages are CommonJS, and ask for Node's own modules by `require`.
-  banner: { js: 'const require = (name) => process.getBuiltinModule(name);' },
-})
-await joinChunks(metafile.outputs)
-await build({ ...common, entryPoints: ['src/verify/hashing/hash-worker.ts'] })
+const split = { ...common, chunkNames: 'chunks/[name]-[hash]', splitting: true, metafile: true, write: false }
+for (const folder of ['dist/chunks', 'dist/command']) rmSync(folder, { recursive: true, force: true })
+const [library, command] = await Promise.all([
+  build({
+    ...split,
+    entryPoints: ['src/index.ts'],
+    plugins: [keepDependenciesOutside(), ...trimPackages],
+    // Some of the bundled packages are CommonJS, and ask for Node's own modules by `require`.
+    banner: { js: 'const require = (name) => process.getBuiltinModule(name);' },
+  }),
+  build({
+    ...split,
+    entryPoints: ['src/commands/main.ts'],
+    plugins: [keepDependenciesOutside(IN_THE_COMMAND), ...trimPackages],
+    define: { MANIFEST: '"../../package.json"' },
+  }),
+  build({ ...common, entryPoints: ['src/cli.ts'], plugins: [builtinsOnDemand] }),
+  build({
+    ...common,
+    entryPoints: ['src/verify/hashing/hash-worker.ts'],
+    plugins: [builtinsOnDemand],
+    define: { MANIFEST: '"../package.json"' },
+    // A worker reads no XML.
+    external: ['../util/xml.js'],
+  }),
+])
+await Promise.all([joinLibrary(library), joinCommand(command)])
 chmodSync('dist/cli.js', 0o755)
 
 const bundled = new Set(
-  Object.keys(metafile.inputs).flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []),
+  Object.keys({ ...library.metafile.inputs, ...command.metafile.inputs }).flatMap(
+    (path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? [],
+  ),
 )
 const notices = [...bundled].sort().map((folder) => {
   const { name, version, license } = manifestOf(folder)

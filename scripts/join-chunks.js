@@ -1,15 +1,19 @@
-// esbuild makes a chunk for each set of commands that share code, so a plain `get` would load nearly 50 files, at a
-// millisecond each. This joins those into two: what the library needs too, and what only the command does.
-import { rmSync } from 'node:fs'
-import { isAbsolute, relative } from 'node:path'
+// esbuild makes a chunk for each set of commands that share code, so a plain `get` would load nearly 50 files, at up
+// to a millisecond each. This joins the chunks that load together, and writes the result.
+import { transform } from 'esbuild'
+import { dirname, isAbsolute, relative, resolve } from 'node:path'
 import { rolldown } from 'rolldown'
 
-const LIBRARY = ['src/index.ts', 'src/net/http/client.ts']
-const GET = ['src/cli.ts', 'src/commands/get/run.ts']
+const HTTP = 'src/net/http/client.ts'
 
 /** The chunks that load when these sources do. */
 function chunksOf(sources, outputs) {
-  const found = new Set(Object.keys(outputs).filter((path) => sources.includes(outputs[path].entryPoint)))
+  const entryOf = (source) => {
+    const chunk = Object.keys(outputs).find((path) => outputs[path].entryPoint === source)
+    if (!chunk) throw new Error(`${source} starts no chunk`)
+    return chunk
+  }
+  const found = new Set(sources.map(entryOf))
   for (const chunk of found) {
     for (const { path, kind, external } of outputs[chunk].imports) {
       if (kind === 'import-statement' && !external) found.add(path)
@@ -18,29 +22,81 @@ function chunksOf(sources, outputs) {
   return found
 }
 
-/** `outputs` is from esbuild's metafile. */
-export async function joinChunks(outputs) {
-  const [library, get] = [chunksOf(LIBRARY, outputs), chunksOf([...GET, LIBRARY[1]], outputs)]
+/** A chunk goes to the first of `groups` whose sources load it. */
+async function join({ metafile, outputFiles }, entry, groups, output) {
+  const texts = new Map(outputFiles.map(({ path, text }) => [path, text]))
+  const members = Object.entries(groups).map(([name, sources]) => [name, chunksOf(sources, metafile.outputs)])
   const groupOf = (id) => {
     const path = relative('.', id).replaceAll('\\', '/')
-    if (!get.has(path) || !path.includes('/chunks/')) return null
-    return library.has(path) ? 'engine' : 'command'
+    return (path !== entry && members.find(([, chunks]) => chunks.has(path))?.[0]) || null
+  }
+  const fromEsbuild = {
+    name: 'esbuild',
+    resolveId: (id, importer) => resolve(importer ? dirname(importer) : '.', id),
+    load: (id) => texts.get(id),
   }
   const bundle = await rolldown({
-    input: ['dist/cli.js', 'dist/index.js'],
+    input: resolve(entry),
     platform: 'node',
     external: (id) => !id.startsWith('.') && !isAbsolute(id),
     treeshake: false,
     preserveEntrySignatures: 'allow-extension',
+    plugins: [fromEsbuild],
   })
-  const output = {
-    dir: 'dist',
-    chunkFileNames: 'chunks/[name]-[hash].js',
+  await bundle.write({
     codeSplitting: { groups: [{ name: groupOf, debugName: 'start' }], includeDependenciesRecursively: false },
     comments: { jsdoc: false },
-  }
-  const { output: written } = await bundle.write(output)
+    ...output,
+  })
   await bundle.close()
-  const kept = new Set(written.map(({ fileName }) => `dist/${fileName}`))
-  for (const path of Object.keys(outputs)) if (!kept.has(path)) rmSync(path)
 }
+
+export const joinLibrary = (built) =>
+  join(
+    built,
+    'dist/index.js',
+    { engine: ['src/index.ts', HTTP] },
+    { dir: 'dist', chunkFileNames: 'chunks/[name]-[hash].js' },
+  )
+
+// Makes each file what src/commands/start/scripts.ts loads. V8 keeps a script's text in memory, so it is made short,
+// and ASCII, which takes one byte a letter. Lines stay short too: Node prints the whole line of an uncaught error.
+async function scriptOf(text) {
+  const { code } = await transform(text.replace(/(?<![.\w$])import\((?=")/g, 'importPackage('), {
+    minifyWhitespace: true,
+    lineLimit: 200,
+    legalComments: 'none',
+  })
+  // esbuild has escaped all but regular expressions.
+  const ascii = code.replace(
+    /[\u0080-\uffff]/g,
+    (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  )
+  return `(function (exports, require, module, __filename, __dirname, importPackage) {${ascii}})`
+}
+
+const asScripts = {
+  name: 'scripts',
+  async generateBundle(_options, chunks) {
+    await Promise.all(Object.values(chunks).map(async (chunk) => (chunk.code = await scriptOf(chunk.code))))
+  },
+}
+
+export const joinCommand = (built) =>
+  join(
+    built,
+    'dist/main.js',
+    {
+      commands: ['src/commands/main.ts'],
+      engine: ['src/commands/get/run.ts', HTTP],
+      peers: ['src/net/peer/network.ts'],
+    },
+    {
+      dir: 'dist/command',
+      format: 'cjs',
+      strict: true,
+      chunkFileNames: '[name]-[hash].js',
+      minify: false,
+      plugins: [asScripts],
+    },
+  )

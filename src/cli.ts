@@ -1,14 +1,12 @@
 #!/usr/bin/env node
-import { createProgram } from './commands/all.js'
-import { runProgram } from './commands/run.js'
-import { addressSpaceCap, reservesLittle } from './util/address-space.js'
-import { keepThreadPoolAwake } from './util/thread-pool.js'
+// The command is built into scripts, in dist/command/, since Node 20 cannot cache the compiled code of a module.
+import { join } from 'node:path'
+import type * as Main from './commands/main.js'
+import { cacheFolder } from './commands/start/cache-folder.js'
+import { CodeCache, kindOfRun } from './commands/start/code-cache.js'
+import { scriptLoader } from './commands/start/scripts.js'
 
-if (addressSpaceCap() !== undefined) {
-  const { relaunch, endWithParent } = await import('./commands/relaunch.js')
-  if (!reservesLittle()) await relaunch()
-  if (process.env.ROOTGET_PARENT) endWithParent()
-}
-keepThreadPoolAwake()
-const isAria2c = /(^|[\\/])aria2c(\.\w+)?$/.test(process.argv[1] ?? '')
-await runProgram(createProgram(), [...(isAria2c ? ['aria2c'] : []), ...process.argv.slice(2)])
+const folder = cacheFolder()
+const cache = folder === undefined ? undefined : new CodeCache(folder, kindOfRun(process.argv.slice(2)))
+const load = scriptLoader(join(import.meta.dirname, 'command'), cache)
+await (load('./main.js') as typeof Main).main()

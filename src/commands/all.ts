@@ -15,24 +15,27 @@ import { registerSeed } from './seed.js'
 import { registerVerify } from './verify.js'
 import { withExamples } from './common.js'
 
-/** In the order of `--help`. */
-const COMMANDS: ((program: Command) => void)[] = [
-  registerGet,
-  registerHash,
-  registerPublish,
-  registerSeed,
-  registerVerify,
-  registerInspect,
-  registerHub,
-  registerFollow,
-  registerHoldings,
-  registerDaemon,
-  registerQueue,
-  registerAria2c,
-  registerCompletion,
+type Register = (program: Command, args?: readonly string[]) => void
+
+/** In the order of `--help`. Those with a name add just that command, and need none of the others. */
+const COMMANDS: [name: string | undefined, Register][] = [
+  ['get', registerGet],
+  ['hash', registerHash],
+  ['publish', registerPublish],
+  ['seed', registerSeed],
+  ['verify', registerVerify],
+  ['inspect', registerInspect],
+  ['hub', registerHub],
+  ['follow', registerFollow],
+  ['holdings', registerHoldings],
+  ['daemon', registerDaemon],
+  [undefined, registerQueue],
+  ['aria2c', registerAria2c],
+  [undefined, registerCompletion],
 ]
 
-export function createProgram(): Command {
+/** With `args`, it may leave out what they cannot reach, to keep the start quick. */
+export function createProgram(args: readonly string[] = []): Command {
   // Commands inherit these settings, so they come first.
   const program = new Command('rootget')
     .description(
@@ -45,7 +48,9 @@ export function createProgram(): Command {
     .exitOverride()
     // `runProgram` reports bad usage as it does any other error.
     .configureOutput({ outputError: () => {} })
-  for (const register of COMMANDS) register(program)
+  const named = COMMANDS.find(([name]) => name !== undefined && name === args[0])
+  if (named) named[1](program, args)
+  else for (const [, register] of COMMANDS) register(program)
   return withExamples(program, [
     ['Download a link', "rootget get 'magnet:?xt=urn:fuchsia:...'"],
     [

@@ -80,6 +80,22 @@ export function addFlags(command: Command, rows: readonly OptionRow[]): Command 
   return command
 }
 
+/** Of `--name=value` or `--name`. */
+const nameIn = (arg: string): string => /^--[^=]*/.exec(arg)?.[0] ?? arg
+
+/**
+ * The rows that it takes to parse `args`, since commander needs milliseconds for them all. If a flag is not simply a
+ * row's, all are kept: help lists them, and so may the message for a misspelt one.
+ */
+export function rowsToParse(rows: readonly OptionRow[], args?: readonly string[]): readonly OptionRow[] {
+  if (!args) return rows
+  const named = args
+    .filter((arg) => arg.startsWith('-') && arg !== '--json')
+    .map(nameIn)
+    .map((name) => rows.find(({ flag, short }) => name === `--${flag}` || (short && name === `-${short}`)))
+  return named.includes(undefined) ? rows : rows.filter((row) => row.env ?? named.includes(row))
+}
+
 export const rowsUnder = (...headings: Heading[]): OptionRow[] =>
   OPTIONS.filter(({ heading, only }) => headings.includes(heading) && only !== 'daemon')
 
@@ -121,7 +137,7 @@ export function addHiddenFlags(command: Command, args: readonly string[]): void 
       command.addOption(offSwitch(option.attributeName(), option.name()))
   }
   const place = PLACES.get(command.name())
-  if (!place || typed === '') return
+  if (!place || args.every((arg) => !arg.startsWith('-') || has(nameIn(arg)))) return
   const ours = OPTIONS.flatMap(({ flag, name, short, kind }) => [
     { name: flag, short, isSwitch: !kind.word },
     { name, short: undefined, isSwitch: !kind.word },

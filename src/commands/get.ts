@@ -1,9 +1,9 @@
 import type { Command } from 'commander'
 import { optionsFor } from '../options/table.js'
 import { jsonOption, withExamples, type Flags } from './common.js'
-import { addFlags, withLog } from './flags.js'
+import { addFlags, rowsToParse, withLog } from './flags.js'
 
-export function registerGet(program: Command): void {
+export function registerGet(program: Command, args?: readonly string[]): void {
   const command = program
     .command('get')
     .description('download a file, checking each segment before it is written')
@@ -12,7 +12,7 @@ export function registerGet(program: Command): void {
       'links, URNs and mirror URLs of one file, a Metalink, a torrent, or hf://OWNER/REPO',
     )
     .addOption(jsonOption())
-  withExamples(withLog(addFlags(command, optionsFor('get'))), [
+  withExamples(withLog(addFlags(command, rowsToParse(optionsFor('get'), args))), [
     ['A link from "publish" or "seed"', "rootget get 'magnet:?xt=urn:fuchsia:...'"],
     [
       'Two mirrors, checked against a published list',

@@ -1,4 +1,6 @@
-import { crc32 } from 'node:zlib'
+/** zlib's, which is loaded late: most downloads do without. */
+export const crc32 = (bytes: Uint8Array, earlier?: number): number =>
+  process.getBuiltinModule('node:zlib').crc32(bytes, earlier)
 
 /** CRC-32's polynomial. In its order of bits, the highest bit is the constant term. */
 const POLYNOMIAL = 0xedb88320

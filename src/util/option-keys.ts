@@ -7,6 +7,7 @@ export const plainName = (key: string): string => key.toLowerCase().replace(/[-_
 
 /** Whether two words are the same but for one letter that is added, left out or changed, or two that are swapped. */
 function isNear(a: string, b: string): boolean {
+  if (Math.abs(a.length - b.length) > 1) return false
   let at = 0
   while (at < a.length && a[at] === b[at]) at++
   const restsMatch = (skipA: number, skipB: number): boolean => a.slice(at + skipA) === b.slice(at + skipB)
@@ -52,6 +53,8 @@ const KEYS = Object.entries({
   caFile: /^ca(cert(ificate)?)?$/,
 })
 
+const PLAIN_KEYS = KEYS.map(([known]) => [known, plainName(known)] as const)
+
 const PROXY_KEY = /^(https?|ftp)Proxy(User|Password)?$/
 
 /** What the library cannot do as an option. */
@@ -68,8 +71,8 @@ function adviceFor(key: string, value: unknown): string | undefined {
       ? undefined
       : 'trust a certificate with caFile, or give access: { checkCertificate: false }'
   if (PROXY_KEY.test(key)) return undefined
-  const misspelt = KEYS.find(
-    ([known]) => name === plainName(known) || (known.length > 5 && isNear(name, plainName(known))),
+  const misspelt = PLAIN_KEYS.find(
+    ([known, plain]) => name === plain || (known.length > 5 && isNear(name, plain)),
   )
   if (misspelt) return `use ${misspelt[0]}`
   if (value === false || value === 'false') return undefined

@@ -13,7 +13,10 @@ import { randomData } from '../support/data.js'
 import { startMirror } from '../support/mirror.js'
 import { freePort } from '../support/nginx.js'
 import { until } from '../support/process.js'
+import { useScratchState } from '../support/scratch-state.js'
 import { usageOf } from '../support/usage.js'
+
+process.on('exit', useScratchState())
 
 const [DOWNLOADS, PEERS, READERS, KILLS, SIZE] = [50, 100, 200, 20, 3 << 20]
 const STEADY_SECONDS = Number(process.env.STEADY_SECONDS ?? 90)

@@ -1,7 +1,7 @@
 // Fetches a file as one stream from one source. A stream that is cut starts again, and is never joined to another.
-import { crc32 } from 'node:zlib'
 import type { Description } from '../../net/source.js'
 import type { Pipe } from '../../store/output/pipe.js'
+import { crc32 } from '../../util/crc.js'
 import { ExitCode, NetworkError } from '../../util/errors.js'
 import { lengthOf, overlap, type ByteRange } from '../../util/ranges.js'
 import type { Attempt, Subject } from '../attempt.js'

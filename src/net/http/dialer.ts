@@ -1,4 +1,4 @@
-import { lookup as systemLookup, type LookupAddress } from 'node:dns'
+import type { LookupAddress } from 'node:dns'
 import { isIP, type LookupFunction, type OnReadOpts, type Socket } from 'node:net'
 import type { ConnectionOptions, TLSSocket } from 'node:tls'
 import buildConnector from 'undici/lib/core/connect.js'
@@ -217,7 +217,7 @@ export class Dialer {
 
   async #resolve(host: string, publicOnly: boolean): Promise<LookupAddress[]> {
     const found = await new Promise<LookupAddress[]>((resolve, reject) => {
-      const lookup = this.#options.lookup ?? systemLookup
+      const lookup = this.#options.lookup ?? process.getBuiltinModule('node:dns').lookup
       lookup(host, { all: true }, (error, addresses) =>
         error ? reject(error) : resolve(addresses as LookupAddress[]),
       )

@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream'
-import { crc32 } from 'node:zlib'
 import { Notifier } from '../../util/async.js'
+import { crc32 } from '../../util/crc.js'
 import { overlap, piecesOf, type ByteRange } from '../../util/ranges.js'
 import { KiB, MiB } from '../../util/units.js'
 import type { VerifiedSegment } from '../../verify/types.js'
