@@ -47,8 +47,8 @@ export function keep(view: Uint8Array): { bytes: Uint8Array; release: () => void
   return { bytes: view, release: () => letGo(memory) }
 }
 
-function capacityFor(length: number): number {
-  let capacity = SMALLEST
+function capacityFor(length: number, smallest: number): number {
+  let capacity = smallest
   while (capacity < length) capacity *= 2
   return capacity
 }
@@ -56,12 +56,14 @@ function capacityFor(length: number): number {
 /** A budget of reusable buffers in shared memory, which worker threads can hash without a copy. */
 export class BufferPool {
   #budget: number
+  readonly #smallest: number
   readonly #waiting = new Set<{ length: number; grant: (buffer: Uint8Array) => void }>()
   #used = 0
 
-  /** A buffer larger than the budget is granted when nothing else is out. */
-  constructor(budget: number) {
+  /** A buffer larger than the budget is granted when nothing else is out. None is under `smallest`, a power of two. */
+  constructor(budget: number, smallest = SMALLEST) {
     this.#budget = budget
+    this.#smallest = smallest
   }
 
   get budget(): number {
@@ -103,7 +105,7 @@ export class BufferPool {
   }
 
   #take(length: number): Uint8Array | undefined {
-    const capacity = capacityFor(length)
+    const capacity = capacityFor(length, this.#smallest)
     if (this.#used > 0 && this.#used + capacity > this.#budget) return undefined
     this.#used += capacity
     const reused = spare.get(capacity)?.pop()

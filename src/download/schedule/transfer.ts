@@ -21,8 +21,10 @@ import { Scheduler } from './scheduler.js'
 /** What a request gathers before it is checked and written, and so what a crash can lose of it. */
 const SEGMENT_BYTES = 512 * KiB
 /** Each segment is handed between threads several times, which at this speed is worth doing less often. */
-const FAST_SEGMENT_BYTES = 2 * MiB
+const FAST_SEGMENT_BYTES = MiB
 const FAST_SPEED = 150 * MiB
+/** From this size, all buffers can hold a fast segment. Buffers of many sizes would each leave spares behind. */
+const LARGE_FILE_BYTES = 32 * MiB
 /** The buffers of the requests under way. Those being checked and written get a few more. */
 const RECEIVING_BYTES = 24 * MiB
 const SETTLING_BYTES = 6 * MiB
@@ -78,6 +80,7 @@ class Transfer {
   readonly #outcome = deferred()
   readonly #spooled: boolean
   readonly #smallestSegment: number
+  readonly #bufferBytes: number
   #failure: Error | undefined
   #progressAt = performance.now()
   #quietSources = 0
@@ -94,7 +97,9 @@ class Transfer {
     const segment = Math.max(SEGMENT_BYTES, this.#spooled ? 0 : 2 ** Math.ceil(Math.log2(blockSize)))
     this.#smallestSegment = segment
     const buffered = Math.max(3, Math.floor((supply.receivingBytes ?? RECEIVING_BYTES) / segment))
-    this.#buffers = new BufferPool(Math.max(segment, SETTLING_BYTES))
+    const isLarge = size >= LARGE_FILE_BYTES
+    this.#bufferBytes = isLarge ? Math.max(segment, FAST_SEGMENT_BYTES) : segment
+    this.#buffers = new BufferPool(Math.max(segment, SETTLING_BYTES), isLarge ? FAST_SEGMENT_BYTES : undefined)
     this.#scheduler = new Scheduler({
       ...sources.options,
       size,
@@ -205,10 +210,10 @@ class Transfer {
     const witness = this.#plan.witness?.(member)
     const check = checker.open(this.#verdicts(request, member, witness), this.#plan.signal)
     const isFast =
-      (flow.meters[0]?.speed ?? 0) > FAST_SPEED && this.#buffers.budget < RECEIVING_BYTES + 2 * SETTLING_BYTES
-    const segment = Math.max(this.#smallestSegment, isFast ? FAST_SEGMENT_BYTES : 0)
+      (flow.meters[0]?.speed ?? 0) > FAST_SPEED && this.#buffers.budget < RECEIVING_BYTES + SETTLING_BYTES
+    const segment = isFast ? this.#bufferBytes : this.#smallestSegment
     // Each request brings room for one buffer, so none waits for one that a stalled request holds.
-    this.#buffers.budget += segment
+    this.#buffers.budget += this.#bufferBytes
     const receiver = new Receiver({
       range: request.range,
       buffers: this.#buffers,
@@ -231,7 +236,7 @@ class Transfer {
     } catch (error) {
       if (!signal.aborted) this.#fail(error)
     }
-    this.#buffers.budget -= segment
+    this.#buffers.budget -= this.#bufferBytes
     await receiver.finish()
     await check.close?.()
     scheduler.settled(request)
