@@ -3,6 +3,7 @@ import { constants, createWriteStream, openSync } from 'node:fs'
 import { Socket } from 'node:net'
 import type { Readable, Writable } from 'node:stream'
 import { finished } from 'node:stream/promises'
+import { pour } from '../../store/output/chunks.js'
 import { pause } from '../../util/async.js'
 import { codeOf, fileError } from '../../util/errors.js'
 import { printable } from '../../util/text.js'
@@ -36,7 +37,8 @@ class Device {
   }
 
   take(readable: Readable): void {
-    readable.pipe(this.stream)
+    pour(readable, this.stream)
+    readable.once('end', () => this.stream.end())
     void this.#ended.then(() => this.failure && readable.destroy())
   }
 

@@ -8,6 +8,7 @@ import type { Download, DownloadOptions } from '../../download/types.js'
 import type { Target } from '../../link/target.js'
 import { isStandardOutput } from '../../options/paths.js'
 import type { Settings } from '../../options/table.js'
+import { pour } from '../../store/output/chunks.js'
 import { swallow } from '../../util/debug-log.js'
 import { interruptSignal } from '../common.js'
 
@@ -22,7 +23,7 @@ export interface Outlet {
 
 const STANDARD_OUTPUT: Outlet = {
   name: 'standard output',
-  take: (readable) => void readable.pipe(process.stdout, { end: false }),
+  take: (readable) => pour(readable, process.stdout),
   async flushed() {
     if (process.stdout.writableNeedDrain) await once(process.stdout, 'drain').catch(swallow)
   },

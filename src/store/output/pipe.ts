@@ -2,14 +2,13 @@ import { Readable } from 'node:stream'
 import { Notifier } from '../../util/async.js'
 import { crc32 } from '../../util/crc.js'
 import { overlap, piecesOf, type ByteRange } from '../../util/ranges.js'
-import { KiB, MiB } from '../../util/units.js'
+import { MiB } from '../../util/units.js'
 import type { VerifiedSegment } from '../../verify/types.js'
+import { CHUNK_BYTES, chunkOf } from './chunks.js'
 import type { Output } from './output.js'
 
 /** How far the download may run ahead of the reader. */
 const AHEAD_BYTES = 16 * MiB
-/** Small buffers are reused by the allocator, where large ones would each be mapped afresh. */
-const CHUNK_BYTES = 64 * KiB
 
 /** Turns bytes that arrive in any order into a stream in order, with backpressure. */
 export class Pipe implements Output {
@@ -53,7 +52,7 @@ export class Pipe implements Output {
       { start: this.position, end: this.#window.end },
     )
     for (const { start, end } of kept ? piecesOf(kept, CHUNK_BYTES) : []) {
-      this.#early.set(start, Buffer.from(bytes.subarray(start - offset, end - offset)))
+      this.#early.set(start, chunkOf(bytes.subarray(start - offset, end - offset)))
     }
     this.#flow(this.#wanted)
   }
