@@ -1,5 +1,6 @@
 // What the build changes in the code that it bundles, so that a command starts sooner.
 import { readFileSync } from 'node:fs'
+import llhttp from 'undici/lib/llhttp/constants.js'
 
 /** Answers those imports of the package `name` that `stubs` has a text for. */
 const withStubs = (name, stubs) => ({
@@ -22,6 +23,10 @@ const undici = withStubs('undici', {
     "module.exports = (holds, message = 'undici: assertion failed') => { if (!holds) throw new Error(message) }",
   // One of the parser's two builds is enough: the one that runs everywhere.
   '../llhttp/llhttp_simd-wasm.js': "module.exports = require('undici/lib/llhttp/llhttp-wasm.js')",
+  // Of its many tables, the client reads two.
+  '../llhttp/constants.js': `module.exports = ${JSON.stringify({ ERROR: llhttp.ERROR, TYPE: llhttp.TYPE })}`,
+  // A quick way to put a header's name in lower case, which takes longer to build than it saves. undici has another.
+  './tree': 'exports.tree = { lookup: () => null }',
   './client-h2.js': "module.exports = (...args) => require('undici/lib/dispatcher/client-h2.js')(...args)",
 })
 
@@ -45,13 +50,12 @@ const peerStore = {
 
 export const trimPackages = [undici, commander, noise, peerStore]
 
-/** An `import` of one of Node's modules reads all its exports, and so loads what they would load only on first use. */
-export const builtinsOnDemand = {
-  name: 'builtins',
-  setup({ onResolve, onLoad }) {
-    onResolve({ filter: /^node:/ }, ({ path }) => ({ path, namespace: 'builtin' }))
-    onLoad({ filter: /./, namespace: 'builtin' }, ({ path }) => ({
-      contents: `module.exports = process.getBuiltinModule('${path}')`,
-    }))
-  },
-}
+/**
+ * Rewrites a built module's imports of Node's own modules. An `import` reads all their exports, and so loads what they
+ * would load only on first use.
+ */
+export const withBuiltinsOnDemand = (code) =>
+  code.replace(
+    /^import (\{[^}]*\}) from ("node:[\w/]+");$/gm,
+    (_, names, id) => `const ${names.replaceAll(' as ', ': ')} = process.getBuiltinModule(${id});`,
+  )

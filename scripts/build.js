@@ -3,7 +3,7 @@ import { build } from 'esbuild'
 import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { builtinsOnDemand, trimPackages } from './build-plugins.js'
+import { trimPackages, withBuiltinsOnDemand } from './build-plugins.js'
 import { joinCommand, joinLibrary } from './join-chunks.js'
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)))
@@ -36,8 +36,17 @@ const common = {
   platform: 'node',
   target: 'node20.19',
   logLevel: 'warning',
+  write: false,
 }
-const split = { ...common, chunkNames: 'chunks/[name]-[hash]', splitting: true, metafile: true, write: false }
+
+/** Builds one file of dist/ that holds all its code. */
+async function buildAlone(source, options) {
+  const define = { MANIFEST: '"../package.json"' }
+  const { outputFiles } = await build({ ...common, entryPoints: [source], define, ...options })
+  for (const { path, text } of outputFiles) writeFileSync(path, withBuiltinsOnDemand(text))
+}
+
+const split = { ...common, chunkNames: 'chunks/[name]-[hash]', splitting: true, metafile: true }
 for (const folder of ['dist/chunks', 'dist/command']) rmSync(folder, { recursive: true, force: true })
 const [library, command] = await Promise.all([
   build({
@@ -53,15 +62,9 @@ const [library, command] = await Promise.all([
     plugins: [keepDependenciesOutside(IN_THE_COMMAND), ...trimPackages],
     define: { MANIFEST: '"../../package.json"' },
   }),
-  build({ ...common, entryPoints: ['src/cli.ts'], plugins: [builtinsOnDemand] }),
-  build({
-    ...common,
-    entryPoints: ['src/verify/hashing/hash-worker.ts'],
-    plugins: [builtinsOnDemand],
-    define: { MANIFEST: '"../package.json"' },
-    // A worker reads no XML.
-    external: ['../util/xml.js'],
-  }),
+  buildAlone('src/cli.ts'),
+  // A worker reads no XML.
+  buildAlone('src/verify/hashing/hash-worker.ts', { external: ['../util/xml.js'] }),
 ])
 await Promise.all([joinLibrary(library), joinCommand(command)])
 chmodSync('dist/cli.js', 0o755)

@@ -28,7 +28,10 @@ async function join({ metafile, outputFiles }, entry, groups, output) {
   const members = Object.entries(groups).map(([name, sources]) => [name, chunksOf(sources, metafile.outputs)])
   const groupOf = (id) => {
     const path = relative('.', id).replaceAll('\\', '/')
-    return (path !== entry && members.find(([, chunks]) => chunks.has(path))?.[0]) || null
+    // Joined with others, the library's entry would export what they share.
+    if (path === 'dist/index.js') return null
+    if (id.includes('rolldown/runtime')) return members[0][0]
+    return members.find(([, chunks]) => chunks.has(path))?.[0] ?? null
   }
   const fromEsbuild = {
     name: 'esbuild',
@@ -87,7 +90,7 @@ export const joinCommand = (built) =>
     built,
     'dist/main.js',
     {
-      commands: ['src/commands/main.ts'],
+      commands: ['src/commands/main.ts', 'src/verify/hashing/files.ts'],
       engine: ['src/commands/get/run.ts', HTTP],
       peers: ['src/net/peer/network.ts'],
     },

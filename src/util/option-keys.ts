@@ -84,8 +84,11 @@ function adviceFor(key: string, value: unknown): string | undefined {
   return meant && `use ${meant[0]}`
 }
 
+/** The library's keys that every command gives. To find one harmless takes milliseconds, the first time. */
+const USUAL_KEYS = ['access', 'checksumLists', 'listen', 'onNote', 'seed', 'signal', 'unshared']
+
 /** Keys that are known, or that have been found harmless whatever their value. A long list has the same few again and again. */
-const accepted = new Set(['checksum', 'checksums', ...KEYS.map(([known]) => known)])
+const accepted = new Set(['checksum', 'checksums', ...USUAL_KEYS, ...KEYS.map(([known]) => known)])
 
 /** Throws a UsageError for an unknown key that bears on what is written or trusted. */
 export function checkKeys(options: object): void {

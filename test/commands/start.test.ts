@@ -208,7 +208,7 @@ test('the kind of a run holds none of its values', () => {
 })
 
 test.skipIf(process.platform === 'win32')(
-  'a plain get loads four scripts, no package, and none of the heavy parts of Node',
+  'a plain get loads two scripts, no package, and none of the heavy parts of Node',
   async () => {
     const [file, caches, cwd] = [await published(MiB), tempFolder(), tempFolder()]
     const spy = join(caches, 'spy.cjs')
@@ -222,7 +222,7 @@ test.skipIf(process.platform === 'win32')(
     expect(ofNode).toContain('NativeModule net')
     expect(ofNode.filter((name) => / (tls|https?2?|zlib|dns|child_process)$/.test(name))).toEqual([])
     const scripts = readdirSync(join(caches, 'rootget/code')).map((name) => /^[a-z]+/.exec(name)[0])
-    expect(scripts).toEqual(['commands', 'engine', 'main', 'rolldown'])
+    expect(scripts).toEqual(['engine', 'main'])
   },
 )
 
@@ -241,6 +241,14 @@ test('every package that a script requires loads where Node cannot require an ES
     ...names,
   ]
   expect(await start(process.execPath, args, { cwd: folder }).exited).toMatchObject({ code: 0 })
+})
+
+test('the built library exports what its source does, and no more', async () => {
+  const script = 'console.log(JSON.stringify(Object.keys(await import("./index.js"))))'
+  const { stdout } = await start(process.execPath, ['--input-type=module', '-e', script], {
+    cwd: dirname(CLI),
+  }).exited
+  expect(JSON.parse(stdout)).toEqual(Object.keys(await import('../../src/index.js')).sort())
 })
 
 describe('a program that is built for one command line', () => {
