@@ -8,9 +8,11 @@ const DIAGONALS = range(4).map((i) => [i, 4 + ((i + 1) % 4), 8 + ((i + 2) % 4), 
 
 const initial = (word) => `i32x4.splat(${IV[word] | 0})`
 
+/** By whole bytes it is a swizzle, whose pattern V8 keeps at hand. It would build a shuffle's anew each time. */
 function rotate(word, bits) {
-  if (bits !== 16) return `v128.or(i32x4.shr_u(${word}, ${bits}), i32x4.shl(${word}, ${32 - bits}))`
-  return `v128.shuffle<u16>(${word}, ${word}, 1, 0, 3, 2, 5, 4, 7, 6)`
+  if (bits % 8 !== 0) return `v128.or(i32x4.shr_u(${word}, ${bits}), i32x4.shl(${word}, ${32 - bits}))`
+  const pattern = range(16).map((byte) => (byte & ~3) + ((byte + bits / 8) & 3))
+  return `i8x16.swizzle(${word}, i8x16(${pattern}))`
 }
 
 const halfMix = ([a, b, c, d], word, [first, second]) => `
