@@ -1,10 +1,10 @@
 // Computes the root, or the whole tree, of a file or a stream.
 import { createHash, hash } from 'node:crypto'
-import { open, type FileHandle } from 'node:fs/promises'
+import type { FileHandle } from 'node:fs/promises'
 import { swallow } from '../../util/debug-log.js'
-import { BufferPool, readBuffer } from '../../util/buffer-pool.js'
+import { BufferPool } from '../../util/buffer-pool.js'
 import { readFully } from '../../util/disk.js'
-import { DiskError, fileError, throwIfInterrupted, UsageError } from '../../util/errors.js'
+import { throwIfInterrupted, UsageError } from '../../util/errors.js'
 import { lengthOf, piecesOf } from '../../util/ranges.js'
 import { MiB } from '../../util/units.js'
 import type { Chain } from '../chain/chain.js'
@@ -13,6 +13,8 @@ import { Folder, jobBytes } from './row-folder.js'
 import { cryptoName } from './jobs.js'
 import { NodeStore } from '../trees/node-store.js'
 import { expectWork, hashFileJob, hashJob } from './pool.js'
+import { changedError, piecesOfFile, withFile, withRegularFile } from './reading.js'
+import { quickerBlake3, type Blake3Hasher } from '../kernels/blake3-native.js'
 import { DEFAULT_SCHEME, makeRoot, schemeOf, treeSchemeOf } from '../roots.js'
 import { nodesOf, Shape } from '../trees/shape.js'
 import { LevelTree, storeNodes } from '../trees/level-tree.js'
@@ -35,6 +37,10 @@ export interface Hashed {
 
 const buffers = new BufferPool(32 * MiB)
 const JOBS_AHEAD = 32
+/** To hand over a MiB costs a tenth of hashing it by the quickest scheme, so a large file goes in longer parts. */
+const LARGE_FILE = { fromBytes: 64 * MiB, partBytes: 4 * MiB }
+
+const partBytesFor = (size: number): number => (size < LARGE_FILE.fromBytes ? MiB : LARGE_FILE.partBytes)
 
 /** Runs jobs side by side, and hands over their results in order. */
 class InOrder {
@@ -69,32 +75,6 @@ class InOrder {
   }
 }
 
-const changedError = (path: string): Error => new DiskError(`${path} changed while it was being hashed`)
-
-async function withFile<T>(
-  path: string,
-  use: (file: FileHandle, size: number | undefined) => Promise<T>,
-): Promise<T> {
-  let file: FileHandle | undefined
-  try {
-    file = await open(path)
-    const stats = await file.stat()
-    // Pipes, devices and files under /proc do not know their size.
-    return await use(file, stats.isFile() && stats.size > 0 ? stats.size : undefined)
-  } catch (error) {
-    throw fileError(error, `read ${path}`)
-  } finally {
-    await file?.close()
-  }
-}
-
-function withRegularFile<T>(path: string, use: (file: FileHandle, size: number) => Promise<T>): Promise<T> {
-  return withFile(path, async (file, size = 0) => {
-    if (!(await file.stat()).isFile()) throw new UsageError(`${path} is not a regular file`)
-    return use(file, size)
-  })
-}
-
 async function foldFile(
   file: FileHandle,
   path: string,
@@ -110,7 +90,7 @@ async function foldFile(
   expectWork(size)
   try {
     for (const piece of size > 0
-      ? piecesOf({ start: 0, end: size }, jobBytes(shape.scheme))
+      ? piecesOf({ start: 0, end: size }, jobBytes(shape.scheme, partBytesFor(size)))
       : [{ start: 0, end: 0 }]) {
       let data: Uint8Array | undefined
       const read = async (): Promise<Uint8Array> => {
@@ -160,20 +140,23 @@ async function plainSha256(
   return { root: makeRoot('sha256', new Uint8Array(digest.digest())), size }
 }
 
-/** Each piece is valid until the next is asked for. One is read while the other is used. */
-async function* piecesOfFile(file: FileHandle): AsyncGenerator<Uint8Array> {
-  let [current, next] = [readBuffer(MiB), readBuffer(MiB)]
-  for (
-    let position = 0, length = await readFully(file, current, 0);
-    length > 0;
-    [current, next] = [next, current]
-  ) {
-    position += length
-    const reading = readFully(file, next, position)
-    reading.catch(swallow)
-    yield current.subarray(0, length)
-    length = await reading
+async function nativeRoot(
+  hasher: Blake3Hasher,
+  file: FileHandle,
+  path: string,
+  size: number,
+  { signal, onProgress }: HashOptions,
+): Promise<Root> {
+  let hashed = 0
+  for await (const piece of piecesOfFile(file, partBytesFor(size))) {
+    throwIfInterrupted(signal)
+    hashed += piece.length
+    if (hashed > size) break
+    hasher.update(piece)
+    onProgress?.(hashed)
   }
+  if (hashed !== size || (await file.stat()).size !== size) throw changedError(path)
+  return makeRoot('blake3', new Uint8Array(hasher.digestBuffer()))
 }
 
 /** The root of a file. */
@@ -189,6 +172,8 @@ export async function hashFile(path: string, options: HashOptions = {}): Promise
   const scheme = treeSchemeOf({ ...options, scheme: options.scheme ?? DEFAULT_SCHEME })
   return withFile(path, async (file, size) => {
     if (size === undefined) return hashStream(file.createReadStream({ autoClose: false }), options)
+    const hasher = options.scheme === 'blake3' && quickerBlake3(size)
+    if (hasher) return { root: await nativeRoot(hasher, file, path, size, options), size }
     const shape = new Shape(scheme, size)
     return { root: await foldFile(file, path, shape, shape.hashLevel(Infinity), options), size }
   })

@@ -6,11 +6,14 @@ const MULTIPLIERS = [5, 7, 9]
 const ROUNDS = 24
 
 /** Eight times a byte of `word`: the place of its entry in a box. */
-const placeOf = (word, byte) => `<usize>(${byte === 0 ? `${word} << 3` : `${word} >> ${8 * byte - 3}`}) & 0x7f8`
+const placeOf = (word, byte) =>
+  `<usize>(${byte === 0 ? `${word} << 3` : `${word} >> ${8 * byte - 3}`}) & 0x7f8`
 
 /** Looks up bytes `first`, `first + 2`... of `word`, each in its box. */
 function lookUp(word, first, boxes) {
-  const entries = boxes.map((box, index) => `load<u64>(${placeOf(word, first + 2 * index)}, SBOXES + ${2048 * box})`)
+  const entries = boxes.map(
+    (box, index) => `load<u64>(${placeOf(word, first + 2 * index)}, SBOXES + ${2048 * box})`,
+  )
   return `(${entries[0]} ^ ${entries[1]}) ^ (${entries[2]} ^ ${entries[3]})`
 }
 
