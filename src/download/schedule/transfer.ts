@@ -22,6 +22,8 @@ import { Scheduler } from './scheduler.js'
 const SEGMENT_BYTES = 512 * KiB
 /** Each segment is handed between threads several times, which at this speed is worth doing less often. */
 const FAST_SEGMENT_BYTES = MiB
+/** One source has few requests, so they can afford more. */
+const SOLE_SEGMENT_BYTES = 2 * MiB
 const FAST_SPEED = 150 * MiB
 /** From this size, all buffers can hold a fast segment. Buffers of many sizes would each leave spares behind. */
 const LARGE_FILE_BYTES = 32 * MiB
@@ -98,8 +100,9 @@ class Transfer {
     this.#smallestSegment = segment
     const buffered = Math.max(3, Math.floor((supply.receivingBytes ?? RECEIVING_BYTES) / segment))
     const isLarge = size >= LARGE_FILE_BYTES
-    this.#bufferBytes = isLarge ? Math.max(segment, FAST_SEGMENT_BYTES) : segment
-    this.#buffers = new BufferPool(Math.max(segment, SETTLING_BYTES), isLarge ? FAST_SEGMENT_BYTES : undefined)
+    const fastSegment = sources.members.length === 1 ? SOLE_SEGMENT_BYTES : FAST_SEGMENT_BYTES
+    this.#bufferBytes = isLarge ? Math.max(segment, fastSegment) : segment
+    this.#buffers = new BufferPool(Math.max(segment, SETTLING_BYTES), isLarge ? fastSegment : undefined)
     this.#scheduler = new Scheduler({
       ...sources.options,
       size,

@@ -20,7 +20,6 @@ import { printable, quoted } from '../../util/text.js'
 import { MiB } from '../../util/units.js'
 import { mirrorUrl } from '../../util/url.js'
 import { blockChecker, LARGEST_BUFFERED_BLOCK } from '../../verify/checkers/checker.js'
-import { expectWork } from '../../verify/hashing/pool.js'
 import { Attempt } from '../attempt.js'
 import type { Host } from '../host.js'
 import { transfer } from '../schedule/transfer.js'
@@ -152,7 +151,6 @@ export class TorrentSteps {
       held.onDamage = ignore
       options.onNote?.(printable(`${top} has changed on disk: what no longer matches is not served`))
     }
-    expectWork(wanted.bytes)
     const prepare = (range: ByteRange): Promise<void> => this.#loadHashes(contents, presence, range)
     const onHeld = (range: ByteRange): void => held.gained(range)
     await attempt.checking(() => contents.learnLayers())

@@ -8,7 +8,6 @@ import { swallow } from '../../util/debug-log.js'
 import { VerificationError } from '../../util/errors.js'
 import { lengthOf, overlap, RangeSet, type ByteRange } from '../../util/ranges.js'
 import { blockChecker } from '../../verify/checkers/checker.js'
-import { expectWork } from '../../verify/hashing/pool.js'
 import type { Verifier } from '../../verify/types.js'
 import type { Attempt } from '../attempt.js'
 import type { Destination } from '../destination.js'
@@ -101,7 +100,6 @@ export async function fetchBySegments(
     throw new VerificationError('the size is 0, but the root is not that of an empty file')
   const { attempt, setAside } = await destination.begin({ verified: 'segments', trust, size })
   const wanted = blocksWanted(verifier, destination.range)
-  expectWork(lengthOf(wanted))
   const donors = await donorsFor(destination, setAside)
   if (part?.leftover) await attempt.checking(() => recover(part, attempt, plan, signal))
   for (const donor of donors) await attempt.checking(() => salvage(donor, attempt, plan, signal))

@@ -47,7 +47,6 @@ export class ChainRecorder {
       const level = shape.hashLevel(Infinity)
       this.#tree = { shape, level, folder: new Folder(shape.scheme, level) }
     }
-    expectWork(size)
   }
 
   /** How much has been hashed. */
@@ -62,6 +61,7 @@ export class ChainRecorder {
     const unit = Math.max(JOB_BYTES, segment)
     const whole = available < size ? available - (available % unit) : size
     if (this.#isDone || (whole <= offset && size > 0)) return false
+    expectWork(whole - offset, 1)
     const job: Recording = {
       ...{ starts: this.#state, segment, offset, size },
       tree: this.#tree && { scheme: DEFAULT_SCHEME, leafSize: undefined, level: this.#tree.level },

@@ -1,4 +1,4 @@
-// Hashes on worker threads, one for each core but this thread's. What they have no room for is done here,
+// Hashes on worker threads, up to one for each core but this thread's. What they have no room for is done here,
 // between other events, so that no core idles and nothing waits for a worker to start.
 import { availableParallelism } from 'node:os'
 import { Worker } from 'node:worker_threads'
@@ -9,8 +9,14 @@ import { KiB, MiB } from '../../util/units.js'
 import { runJob, type DataJob, type FileJob, type Job, type StretchJob } from './jobs.js'
 
 const MAX_WORKERS = Math.min(7, Math.max(1, availableParallelism() - 1))
-/** Hashing this much takes about as long as starting a worker. */
+/** Starting a worker takes about this long, and so does hashing this much. */
+const START_MS = 40
 const BYTES_PER_START = 16 * MiB
+/**
+ * A worker takes 15 MiB, and most downloads are too slow to need one. So one more starts only when hashing takes this
+ * share of this thread's time. Of two cores, the other has the writes and the network to do.
+ */
+const CROWDED_SHARE = MAX_WORKERS === 1 ? 1 / 3 : 1 / 6
 /** Less than this is hashed sooner than it is handed over. */
 const SMALL_JOB = 32 * KiB
 /** Enough that a worker is not left idle while this thread does a job. */
@@ -33,7 +39,8 @@ interface Lane {
 
 const waiting: Task[] = []
 let lanes: Lane[] = []
-let bytesHere = 0
+/** How long this thread has hashed since when. */
+let load = { ms: 0, since: performance.now() }
 let busyHere = 0
 let broken = false
 let idleTimer: NodeJS.Timeout | undefined
@@ -71,9 +78,22 @@ function stopIdleLanes(): void {
   lanes = lanes.filter(({ tasks }) => tasks.length > 0)
 }
 
-async function runHere(task: Task): Promise<void> {
+function runTimed(job: Job): Uint8Array {
+  const startedAt = performance.now()
+  const digests = runJob(job)
+  const now = performance.now()
+  load.ms += now - startedAt
+  if (load.ms > START_MS) {
+    const isCrowded = load.ms > CROWDED_SHARE * (now - load.since)
+    if (isCrowded && lanes.every(({ ready }) => ready)) startLanes(lanes.length + 1)
+    load = { ms: 0, since: now }
+  }
+  return digests
+}
+
+async function runHere(task: Task, run = runTimed): Promise<void> {
   try {
-    task.result.resolve(runJob('read' in task ? { ...task.job, data: await task.read() } : task.job))
+    task.result.resolve(run('read' in task ? { ...task.job, data: await task.read() } : task.job))
   } catch (error) {
     task.result.reject(error)
   }
@@ -95,11 +115,6 @@ function dispatch(): void {
 
 async function takeTurn(): Promise<void> {
   const task = waiting.shift()
-  bytesHere += task && 'data' in task.job ? task.job.data.length : 0
-  if (bytesHere > BYTES_PER_START) {
-    expectWork(bytesHere)
-    bytesHere = 0
-  }
   const running = task && runHere(task)
   if (task && 'read' in task) dispatch()
   await running
@@ -107,14 +122,17 @@ async function takeTurn(): Promise<void> {
   dispatch()
 }
 
-/** Starts as many workers as `bytes` of hashing are worth. */
-export function expectWork(bytes: number): void {
-  const wanted = Math.min(MAX_WORKERS, lanes.length + Math.floor(bytes / BYTES_PER_START))
-  while (!broken && lanes.length < wanted) startLane()
+function startLanes(wanted: number): void {
+  while (!broken && lanes.length < Math.min(MAX_WORKERS, wanted)) startLane()
+}
+
+/** Starts as many workers as `bytes` are worth, which are all there to be hashed, and can use `threads` at most. */
+export function expectWork(bytes: number, threads = Infinity): void {
+  startLanes(Math.min(threads, lanes.length + Math.floor(bytes / BYTES_PER_START)))
 }
 
 function submit(task: Task, isSmall: boolean): Promise<Uint8Array> {
-  if (isSmall) void runHere(task)
+  if (isSmall) void runHere(task, runJob)
   else {
     idleTimer?.refresh()
     waiting.push(task)

@@ -6,7 +6,6 @@ import { ExitCode, RootgetError, throwIfInterrupted, VerificationError } from '.
 import type { ByteRange } from '../../../util/ranges.js'
 import type { Chain } from '../../../verify/chain/chain.js'
 import { ChainChecker } from '../../../verify/checkers/chain.js'
-import { expectWork } from '../../../verify/hashing/pool.js'
 import type { VerifiedSegment } from '../../../verify/types.js'
 import type { Attempt } from '../../attempt.js'
 import type { Destination } from '../../destination.js'
@@ -232,7 +231,6 @@ export async function fetchByChain(
     keep: (segment) => attempt.write(segment, rangeOf(segment)).then(() => onHeld(rangeOf(segment))),
   }))
   const fetch = new ChainFetch(plan, supply, attempt, [...ownPart(part, attempt, onHeld), ...donors])
-  expectWork(size)
   served?.setContent({ size, paths: [part.paths.data, part.finalPath], useTree: async (use) => use(chain) })
   try {
     while (chain.anchor > 0) {
