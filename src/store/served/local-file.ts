@@ -18,7 +18,7 @@ import type { FleetReport, SendOptions, ServedFile, Unproven } from './served-fi
 
 /** Reads grow while the receiver keeps up, so that a slow one ties up little memory. */
 const FIRST_READ = 128 * KiB
-const LARGEST_READ = 512 * KiB
+const LARGEST_READ = MiB
 const QUICK_WRITE_MS = 50
 /** Under an upload limit, a write is this share of a second's allowance, so that receivers take short turns. */
 const TURNS_PER_SECOND = 50

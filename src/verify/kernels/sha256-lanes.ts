@@ -62,7 +62,7 @@ export class Sha256Lanes {
       )
     const count = Math.floor(data.length / leafBytes)
     const address = this.#addressOf(data)
-    const [digests, firstState] = [viewOf(output), viewOf(FIRST_STATE)]
+    const [input, digests, firstState] = [viewOf(data), viewOf(output), viewOf(FIRST_STATE)]
     const [edges, edgesView] = [this.#edges, this.#edgesView]
     const headBytes = BLOCK - prefixBytes
     for (let first = 0; first < count; first += LANES) {
@@ -70,13 +70,13 @@ export class Sha256Lanes {
       for (let lane = 0; lane < lanes; lane++) {
         this.#setState(lane, firstState, 0)
         writePrefix?.(edgesView, lane * BLOCK, first + lane)
-        this.#copyToEdges(lane * BLOCK + prefixBytes, data, (first + lane) * leafBytes, headBytes)
+        this.#copyToEdges(lane * BLOCK + prefixBytes, input, (first + lane) * leafBytes, headBytes)
       }
       this.#run(lanes, this.#edgesAddress, BLOCK, 1)
       this.#run(lanes, address + first * leafBytes + headBytes, leafBytes, leafBytes / BLOCK - 1)
       edges.fill(0)
       for (let lane = 0; lane < lanes; lane++) {
-        this.#copyToEdges(lane * BLOCK, data, (first + lane + 1) * leafBytes - prefixBytes, prefixBytes)
+        this.#copyToEdges(lane * BLOCK, input, (first + lane + 1) * leafBytes - prefixBytes, prefixBytes)
         edges[lane * BLOCK + prefixBytes] = 0x80
         edgesView.setUint32((lane + 1) * BLOCK - 4, (prefixBytes + leafBytes) * 8)
       }
@@ -106,8 +106,11 @@ export class Sha256Lanes {
     return Number(this.#koffi.address(bytes))
   }
 
-  #copyToEdges(to: number, data: Uint8Array, from: number, length: number): void {
-    for (let index = 0; index < length; index++) this.#edges[to + index] = data[from + index] ?? 0
+  #copyToEdges(to: number, data: DataView, from: number, length: number): void {
+    const edges = this.#edgesView
+    let done = 0
+    for (; done + 4 <= length; done += 4) edges.setInt32(to + done, data.getInt32(from + done, true), true)
+    for (; done < length; done++) edges.setUint8(to + done, data.getUint8(from + done))
   }
 
   #setState(lane: number, from: DataView, at: number): void {

@@ -202,7 +202,7 @@ export class StreamChannel extends Channel {
 
 /** Its maker passes what the socket reads to `receive`. */
 export class SocketChannel extends Channel {
-  protected readonly frameBytes = 512 * KiB
+  protected readonly frameBytes = MAX_PAYLOAD_BYTES
   readonly #socket: Socket
 
   constructor(socket: Socket) {
