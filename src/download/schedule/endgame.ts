@@ -12,6 +12,12 @@ const MIDWAY_MARGIN_MS = 150
 const GUESSED_SPEED = 1000
 const GUESSED_LATENCY_MS = 100
 
+/** Near the end, a request that has been silent this long is not waited for. */
+const STALLED_MS = 1000
+
+export const isStalled = ({ phase, heardAt }: Request, now: number): boolean =>
+  phase === 'receiving' && now - heardAt > STALLED_MS
+
 const restOf = ({ position, range }: Request): number => range.end - position
 const isUnderway = ({ phase }: Request): boolean => phase !== 'settling'
 
@@ -35,6 +41,28 @@ function timeLeft(request: Request, requests: ReadonlySet<Request>, now: number)
   return Math.max(expected, 3 * silence)
 }
 
+/**
+ * How many more bytes `source` can take and still finish with the others, when `freeBytes` are not asked for yet.
+ * The shares of all sources that are moving add up to that, so one of them always has room.
+ */
+export function fairShare(
+  source: SourceRecord,
+  freeBytes: number,
+  requests: ReadonlySet<Request>,
+  now: number,
+): number {
+  const moving = [...requests].filter((request) => isUnderway(request) && !isStalled(request, now))
+  const sources = new Set(moving.map((request) => request.source)).add(source)
+  const speeds = [...sources].map(({ speed }) => speed ?? NaN)
+  const bytesLeft = moving.reduce((sum, request) => sum + restOf(request), freeBytes)
+  const own = moving.reduce((sum, request) => sum + (request.source === source ? restOf(request) : 0), 0)
+  const share = (bytesLeft * (source.speed ?? NaN)) / speeds.reduce((sum, speed) => sum + speed) - own
+  return Number.isFinite(share) ? Math.ceil(share) : Infinity
+}
+
+/** Which requests may be raced. */
+export type Rivals = 'any' | 'stalled'
+
 /** The races of one step. */
 export class Endgame {
   #slowest: { request: Request; ms: number }[] | undefined
@@ -50,7 +78,12 @@ export class Endgame {
   ) {}
 
   /** `openOf` gives the part of some ranges that may be asked of `source`. */
-  pick(source: SourceRecord, size: number, openOf: (ranges: RangeSet) => RangeSet): ByteRange | undefined {
+  pick(
+    source: SourceRecord,
+    size: number,
+    openOf: (ranges: RangeSet) => RangeSet,
+    rivals: Rivals,
+  ): ByteRange | undefined {
     const { blockAt, missing, requests } = this
     const latency = source.latencyMs ?? GUESSED_LATENCY_MS
     const margin = this.isMidway ? MIDWAY_MARGIN_MS : MARGIN_MS
@@ -58,6 +91,7 @@ export class Endgame {
     const lowest = bar(0)
     for (const { request, ms } of this.#ranked()) {
       if (ms <= lowest) break
+      if (rivals === 'stalled' && (!isStalled(request, this.now) || request.source === source)) continue
       if (request.source === source && source.state().pipelined) continue
       const rest = openOf(
         new RangeSet(missing.within({ start: blockAt(request.position).start, end: request.range.end })),

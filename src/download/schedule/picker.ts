@@ -4,7 +4,7 @@ import { KiB, MiB } from '../../util/units.js'
 import type { SourceRecord } from '../sources/source-record.js'
 
 const FIRST_REQUEST = 256 * KiB
-const SMALLEST_REQUEST = 32 * KiB
+export const SMALLEST_REQUEST = 32 * KiB
 export const LARGEST_REQUEST = 16 * MiB
 /** A source is kept this far ahead with work, and less near the end, so that all finish together. */
 const LEAD_MS = 1000

@@ -5,7 +5,7 @@ import { MiB } from '../../util/units.js'
 import type { Checker } from '../../verify/checkers/checker.js'
 import type { Patience } from '../sources/patience.js'
 import type { SourceRecord } from '../sources/source-record.js'
-import { Endgame } from './endgame.js'
+import { Endgame, fairShare, isStalled, type Rivals } from './endgame.js'
 import { Origins, type OriginsOptions } from './origins.js'
 import {
   headOf,
@@ -15,6 +15,7 @@ import {
   rarePart,
   requestSize,
   slotsFor,
+  SMALLEST_REQUEST,
   tailOf,
 } from './picker.js'
 import type { Request } from './request.js'
@@ -33,6 +34,8 @@ const WINDOWED_REQUEST = 2 * MiB
 const RUNS_IN_A_FILE = 512
 /** Members of a cold fleet all trade at once, and a few large requests cost them less than many small ones. */
 const MEMBER_SLOTS = 2
+/** What stalled requests hold is taken over this long before the end, so that it is not left for last. */
+const RESCUE_MS = 600
 /** The only source is given up after this many bad bytes in a row. */
 const HOPELESS_BYTES = 64 * MiB
 
@@ -187,6 +190,8 @@ export class Scheduler {
       position < range.end &&
       (this.missing.nextFrom(blockAt(position).start)?.start ?? Infinity) >= range.end
     ) {
+      // A source that was overtaken while it said nothing would hold up the end with its next request.
+      if (isStalled(request, now)) source.restUntil = Math.max(source.restUntil, now + RESCUE_MS)
       this.#cancel(request)
     }
   }
@@ -214,7 +219,7 @@ export class Scheduler {
     const msLeft =
       ((horizon ?? floor) ? this.missing : free).bytes /
       busy.reduce((sum, source) => sum + (source.speed ?? 0), 1)
-    const fairShare = Math.max(2, Math.floor(maxRequests / (busy.length + 1)))
+    const mostSlots = Math.max(2, Math.floor(maxRequests / (busy.length + 1)))
     const isCold = Boolean(this.#options.fleetMeetsBy)
     let room = maxRequests - busy.reduce((sum, source) => sum + source.active, 0)
     const largest = (horizon ?? floor) ? WINDOWED_REQUEST : Infinity
@@ -227,15 +232,28 @@ export class Scheduler {
       .filter((source) => source.restUntil <= now && (source.standing === 'good' || !awaited))
       .sort((a, b) => (b.speed ?? 0) - (a.speed ?? 0))
     const endgame = new Endgame(this.requests, reachable, this.#options.blockAt, now, (floor?.() ?? 0) > 0)
+    const isEnding = msLeft < RESCUE_MS
+    const evensOut =
+      isEnding &&
+      !(horizon ?? floor) &&
+      !swarming &&
+      busy.every((s) => s.hasAll(this.#options.size) && !s.state().sequential)
+    const rescues = isEnding && [...this.requests].some((request) => isStalled(request, now))
     while (takers.length > 0) {
       takers = takers.filter((source) => {
         const shared = this.#origins.isCrowded || (swarming && this.#origins.includes(source))
-        const most = isCold && !this.#origins.includes(source) ? MEMBER_SLOTS : fairShare
+        const most = isCold && !this.#origins.includes(source) ? MEMBER_SLOTS : mostSlots
         const slots = source.failures >= 1 || isChoked ? 1 : Math.min(most, slotsFor(source, shared))
         if (room <= 0 || isFull(source, slots)) return false
         const size = Math.min(largest, requestSize(source, slots, msLeft, shared))
-        const range =
-          this.#pick(source, size, free, able, now) ?? this.#race(source, size, endgame, able, now)
+        const race = (rivals: Rivals): ByteRange | undefined =>
+          this.#race(source, size, endgame, rivals, able, now)
+        const share = evensOut ? fairShare(source, free.bytes, this.requests, now) : Infinity
+        const pick = (): ByteRange | undefined =>
+          share > 0
+            ? this.#pick(source, Math.min(size, Math.max(SMALLEST_REQUEST, share)), free, able, now)
+            : undefined
+        const range = (rescues ? race('stalled') : undefined) ?? pick() ?? race('any')
         if (!range) return false
         room--
         free.delete(range)
@@ -301,6 +319,7 @@ export class Scheduler {
     source: SourceRecord,
     size: number,
     endgame: Endgame,
+    rivals: Rivals,
     able: SourceRecord[],
     now: number,
   ): ByteRange | undefined {
@@ -310,7 +329,7 @@ export class Scheduler {
       (this.#origins.includes(source) && !this.#origins.mayRace(source, now))
     )
       return undefined
-    return endgame.pick(source, size, (ranges) => this.#openTo(source, ranges, able))
+    return endgame.pick(source, size, (ranges) => this.#openTo(source, ranges, able), rivals)
   }
 
   #tryAgain(ready: SourceRecord[], missing: RangeSet, now: number): void {

@@ -6,7 +6,7 @@ import { deferred, unlessAborted } from '../../util/async.js'
 import { BufferPool } from '../../util/buffer-pool.js'
 import { log, swallow } from '../../util/debug-log.js'
 import { InterruptedError } from '../../util/errors.js'
-import { RangeSet, type ByteRange } from '../../util/ranges.js'
+import { lengthOf, RangeSet, type ByteRange } from '../../util/ranges.js'
 import { narrowed, type Flow } from '../../util/rate.js'
 import { KiB, MiB } from '../../util/units.js'
 import { LARGEST_BUFFERED_BLOCK, type Checker, type Verdicts } from '../../verify/checkers/checker.js'
@@ -217,6 +217,7 @@ class Transfer {
     const segment = isFast ? this.#bufferBytes : this.#smallestSegment
     // Each request brings room for one buffer, so none waits for one that a stalled request holds.
     this.#buffers.budget += this.#bufferBytes
+    const prepared = this.#prepare(request.range, signal)
     const receiver = new Receiver({
       range: request.range,
       buffers: this.#buffers,
@@ -226,10 +227,13 @@ class Transfer {
       usefulEnd: (end) => (this.#spooled ? 0 : end === checker.size ? end : checker.blockAt(end).start),
       onBytes: (count) => scheduler.heard(request, count),
       onBlocked: (blocked) => scheduler.blocked(request, blocked),
-      onSegment: (offset, bytes) => check.segment(offset, bytes).catch((error) => this.#fail(error)),
+      onSegment: async (offset, bytes) => {
+        if (await prepared) await check.segment(offset, bytes).catch((error) => this.#fail(error))
+      },
     })
     try {
-      await unlessAborted(checker.prepare?.(request.range) ?? Promise.resolve(), signal)
+      if (!this.#mayGoAhead(request, segment)) await prepared
+      signal.throwIfAborted()
       scheduler.sent(request)
       const fault = await this.#fetch(request, member, witness, { sink: receiver, signal })
       if (fault) log('warn', 'source', () => `${member.source.label} failed: ${fault.message}`)
@@ -239,12 +243,32 @@ class Transfer {
     } catch (error) {
       if (!signal.aborted) this.#fail(error)
     }
+    await prepared
     this.#buffers.budget -= this.#bufferBytes
     await receiver.finish()
     await check.close?.()
     scheduler.settled(request)
     this.#running.delete(request)
     this.#wake()
+  }
+
+  /** Says whether the checker has what it needs for `range`. If not, `signal` has aborted. */
+  async #prepare(range: ByteRange, signal: AbortSignal): Promise<boolean> {
+    try {
+      await unlessAborted(this.#plan.checker.prepare?.(range) ?? Promise.resolve(), signal)
+      return true
+    } catch (error) {
+      if (!signal.aborted) this.#fail(error)
+      return false
+    }
+  }
+
+  /**
+   * A source's first requests do not wait for their hashes, which saves a round trip. Each has to fit its own buffer:
+   * one that waited for another would keep a connection, and the hashes may need just that.
+   */
+  #mayGoAhead({ source, range }: Request, segment: number): boolean {
+    return source.receivedBytes === 0 && lengthOf(range) <= segment && !source.state().sequential
   }
 
   /** Returns the source's fault, if there was one. */
