@@ -1,9 +1,12 @@
-// When nothing is left to hand out, a source with room takes over the end of a request that is far slower. Pure.
+// Makes all sources finish together. The last bytes are shared by speed, and a source with room takes over the end of a
+// request that is far slower. Pure.
 import { lengthOf, RangeSet, type ByteRange } from '../../util/ranges.js'
-import { tailOf, type BlockAt } from './picker.js'
+import { SMALLEST_REQUEST, tailOf, type BlockAt } from './picker.js'
 import type { SourceRecord } from '../sources/source-record.js'
 import type { Request } from './request.js'
 
+/** From this long before the end, bytes are shared by speed, and what stalled requests hold is not left for last. */
+export const ENDING_MS = 600
 /** A race has to save at least this much. */
 const MARGIN_MS = 40
 /** A window is full again and again, and a busy machine makes each time look like a reason to race. */
@@ -41,25 +44,6 @@ function timeLeft(request: Request, requests: ReadonlySet<Request>, now: number)
   return Math.max(expected, 3 * silence)
 }
 
-/**
- * How many more bytes `source` can take and still finish with the others, when `freeBytes` are not asked for yet.
- * The shares of all sources that are moving add up to that, so one of them always has room.
- */
-export function fairShare(
-  source: SourceRecord,
-  freeBytes: number,
-  requests: ReadonlySet<Request>,
-  now: number,
-): number {
-  const moving = [...requests].filter((request) => isUnderway(request) && !isStalled(request, now))
-  const sources = new Set(moving.map((request) => request.source)).add(source)
-  const speeds = [...sources].map(({ speed }) => speed ?? NaN)
-  const bytesLeft = moving.reduce((sum, request) => sum + restOf(request), freeBytes)
-  const own = moving.reduce((sum, request) => sum + (request.source === source ? restOf(request) : 0), 0)
-  const share = (bytesLeft * (source.speed ?? NaN)) / speeds.reduce((sum, speed) => sum + speed) - own
-  return Number.isFinite(share) ? Math.ceil(share) : Infinity
-}
-
 /** Which requests may be raced. */
 export type Rivals = 'any' | 'stalled'
 
@@ -76,6 +60,29 @@ export class Endgame {
     /** There is more to hand out, once a window has moved. */
     private readonly isMidway: boolean,
   ) {}
+
+  get hasStalled(): boolean {
+    return [...this.requests].some((request) => isStalled(request, this.now))
+  }
+
+  /**
+   * How much more `source` can take and still finish with the others, when `freeBytes` are not asked for yet. The shares
+   * of the sources that are moving add up to that, so one of them always has room. Infinity while a speed is unknown.
+   */
+  shareOf(source: SourceRecord, freeBytes: number): number {
+    const moving = [...this.requests].filter(
+      (request) => isUnderway(request) && !isStalled(request, this.now),
+    )
+    let allSpeed = 0
+    for (const { speed } of new Set([source, ...moving.map((request) => request.source)])) {
+      if (!speed) return Infinity
+      allSpeed += speed
+    }
+    const restOfAll = (requests: Request[]): number => requests.reduce((sum, each) => sum + restOf(each), 0)
+    const due = ((freeBytes + restOfAll(moving)) * (source.speed ?? 0)) / allSpeed
+    const share = Math.ceil(due - restOfAll(moving.filter((request) => request.source === source)))
+    return share > 0 ? Math.max(SMALLEST_REQUEST, share) : 0
+  }
 
   /** `openOf` gives the part of some ranges that may be asked of `source`. */
   pick(

@@ -5,7 +5,7 @@ import { MiB } from '../../util/units.js'
 import type { Checker } from '../../verify/checkers/checker.js'
 import type { Patience } from '../sources/patience.js'
 import type { SourceRecord } from '../sources/source-record.js'
-import { Endgame, fairShare, isStalled, type Rivals } from './endgame.js'
+import { Endgame, ENDING_MS, isStalled, type Rivals } from './endgame.js'
 import { Origins, type OriginsOptions } from './origins.js'
 import {
   headOf,
@@ -15,7 +15,6 @@ import {
   rarePart,
   requestSize,
   slotsFor,
-  SMALLEST_REQUEST,
   tailOf,
 } from './picker.js'
 import type { Request } from './request.js'
@@ -34,8 +33,6 @@ const WINDOWED_REQUEST = 2 * MiB
 const RUNS_IN_A_FILE = 512
 /** Members of a cold fleet all trade at once, and a few large requests cost them less than many small ones. */
 const MEMBER_SLOTS = 2
-/** What stalled requests hold is taken over this long before the end, so that it is not left for last. */
-const RESCUE_MS = 600
 /** The only source is given up after this many bad bytes in a row. */
 const HOPELESS_BYTES = 64 * MiB
 
@@ -191,7 +188,7 @@ export class Scheduler {
       (this.missing.nextFrom(blockAt(position).start)?.start ?? Infinity) >= range.end
     ) {
       // A source that was overtaken while it said nothing would hold up the end with its next request.
-      if (isStalled(request, now)) source.restUntil = Math.max(source.restUntil, now + RESCUE_MS)
+      if (isStalled(request, now)) source.restUntil = Math.max(source.restUntil, now + ENDING_MS)
       this.#cancel(request)
     }
   }
@@ -232,13 +229,9 @@ export class Scheduler {
       .filter((source) => source.restUntil <= now && (source.standing === 'good' || !awaited))
       .sort((a, b) => (b.speed ?? 0) - (a.speed ?? 0))
     const endgame = new Endgame(this.requests, reachable, this.#options.blockAt, now, (floor?.() ?? 0) > 0)
-    const isEnding = msLeft < RESCUE_MS
-    const evensOut =
-      isEnding &&
-      !(horizon ?? floor) &&
-      !swarming &&
-      busy.every((s) => s.hasAll(this.#options.size) && !s.state().sequential)
-    const rescues = isEnding && [...this.requests].some((request) => isStalled(request, now))
+    const isEnding = msLeft < ENDING_MS
+    const rescues = isEnding && endgame.hasStalled
+    const evensOut = isEnding && !(horizon ?? floor) && !swarming && busy.every((s) => this.#givesAnyPart(s))
     while (takers.length > 0) {
       takers = takers.filter((source) => {
         const shared = this.#origins.isCrowded || (swarming && this.#origins.includes(source))
@@ -246,14 +239,11 @@ export class Scheduler {
         const slots = source.failures >= 1 || isChoked ? 1 : Math.min(most, slotsFor(source, shared))
         if (room <= 0 || isFull(source, slots)) return false
         const size = Math.min(largest, requestSize(source, slots, msLeft, shared))
-        const race = (rivals: Rivals): ByteRange | undefined =>
-          this.#race(source, size, endgame, rivals, able, now)
-        const share = evensOut ? fairShare(source, free.bytes, this.requests, now) : Infinity
-        const pick = (): ByteRange | undefined =>
-          share > 0
-            ? this.#pick(source, Math.min(size, Math.max(SMALLEST_REQUEST, share)), free, able, now)
-            : undefined
-        const range = (rescues ? race('stalled') : undefined) ?? pick() ?? race('any')
+        const fair = evensOut ? Math.min(size, endgame.shareOf(source, free.bytes)) : size
+        const range =
+          (rescues ? this.#race(source, size, endgame, 'stalled', able, now) : undefined) ??
+          (fair > 0 ? this.#pick(source, fair, free, able, now) : undefined) ??
+          this.#race(source, size, endgame, 'any', able, now)
         if (!range) return false
         room--
         free.delete(range)
@@ -265,6 +255,10 @@ export class Scheduler {
       !source.ready || source.holdsOf(reachable).subtract(source.bad).bytes > 0
     this.starved = this.requests.size === 0 && reachable.bytes > 0 && !usable.some(couldSupply)
     if (this.starved) this.#tryAgain(ready, reachable, now)
+  }
+
+  #givesAnyPart(source: SourceRecord): boolean {
+    return source.hasAll(this.#options.size) && !source.state().sequential
   }
 
   /** What `source` may be asked for: one at the back of the line, only what nobody in good standing has. */

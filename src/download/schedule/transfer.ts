@@ -3,12 +3,10 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { asFault, SourceFault, type FetchRequest } from '../../net/source.js'
 import type { Pipe } from '../../store/output/pipe.js'
 import { deferred, unlessAborted } from '../../util/async.js'
-import { BufferPool } from '../../util/buffer-pool.js'
 import { log, swallow } from '../../util/debug-log.js'
 import { InterruptedError } from '../../util/errors.js'
 import { lengthOf, RangeSet, type ByteRange } from '../../util/ranges.js'
 import { narrowed, type Flow } from '../../util/rate.js'
-import { KiB, MiB } from '../../util/units.js'
 import { LARGEST_BUFFERED_BLOCK, type Checker, type Verdicts } from '../../verify/checkers/checker.js'
 import type { Attempt } from '../attempt.js'
 import type { Sharing } from '../sharing.js'
@@ -17,19 +15,8 @@ import type { SourcePool } from '../sources/source-pool.js'
 import { Receiver } from './receiver.js'
 import type { Request } from './request.js'
 import { Scheduler } from './scheduler.js'
+import { SegmentBuffers } from './segment-buffers.js'
 
-/** What a request gathers before it is checked and written, and so what a crash can lose of it. */
-const SEGMENT_BYTES = 512 * KiB
-/** Each segment is handed between threads several times, which at this speed is worth doing less often. */
-const FAST_SEGMENT_BYTES = MiB
-/** One source has few requests, so they can afford more. */
-const SOLE_SEGMENT_BYTES = 2 * MiB
-const FAST_SPEED = 150 * MiB
-/** From this size, all buffers can hold a fast segment. Buffers of many sizes would each leave spares behind. */
-const LARGE_FILE_BYTES = 32 * MiB
-/** The buffers of the requests under way. Those being checked and written get a few more. */
-const RECEIVING_BYTES = 24 * MiB
-const SETTLING_BYTES = 6 * MiB
 /** How often the scheduler looks at requests that are under way; and at most how seldom, when there are none. */
 const TICK_MS = 25
 const IDLE_TICK_MS = 1000
@@ -76,13 +63,11 @@ class Transfer {
   readonly #supply: Supply
   readonly #plan: Plan
   readonly #scheduler: Scheduler
-  readonly #buffers: BufferPool
+  readonly #buffers: SegmentBuffers
   readonly #running = new Map<Request, AbortController>()
   readonly #writing = new RangeSet()
   readonly #outcome = deferred()
   readonly #spooled: boolean
-  readonly #smallestSegment: number
-  readonly #bufferBytes: number
   #failure: Error | undefined
   #progressAt = performance.now()
   #quietSources = 0
@@ -96,13 +81,12 @@ class Transfer {
     const { sources, pipe, sharing, maxConnections = Infinity } = supply
     const { size, blockSize, order, window } = plan.checker
     this.#spooled = blockSize > LARGEST_BUFFERED_BLOCK
-    const segment = Math.max(SEGMENT_BYTES, this.#spooled ? 0 : 2 ** Math.ceil(Math.log2(blockSize)))
-    this.#smallestSegment = segment
-    const buffered = Math.max(3, Math.floor((supply.receivingBytes ?? RECEIVING_BYTES) / segment))
-    const isLarge = size >= LARGE_FILE_BYTES
-    const fastSegment = sources.members.length === 1 ? SOLE_SEGMENT_BYTES : FAST_SEGMENT_BYTES
-    this.#bufferBytes = isLarge ? Math.max(segment, fastSegment) : segment
-    this.#buffers = new BufferPool(Math.max(segment, SETTLING_BYTES), isLarge ? fastSegment : undefined)
+    this.#buffers = new SegmentBuffers({
+      fileSize: size,
+      blockSize: this.#spooled ? 1 : blockSize,
+      sourceCount: sources.members.length,
+      receivingBytes: supply.receivingBytes,
+    })
     this.#scheduler = new Scheduler({
       ...sources.options,
       size,
@@ -112,7 +96,7 @@ class Transfer {
       now: () => performance.now(),
       random: Math.random,
       sources: () => sources.members.filter((m) => plan.admits?.(m) ?? true).map(({ record }) => record),
-      maxRequests: Math.min(buffered, maxConnections),
+      maxRequests: Math.min(this.#buffers.maxRequests, maxConnections),
       swarming: sharing?.isSwarming ?? false,
       fleetMeetsBy: sharing?.isKeyed ? (plan.fleetMeetsBy ?? 0) : undefined,
       horizon: pipe && (() => pipe.horizon),
@@ -212,15 +196,11 @@ class Transfer {
     this.#running.set(request, controller)
     const witness = this.#plan.witness?.(member)
     const check = checker.open(this.#verdicts(request, member, witness), this.#plan.signal)
-    const isFast =
-      (flow.meters[0]?.speed ?? 0) > FAST_SPEED && this.#buffers.budget < RECEIVING_BYTES + SETTLING_BYTES
-    const segment = isFast ? this.#bufferBytes : this.#smallestSegment
-    // Each request brings room for one buffer, so none waits for one that a stalled request holds.
-    this.#buffers.budget += this.#bufferBytes
+    const segment = this.#buffers.addRequest(flow.meters[0]?.speed ?? 0)
     const prepared = this.#prepare(request.range, signal)
     const receiver = new Receiver({
       range: request.range,
-      buffers: this.#buffers,
+      buffers: this.#buffers.pool,
       flow: narrowed(flow, member.meter),
       signal,
       segmentEnd: (start) => this.#segmentEnd(start, start + segment),
@@ -244,7 +224,7 @@ class Transfer {
       if (!signal.aborted) this.#fail(error)
     }
     await prepared
-    this.#buffers.budget -= this.#bufferBytes
+    this.#buffers.removeRequest()
     await receiver.finish()
     await check.close?.()
     scheduler.settled(request)

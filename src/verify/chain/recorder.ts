@@ -69,7 +69,7 @@ export class ChainRecorder {
     }
     let length = Math.min(whole - offset, STRETCH_BYTES)
     let digests = await hashStretch({ ...job, stretch: { fd: this.file.fd, length } })
-    if (!digests?.length) {
+    if (digests.length === 0) {
       length = Math.min(length, unit)
       digests = await this.#readAndHash(job, length)
     }

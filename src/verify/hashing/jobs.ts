@@ -1,18 +1,10 @@
 // The work that the hashing pool does, on whichever thread.
 import { hash } from 'node:crypto'
-import { readSync } from 'node:fs'
-import { readBuffer } from '../../util/buffer-pool.js'
-import { lengthOf, piecesOf } from '../../util/ranges.js'
-import { KiB } from '../../util/units.js'
 import { statesAfter, type Walk } from '../chain/walk.js'
-import { STATE_BYTES } from '../kernels/sha256.js'
 import { treeSchemeOf } from '../roots.js'
 import { nodesOf, Shape } from '../trees/shape.js'
 import type { ChecksumAlgorithm, SchemeName } from '../types.js'
 import { remember, type Fingerprints } from './fingerprints.js'
-
-/** A stretch is read in pieces that stay in the processor's cache while they are hashed. */
-const STRETCH_PIECE_BYTES = 256 * KiB
 
 interface TreeJob {
   readonly scheme: SchemeName
@@ -32,7 +24,7 @@ interface Remembering {
 export type Recording = Walk &
   Remembering & { readonly tree?: Pick<TreeJob, 'scheme' | 'leafSize' | 'level'> }
 
-export type DataJob = { readonly data: Uint8Array } & (
+export type Job = { readonly data: Uint8Array } & (
   | (TreeJob & Remembering)
   | Recording
   | { readonly algorithm: ChecksumAlgorithm; readonly pieceLength: number }
@@ -42,10 +34,8 @@ export type DataJob = { readonly data: Uint8Array } & (
 export type FileJob = TreeJob &
   Remembering & { readonly file: { readonly fd: number; readonly length: number } }
 
-/** A recording of more of an open file than a buffer should hold. It has no digests if that cannot be read. */
+/** A recording of more of an open file than a buffer should hold. */
 export type StretchJob = Recording & { readonly stretch: { readonly fd: number; readonly length: number } }
-
-export type Job = DataJob | StretchJob
 
 export const cryptoName = (algorithm: ChecksumAlgorithm): string => algorithm.replace('-', '')
 
@@ -57,42 +47,14 @@ function hashTree(job: TreeJob & Remembering, data: Uint8Array): Uint8Array {
     : nodesOf(new Shape(scheme, job.size), data, job.offset, job.level)
 }
 
-function record(job: Recording, data: Uint8Array): [states: Uint8Array, nodes: Uint8Array] {
+export function record(job: Recording, data: Uint8Array): [states: Uint8Array, nodes: Uint8Array] {
   const { tree, size, offset, fingerprints } = job
   if (fingerprints) remember(fingerprints, offset, data)
   return [statesAfter(job, data), tree ? hashTree({ ...tree, size, offset }, data) : new Uint8Array(0)]
 }
 
-let stretchBuffer = readBuffer(0)
-
-function recordStretch({ stretch, ...job }: StretchJob): Uint8Array {
-  const step = Math.max(STRETCH_PIECE_BYTES, job.segment)
-  if (stretchBuffer.length < step) stretchBuffer = readBuffer(step)
-  const allStates: Uint8Array[] = []
-  const allNodes: Uint8Array[] = []
-  for (const piece of piecesOf({ start: job.offset, end: job.offset + stretch.length }, step)) {
-    const data = stretchBuffer.subarray(0, lengthOf(piece))
-    if (!readsWhole(stretch.fd, data, piece.start)) return new Uint8Array(0)
-    const starts = allStates.at(-1)?.subarray(-STATE_BYTES) ?? job.starts
-    const [states, nodes] = record({ ...job, starts, offset: piece.start }, data)
-    allStates.push(states)
-    allNodes.push(nodes)
-  }
-  return Buffer.concat([...allStates, ...allNodes])
-}
-
-/** A failure is left for the job's owner to meet again, and to word. */
-export function readsWhole(fd: number, into: Uint8Array, position: number): boolean {
-  try {
-    return readSync(fd, into, 0, into.length, position) === into.length
-  } catch {
-    return false
-  }
-}
-
 /** The digest of each block of the job's data, joined. */
 export function runJob(job: Job): Uint8Array {
-  if ('stretch' in job) return recordStretch(job)
   const { data } = job
   if ('starts' in job) return Buffer.concat(record(job, data))
   if ('scheme' in job) return hashTree(job, data)

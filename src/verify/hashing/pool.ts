@@ -6,7 +6,7 @@ import { deferred, type Deferred } from '../../util/async.js'
 import { swallow } from '../../util/debug-log.js'
 import { builtPath } from '../../util/package.js'
 import { KiB, MiB } from '../../util/units.js'
-import { runJob, type DataJob, type FileJob, type Job, type StretchJob } from './jobs.js'
+import { runJob, type FileJob, type Job, type StretchJob } from './jobs.js'
 
 const MAX_WORKERS = Math.min(7, Math.max(1, availableParallelism() - 1))
 /** Starting a worker takes about this long, and so does hashing this much. */
@@ -27,6 +27,8 @@ const IDLE_MS = 10_000
 
 type Task = { readonly result: Deferred<Uint8Array> } & (
   | { readonly job: Job }
+  /** Only a worker does it. If that fails, it has no digests. */
+  | { readonly job: StretchJob }
   /** `read` gives the job's data, if it is to be done on this thread. */
   | { readonly job: FileJob; readonly read: () => Promise<Uint8Array> }
 )
@@ -93,7 +95,8 @@ function runTimed(job: Job): Uint8Array {
 
 async function runHere(task: Task, run = runTimed): Promise<void> {
   try {
-    task.result.resolve(run('read' in task ? { ...task.job, data: await task.read() } : task.job))
+    if ('read' in task) task.result.resolve(run({ ...task.job, data: await task.read() }))
+    else task.result.resolve('data' in task.job ? run(task.job) : new Uint8Array(0))
   } catch (error) {
     task.result.reject(error)
   }
@@ -142,17 +145,15 @@ function submit(task: Task, isSmall: boolean): Promise<Uint8Array> {
 }
 
 /** The data must stay as it is until this settles. Only shared memory goes to a worker. */
-export const hashJob = (job: DataJob): Promise<Uint8Array> =>
+export const hashJob = (job: Job): Promise<Uint8Array> =>
   submit(
     { job, result: deferred() },
     job.data.length < SMALL_JOB || !(job.data.buffer instanceof SharedArrayBuffer),
   )
 
-/** Nothing while no worker is ready, since a stretch would hold up this thread. The file must stay open until it settles. */
-export const hashStretch = (job: StretchJob): Promise<Uint8Array> | undefined =>
-  lanes.some(({ ready, tasks }) => ready && tasks.length < QUEUE_DEPTH)
-    ? submit({ job, result: deferred() }, false)
-    : undefined
+/** It gives no digests unless a worker is there, and can read the stretch. The file must stay open until this settles. */
+export const hashStretch = (job: StretchJob): Promise<Uint8Array> =>
+  submit({ job, result: deferred() }, !lanes.some(({ ready }) => ready))
 
 /** The file must stay open until this settles. */
 export const hashFileJob = (job: FileJob, read: () => Promise<Uint8Array>): Promise<Uint8Array> =>
