@@ -8,6 +8,8 @@ if (!NAMES.includes(name)) {
   console.error(`usage: npm run bench -- ${NAMES.join('|')}`)
   process.exit(28)
 }
+// With this set, Node takes 50 ms to parse every root certificate before it runs a line.
+delete process.env.NODE_EXTRA_CA_CERTS
 process.on('exit', useScratchState())
 const bench = (await import(`./${name}.ts`)) as { run(args: string[]): Promise<void> }
 await bench.run(args)

@@ -9,8 +9,14 @@ const cleanUps: (() => unknown)[] = []
 /** What was started last is ended first. */
 export const afterRow = (cleanUp: () => unknown): void => void cleanUps.unshift(cleanUp)
 
-async function clearUp(): Promise<void> {
-  for (const cleanUp of cleanUps.splice(0)) await cleanUp()
+let clearing = Promise.resolve()
+
+/** A signal and the row that it fails both ask for this, and neither may exit before it is done. */
+function clearUp(): Promise<void> {
+  clearing = clearing.then(async () => {
+    for (const cleanUp of cleanUps.splice(0)) await cleanUp()
+  })
+  return clearing
 }
 
 export async function started<T extends { close(): unknown }>(starting: Promise<T>): Promise<T> {
