@@ -37,10 +37,8 @@ export interface Hashed {
 
 const buffers = new BufferPool(32 * MiB)
 const JOBS_AHEAD = 32
-/** To hand over a MiB costs a tenth of hashing it by the quickest scheme, so a large file goes in longer parts. */
-const LARGE_FILE = { fromBytes: 64 * MiB, partBytes: 4 * MiB }
-
-const partBytesFor = (size: number): number => (size < LARGE_FILE.fromBytes ? MiB : LARGE_FILE.partBytes)
+/** Long enough that the next read, on another thread, is done in time. */
+const NATIVE_PIECE_BYTES = 2 * MiB
 
 /** Runs jobs side by side, and hands over their results in order. */
 class InOrder {
@@ -90,7 +88,7 @@ async function foldFile(
   expectWork(size)
   try {
     for (const piece of size > 0
-      ? piecesOf({ start: 0, end: size }, jobBytes(shape.scheme, partBytesFor(size)))
+      ? piecesOf({ start: 0, end: size }, jobBytes(shape.scheme))
       : [{ start: 0, end: 0 }]) {
       let data: Uint8Array | undefined
       const read = async (): Promise<Uint8Array> => {
@@ -148,7 +146,7 @@ async function nativeRoot(
   { signal, onProgress }: HashOptions,
 ): Promise<Root> {
   let hashed = 0
-  for await (const piece of piecesOfFile(file, partBytesFor(size))) {
+  for await (const piece of piecesOfFile(file, NATIVE_PIECE_BYTES)) {
     throwIfInterrupted(signal)
     hashed += piece.length
     if (hashed > size) break

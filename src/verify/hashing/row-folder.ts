@@ -6,10 +6,10 @@ import { spanOf, type Shape } from '../trees/shape.js'
 /** How many nodes of a level are gathered before they are hashed. A multiple of every fan-out. */
 const BATCH = 2048
 
-/** How much data is hashed in one job: whole blocks, near `wanted` bytes. */
-export function jobBytes(scheme: Scheme, wanted = MiB): number {
+/** How much data is hashed in one job: whole blocks, about 1 MiB. */
+export function jobBytes(scheme: Scheme): number {
   const block = spanOf(scheme, scheme.blockLevel)
-  return block * Math.max(1, Math.floor(wanted / block))
+  return block * Math.max(1, Math.floor(MiB / block))
 }
 
 type OnNodes = (level: number, first: number, row: Uint8Array) => void

@@ -38,10 +38,7 @@ export class Kernel<Calls> {
   }
 
   put(bytes: Uint8Array, offset = 0): void {
-    if (offset + bytes.length > this.window.length)
-      throw new RangeError(`${bytes.length} bytes do not fit the kernel's window`)
-    // From shared memory, `set` copies a word at a time.
-    Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).copy(this.window, offset)
+    this.window.set(bytes, offset)
   }
 
   take(length: number): Uint8Array {
