@@ -11,7 +11,7 @@ import { addressOf, out, published, ROUNDS, sample, seed, www } from './sample.j
 
 /** Linux's own default. It takes every loss for a full link, which `bbr` does not. */
 const CONGESTION = process.env.CONGESTION ?? 'cubic'
-const LOSSY_MIB = setting('LOSSY_MIB', CONGESTION === 'bbr' ? 128 : 4)
+const LOSSY_MIB = setting('LOSSY_MIB', CONGESTION === 'bbr' ? 8 : 4)
 
 export async function long(): Promise<Row[]> {
   const [size, rate] = [setting('LONG_MIB', 512) * MiB, 25e6]
