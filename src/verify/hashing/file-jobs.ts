@@ -3,14 +3,12 @@
 import { readSync } from 'node:fs'
 import { readBuffer } from '../../util/buffer-pool.js'
 import { lengthOf, piecesOf, type ByteRange } from '../../util/ranges.js'
-import { KiB } from '../../util/units.js'
 import { STATE_BYTES } from '../kernels/sha256.js'
-import { treeSchemeOf } from '../roots.js'
+import { CELL_BYTES } from './fingerprints.js'
 import { record, runJob, type FileJob, type StretchJob } from './jobs.js'
-import { jobBytes } from './row-folder.js'
 
-/** Bytes that this thread has just read are still in its cache, if they are no more than this. It is one fingerprint's worth. */
-const PIECE_BYTES = 256 * KiB
+/** A stretch is read in pieces that stay in the processor's cache, and are whole cells of fingerprints. */
+const PIECE_BYTES = CELL_BYTES
 
 let buffer = readBuffer(0)
 
@@ -25,14 +23,8 @@ function read(fd: number, piece: ByteRange): Uint8Array | undefined {
 }
 
 export function runFileJob({ file, ...job }: FileJob): Uint8Array | undefined {
-  const step = jobBytes(treeSchemeOf(job), PIECE_BYTES)
-  const rows: Uint8Array[] = []
-  for (const piece of piecesOf({ start: job.offset, end: job.offset + file.length }, step)) {
-    const data = read(file.fd, piece)
-    if (!data) return undefined
-    rows.push(runJob({ ...job, offset: piece.start, data }))
-  }
-  return Buffer.concat(rows)
+  const data = read(file.fd, { start: job.offset, end: job.offset + file.length })
+  return data && runJob({ ...job, data })
 }
 
 export function runStretch({ stretch, ...job }: StretchJob): Uint8Array | undefined {
