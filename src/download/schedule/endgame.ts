@@ -1,11 +1,10 @@
-// Makes all sources finish together. The last bytes are shared by speed, and a source with room takes over the end of a
-// request that is far slower. Pure.
+// Near the end, a source with room takes over the rest of a request that is far slower. Pure.
 import { lengthOf, RangeSet, type ByteRange } from '../../util/ranges.js'
-import { SMALLEST_REQUEST, tailOf, type BlockAt } from './picker.js'
+import { tailOf, type BlockAt } from './picker.js'
 import type { SourceRecord } from '../sources/source-record.js'
 import type { Request } from './request.js'
 
-/** From this long before the end, bytes are shared by speed, and what stalled requests hold is not left for last. */
+/** From this long before the end, what stalled requests hold is taken over, so that it is not left for last. */
 export const ENDING_MS = 600
 /** A race has to save at least this much. */
 const MARGIN_MS = 40
@@ -63,25 +62,6 @@ export class Endgame {
 
   get hasStalled(): boolean {
     return [...this.requests].some((request) => isStalled(request, this.now))
-  }
-
-  /**
-   * How much more `source` can take and still finish with the others, when `freeBytes` are not asked for yet. The shares
-   * of the sources that are moving add up to that, so one of them always has room. Infinity while a speed is unknown.
-   */
-  shareOf(source: SourceRecord, freeBytes: number): number {
-    const moving = [...this.requests].filter(
-      (request) => isUnderway(request) && !isStalled(request, this.now),
-    )
-    let allSpeed = 0
-    for (const { speed } of new Set([source, ...moving.map((request) => request.source)])) {
-      if (!speed) return Infinity
-      allSpeed += speed
-    }
-    const restOfAll = (requests: Request[]): number => requests.reduce((sum, each) => sum + restOf(each), 0)
-    const due = ((freeBytes + restOfAll(moving)) * (source.speed ?? 0)) / allSpeed
-    const share = Math.ceil(due - restOfAll(moving.filter((request) => request.source === source)))
-    return share > 0 ? Math.max(SMALLEST_REQUEST, share) : 0
   }
 
   /** `openOf` gives the part of some ranges that may be asked of `source`. */

@@ -2,9 +2,10 @@
 import { lengthOf, RangeSet, type ByteRange } from '../../util/ranges.js'
 import { KiB, MiB } from '../../util/units.js'
 import type { SourceRecord } from '../sources/source-record.js'
+import type { Request } from './request.js'
 
 const FIRST_REQUEST = 256 * KiB
-export const SMALLEST_REQUEST = 32 * KiB
+const SMALLEST_REQUEST = 32 * KiB
 export const LARGEST_REQUEST = 16 * MiB
 /** A source is kept this far ahead with work, and less near the end, so that all finish together. */
 const LEAD_MS = 1000
@@ -42,6 +43,18 @@ export function requestSize(source: SourceRecord, slots: number, msLeft: number,
   // A server that pauses in each reply is slow by the request, and not by the byte.
   if (source.longPauses > slots && !shared) return Math.min(LARGEST_REQUEST, proven)
   return Math.max(SMALLEST_REQUEST, Math.min(LARGEST_REQUEST, proven, Math.ceil((speed * lead) / slots)))
+}
+
+/**
+ * Requests that share a link and end together would all wait out the next round trip together. So one of `size` bytes
+ * is cut to end a step after the longest of its source's others.
+ */
+export function staggered(size: number, source: SourceRecord, slots: number, requests: Iterable<Request>): number {
+  if (source.speed === undefined || source.state().pipelined || source.longPauses > 0) return size
+  let longest = 0
+  for (const { source: owner, phase, position, range } of requests)
+    if (owner === source && phase !== 'settling') longest = Math.max(longest, range.end - position)
+  return Math.min(size, Math.max(SMALLEST_REQUEST, longest + Math.ceil(size / slots)))
 }
 
 /** Whole blocks from the start of `run`, about `size` bytes of them. */

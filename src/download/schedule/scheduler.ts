@@ -15,6 +15,7 @@ import {
   rarePart,
   requestSize,
   slotsFor,
+  staggered,
   tailOf,
 } from './picker.js'
 import type { Request } from './request.js'
@@ -216,7 +217,7 @@ export class Scheduler {
     const msLeft =
       ((horizon ?? floor) ? this.missing : free).bytes /
       busy.reduce((sum, source) => sum + (source.speed ?? 0), 1)
-    const mostSlots = Math.max(2, Math.floor(maxRequests / (busy.length + 1)))
+    const fairShare = Math.max(2, Math.floor(maxRequests / (busy.length + 1)))
     const isCold = Boolean(this.#options.fleetMeetsBy)
     let room = maxRequests - busy.reduce((sum, source) => sum + source.active, 0)
     const largest = (horizon ?? floor) ? WINDOWED_REQUEST : Infinity
@@ -229,20 +230,18 @@ export class Scheduler {
       .filter((source) => source.restUntil <= now && (source.standing === 'good' || !awaited))
       .sort((a, b) => (b.speed ?? 0) - (a.speed ?? 0))
     const endgame = new Endgame(this.requests, reachable, this.#options.blockAt, now, (floor?.() ?? 0) > 0)
-    const isEnding = msLeft < ENDING_MS
-    const rescues = isEnding && endgame.hasStalled
-    const evensOut = isEnding && !(horizon ?? floor) && !swarming && busy.every((s) => this.#givesAnyPart(s))
+    const rescues = msLeft < ENDING_MS && endgame.hasStalled
     while (takers.length > 0) {
       takers = takers.filter((source) => {
         const shared = this.#origins.isCrowded || (swarming && this.#origins.includes(source))
-        const most = isCold && !this.#origins.includes(source) ? MEMBER_SLOTS : mostSlots
+        const most = isCold && !this.#origins.includes(source) ? MEMBER_SLOTS : fairShare
         const slots = source.failures >= 1 || isChoked ? 1 : Math.min(most, slotsFor(source, shared))
         if (room <= 0 || isFull(source, slots)) return false
-        const size = Math.min(largest, requestSize(source, slots, msLeft, shared))
-        const fair = evensOut ? Math.min(size, endgame.shareOf(source, free.bytes)) : size
+        const usual = Math.min(largest, requestSize(source, slots, msLeft, shared))
+        const size = shared ? usual : staggered(usual, source, slots, this.requests)
         const range =
           (rescues ? this.#race(source, size, endgame, 'stalled', able, now) : undefined) ??
-          (fair > 0 ? this.#pick(source, fair, free, able, now) : undefined) ??
+          this.#pick(source, size, free, able, now) ??
           this.#race(source, size, endgame, 'any', able, now)
         if (!range) return false
         room--
@@ -255,10 +254,6 @@ export class Scheduler {
       !source.ready || source.holdsOf(reachable).subtract(source.bad).bytes > 0
     this.starved = this.requests.size === 0 && reachable.bytes > 0 && !usable.some(couldSupply)
     if (this.starved) this.#tryAgain(ready, reachable, now)
-  }
-
-  #givesAnyPart(source: SourceRecord): boolean {
-    return source.hasAll(this.#options.size) && !source.state().sequential
   }
 
   /** What `source` may be asked for: one at the back of the line, only what nobody in good standing has. */

@@ -1,0 +1,54 @@
+// The end of a download from uneven mirrors, on a virtual clock.
+import { expect, test } from 'vitest'
+import { Scheduler } from '../../src/download/schedule/scheduler.js'
+import { SourceRecord } from '../../src/download/sources/source-record.js'
+import { RangeSet } from '../../src/util/ranges.js'
+
+const BLOCK = 8192
+const SIZE = 256 * 2 ** 20
+const LATENCY_MS = 30
+const floored = (offset) => offset - (offset % BLOCK)
+
+/** Each cap is in bytes a millisecond. A mirror that `stalls` sends half of each reply. */
+function run(mirrors: { cap: number; stalls?: boolean }[]) {
+  let now = 0
+  const records = mirrors.map(() => new SourceRecord(() => ({ slots: 4, sequential: false })))
+  for (const record of records) record.described()
+  const scheduler = new Scheduler({
+    ...{ size: SIZE, maxRequests: 48, swarming: false, now: () => now, random: () => 0 },
+    missing: new RangeSet([{ start: 0, end: SIZE }]),
+    blockAt: (offset) => ({ start: floored(offset), end: floored(offset) + BLOCK }),
+    sources: () => records,
+  })
+  let lastOverdueAt = 0
+  for (; !scheduler.done && now < 60_000; now++) {
+    for (const { type, request } of scheduler.step()) {
+      if (type === 'start') scheduler.sent(request)
+      else scheduler.settled(request)
+    }
+    for (const [index, { cap, stalls }] of mirrors.entries()) {
+      const stopOf = ({ range }) => (stalls ? floored((range.start + range.end) / 2) : range.end)
+      const own = [...scheduler.requests].filter(({ source }) => source === records[index])
+      if (own.some(({ heardAt }) => now - heardAt > 1000)) lastOverdueAt = now
+      const flowing = own.filter((each) => now - each.startedAt >= LATENCY_MS && each.position < stopOf(each))
+      for (const request of flowing) {
+        scheduler.heard(request, Math.min(Math.ceil(cap / flowing.length), stopOf(request) - request.position))
+        scheduler.kept(request, { start: request.range.start, end: floored(request.position) })
+        if (request.position === request.range.end) scheduler.settled(request)
+      }
+    }
+  }
+  const limit = SIZE / mirrors.reduce((sum, { cap, stalls }) => sum + (stalls ? 0 : cap), 0)
+  return { lateMs: now - LATENCY_MS - limit, sinceOverdueMs: now - lastOverdueAt }
+}
+
+const UNEVEN = [{ cap: 200 }, { cap: 5000 }, { cap: 15_000 }, { cap: 30_000 }]
+
+test('uneven mirrors finish together, although one is 150 times slower than another', () => {
+  expect(run(UNEVEN).lateMs).toBeLessThan(0)
+})
+
+test('what a stalled mirror holds is taken over well before the end', () => {
+  const { lateMs, sinceOverdueMs } = run([{ cap: 100_000, stalls: true }, ...UNEVEN])
+  expect([lateMs,sinceOverdueMs]).toEqual(0)
+})
