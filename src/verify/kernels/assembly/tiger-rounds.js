@@ -5,9 +5,12 @@ import { each } from './unroll.js'
 const MULTIPLIERS = [5, 7, 9]
 const ROUNDS = 24
 
-/** Eight times a byte of `word`: the place of its entry in a box. */
-const placeOf = (word, byte) =>
-  `<usize>(${byte === 0 ? `${word} << 3` : `${word} >> ${8 * byte - 3}`}) & 0x7f8`
+/** Eight times a byte of `word`: the place of its entry in a box. One shift and mask serve every other byte. */
+function placeOf(word, byte) {
+  const places = `((${word} ${byte % 2 === 0 ? '<< 3' : '>> 5'}) & mask)`
+  const half = `<u32>(${places} >> ${byte < 4 ? 0 : 32})`
+  return byte % 4 < 2 ? `${half} & 0xffff` : `${half} >> 16`
+}
 
 /** Looks up bytes `first`, `first + 2`... of `word`, each in its box. */
 function lookUp(word, first, boxes) {
@@ -63,6 +66,7 @@ function compress(name, lanes) {
   const state = (lane, word) => `STATE_${lane} + ${8 * word}`
   return `
     export function ${name}(${lanes.map((lane) => `input${lane}: usize`)}, blocks: usize): void {
+      const mask = load<u64>(MASK)
       ${inLanes((lane) => each(3, (i) => `let h${i}${lane} = load<u64>(${state(lane, i)})`))}
       for (; blocks > 0; blocks--) {
         ${makeKeys(lanes[0], lanes.at(-1))}
@@ -82,6 +86,8 @@ export default `
   export const SBOXES = memory.data(4 * 256 * 8, 16)
   export const STATE_A = memory.data(24, 8)
   export const STATE_B = memory.data(24, 8)
+  // As a constant, V8 would build it anew at each use.
+  const MASK = memory.data<u64>([0x07f807f807f807f8])
   const KEYS = memory.data(${ROUNDS} * 16, 16)
   const SUMS = memory.data(32, 16)
   ${compress('compress', ['A'])}
