@@ -46,6 +46,8 @@ test('a worker hashes long stretches to the same digests, and a file that has sh
   expect(Buffer.from(chain.root.digest).toString('hex')).toBe(sha256(data))
   expect(chain.defaultRoot.urn).toBe(files.hashBytes(data).urn)
 
-  await expect(new ChainRecorder(file, path, data.length + 1).finish()).rejects.toThrow('changed while it was being hashed')
+  await expect(new ChainRecorder(file, path, data.length + 1).finish()).rejects.toThrow(
+    'changed while it was being hashed',
+  )
   await file.close()
 })

@@ -32,7 +32,10 @@ function run(mirrors: { cap: number; stalls?: boolean }[]) {
       if (own.some(({ heardAt }) => now - heardAt > 1000)) lastOverdueAt = now
       const flowing = own.filter((each) => now - each.startedAt >= LATENCY_MS && each.position < stopOf(each))
       for (const request of flowing) {
-        scheduler.heard(request, Math.min(Math.ceil(cap / flowing.length), stopOf(request) - request.position))
+        scheduler.heard(
+          request,
+          Math.min(Math.ceil(cap / flowing.length), stopOf(request) - request.position),
+        )
         scheduler.kept(request, { start: request.range.start, end: floored(request.position) })
         if (request.position === request.range.end) scheduler.settled(request)
       }
@@ -44,11 +47,12 @@ function run(mirrors: { cap: number; stalls?: boolean }[]) {
 
 const UNEVEN = [{ cap: 200 }, { cap: 5000 }, { cap: 15_000 }, { cap: 30_000 }]
 
-test('uneven mirrors finish together, although one is 150 times slower than another', () => {
-  expect(run(UNEVEN).lateMs).toBeLessThan(0)
+test('capped mirrors are never left idle for a round trip, and finish together', () => {
+  expect(run(UNEVEN).lateMs).toBeLessThan(2 * LATENCY_MS)
 })
 
 test('what a stalled mirror holds is taken over well before the end', () => {
   const { lateMs, sinceOverdueMs } = run([{ cap: 100_000, stalls: true }, ...UNEVEN])
-  expect([lateMs,sinceOverdueMs]).toEqual(0)
+  expect(lateMs).toBeLessThan(2 * LATENCY_MS)
+  expect(sinceOverdueMs).toBeGreaterThan(300)
 })

@@ -49,7 +49,12 @@ export function requestSize(source: SourceRecord, slots: number, msLeft: number,
  * Requests that share a link and end together would all wait out the next round trip together. So one of `size` bytes
  * is cut to end a step after the longest of its source's others.
  */
-export function staggered(size: number, source: SourceRecord, slots: number, requests: Iterable<Request>): number {
+export function staggered(
+  size: number,
+  source: SourceRecord,
+  slots: number,
+  requests: Iterable<Request>,
+): number {
   if (source.speed === undefined || source.state().pipelined || source.longPauses > 0) return size
   let longest = 0
   for (const { source: owner, phase, position, range } of requests)

@@ -1,7 +1,7 @@
 // Hashes on worker threads, up to one for each core but this thread's. What they have no room for is done here,
 // between other events, so that no core idles and nothing waits for a worker to start.
 import { availableParallelism } from 'node:os'
-import { Worker } from 'node:worker_threads'
+import type { Worker } from 'node:worker_threads'
 import { deferred, type Deferred } from '../../util/async.js'
 import { swallow } from '../../util/debug-log.js'
 import { builtPath } from '../../util/package.js'
@@ -48,7 +48,9 @@ let broken = false
 let idleTimer: NodeJS.Timeout | undefined
 
 function startLane(): void {
-  const worker = new Worker(builtPath('hash-worker.js'), {
+  // Most runs never start one, and the module takes 2 ms to load.
+  const threads = process.getBuiltinModule('node:worker_threads')
+  const worker = new threads.Worker(builtPath('hash-worker.js'), {
     execArgv: [],
     resourceLimits: { maxYoungGenerationSizeMb: 2 },
   })
