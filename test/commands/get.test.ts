@@ -35,7 +35,7 @@ test('a download prints its root and path, and names a liar in its summary', asy
   expect(readdirSync(cwd)).toEqual(['f.bin'])
 })
 
-test('8: a second run fetches nothing, and a repair only the damage', async () => {
+test('a second run fetches nothing, and a repair only the damage', async () => {
   const file = await published(4 * MiB)
   const [mirror, cwd] = [await file.mirror(), tempFolder()]
   const get = (...flags) => rootget(['get', file.link, mirror.file, '--json', ...flags], { cwd })
@@ -73,7 +73,7 @@ test('after kill -9 at two thirds, the same command finishes, and little is fetc
   expect(mirror.bytes).toBeLessThanOrEqual(76 * MiB)
 })
 
-test('24: progress survives a checkpoint that is intact, empty, zeroed, deleted or ahead, and a stale lock', async () => {
+test('progress survives a checkpoint that is intact, empty, zeroed, deleted or ahead, and a stale lock', async () => {
   const file = await published(8 * MiB)
   const stuck = await file.mirror({
     handler: (x) =>
@@ -102,7 +102,7 @@ test('24: progress survives a checkpoint that is intact, empty, zeroed, deleted 
   }
 })
 
-test('25: Ctrl-C keeps progress, a second process is refused, and another file does not inherit the part', async () => {
+test('Ctrl-C keeps progress, a second process is refused, and another file does not inherit the part', async () => {
   const [file, smaller] = [await published(8 * MiB), await published(MiB)]
   const [mirror, cwd] = [await file.mirror({ rate: MiB }), tempFolder()]
   const first = startRootget(['get', file.link, mirror.file], { cwd })
@@ -140,7 +140,7 @@ test.each([
   expect(readdirSync((await fetched(data, [url], { output: 'mine' })).dir)).toEqual(['mine'])
 })
 
-test('27: a Metalink fills subfolders, and nothing outside the folder', async () => {
+test('a Metalink fills subfolders, and nothing outside the folder', async () => {
   const data = randomData(1000)
   const [mirror, top] = [await mirrorOf({ files: { f: data } }), tempFolder()]
   const files = ['../x', 'a\\b.rpm', '..', '/abs', 'sub/ok', 'link/y'].map(

@@ -87,7 +87,7 @@ test.each(['tiger', 'fuchsia'] as const)(
 )
 
 test.each([
-  ['9: beyond 2 and 4 GiB', 5 * 2 ** 30, [2 ** 31, 2 ** 32]],
+  ['beyond 2 and 4 GiB', 5 * 2 ** 30, [2 ** 31, 2 ** 32]],
   ['in a sparse file of 1 TiB', 2 ** 40, [2 ** 39 + 2 ** 33]],
 ])('offsets are exact %s', async (_, size, places) => {
   const marks = places.map((place) => ({ at: place - 1000, bytes: randomData(2000, place) }))

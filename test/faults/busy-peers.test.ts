@@ -1,4 +1,4 @@
-// Real libp2p nodes on loopback, under load and limits. The numbers are those of the field cases.
+// Real libp2p nodes on loopback, under load and limits.
 import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, test } from 'vitest'
 import { sharedAbort } from '../../src/util/async.js'
@@ -6,7 +6,7 @@ import { hubOf, seederOf } from '../support/nodes.js'
 import { until } from '../support/process.js'
 import { begin, fetched, KiB, MiB, newClient, published } from '../support/world.js'
 
-test('30: three full seeds send at most 1.05 copies, and each is used', async () => {
+test('three full seeds send at most 1.05 copies, and each is used', async () => {
   const file = await published(48 * MiB)
   const seeders = await Promise.all([1, 2, 3].map(() => seederOf(file, { uploadLimit: 20 * MiB })))
   const { receivedBytes, sources } = await fetched(file.data, [
@@ -17,7 +17,7 @@ test('30: three full seeds send at most 1.05 copies, and each is used', async ()
   expect(sources.map(({ bytes }) => bytes > 0)).toEqual([true, true, true])
 })
 
-test('31: a slow reader holds a peer back, and 200 requests share one connection', async () => {
+test('a slow reader holds a peer back, and 200 requests share one connection', async () => {
   const file = await published(64 * MiB)
   const { seeding, address } = await seederOf(file)
   const client = newClient()
@@ -47,13 +47,13 @@ test('31: a slow reader holds a peer back, and 200 requests share one connection
   expect(network.libp2p.getConnections()).toHaveLength(1)
 })
 
-test('31: twenty peers from one address all get the file', async () => {
+test('twenty peers from one address all get the file', async () => {
   const file = await published(300 * KiB)
   const { seeding } = await seederOf(file)
   await Promise.all(Array.from({ length: 20 }, () => fetched(file.data, [seeding.link()])))
 }, 180_000)
 
-test('32: a relay carries a whole download, and one with limits is called so and blamed for nothing', async () => {
+test('a relay carries a whole download, and one with limits is called so and blamed for nothing', async () => {
   const file = await published(6 * MiB)
   const relayed = async (limits) => {
     const { client } = await seederOf(file, { bootstrap: (await hubOf(limits)).addresses() })
@@ -72,7 +72,7 @@ test('32: a relay carries a whole download, and one with limits is called so and
   expect([source.state === 'lied', source.badBytes]).toEqual([false, 0])
 })
 
-test('33: the status shows the transport, speed and bytes of a slow peer beside a mirror', async () => {
+test('the status shows the transport, speed and bytes of a slow peer beside a mirror', async () => {
   const file = await published(12 * MiB)
   const { address } = await seederOf(file, { uploadLimit: 600 * KiB })
   const { download } = await begin([file.link, address, (await file.mirror({ rate: 4 * MiB })).file])

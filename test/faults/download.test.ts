@@ -55,7 +55,7 @@ describe.each(FAULTS)('%s', (fault) => {
   })
 })
 
-test('23: a full disk is called so, blames no mirror, and the download resumes in place', async () => {
+test('a full disk is called so, blames no mirror, and the download resumes in place', async () => {
   const file = await published(16 * MiB)
   const [inputs, dir] = [[file.link, (await file.mirror()).file], tempFolder()]
   const restore = faultyDisk(dir, 'ENOSPC', 25, { afterEach() {} })

@@ -1,4 +1,4 @@
-// Servers that bend HTTP. The numbers are those of the field cases.
+// Servers that bend HTTP.
 import { once } from 'node:events'
 import { createServer } from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
@@ -29,7 +29,7 @@ async function halfDone(file) {
   return (await refused([file.link, half.file])).dir
 }
 
-test('1: a server without ranges is read once, from the start, on a resume too', async () => {
+test('a server without ranges is read once, from the start, on a resume too', async () => {
   const file = await published(SIZE)
   const a = await file.mirror({ ignoreRanges: true })
   const result = await fetched(file.data, [file.link, a.file], { dir: await halfDone(file) })
@@ -42,7 +42,7 @@ test('1: a server without ranges is read once, from the start, on a resume too',
   ).toBe(0)
 })
 
-test('2: a surprise 200 is dropped at its head, and ranges are used again', async () => {
+test('a surprise 200 is dropped at its head, and ranges are used again', async () => {
   const file = await published(8 * MiB)
   const zeros = Buffer.alloc(256 * KiB)
   const endless = { length: 1024 * MiB, subarray: (start, end) => zeros.subarray(0, end - start) }
@@ -57,14 +57,14 @@ test('2: a surprise 200 is dropped at its head, and ranges are used again', asyn
 })
 
 const bent = {
-  '3: each reply is capped': (x) =>
+  'each reply is capped': (x) =>
     x.serve({
       range: x.range && { start: x.range.start, end: Math.min(x.range.end, x.range.start + 100_000) },
     }),
-  '4: the raw bytes are labelled gzip': (x) => x.serve({ headers: { 'content-encoding': 'gzip' } }),
-  '5: HEAD is refused': (x) => (x.method === 'GET' ? x.serve() : x.reply(405)),
-  '6: a 206 is chunked': (x) => x.serve({ headers: { 'content-length': undefined } }),
-  '19: each connection is closed after one reply': (x) => x.serve({ headers: { connection: 'close' } }),
+  'the raw bytes are labelled gzip': (x) => x.serve({ headers: { 'content-encoding': 'gzip' } }),
+  'HEAD is refused': (x) => (x.method === 'GET' ? x.serve() : x.reply(405)),
+  'a 206 is chunked': (x) => x.serve({ headers: { 'content-length': undefined } }),
+  'each connection is closed after one reply': (x) => x.serve({ headers: { connection: 'close' } }),
   'each reply is cut after 20 kB': (x) => x.serve({ cutAfter: 20_000 }),
   'a reply starts earlier than asked': (x) =>
     x.serve({ range: { start: x.range.start - (x.range.start % 100_000), end: x.range.end } }),
@@ -97,13 +97,13 @@ test.each(Object.entries(bent))('%s', async (_, handler) => {
   ).toBe(true)
 })
 
-test('4: a server that would compress is not allowed to', async () => {
+test('a server that would compress is not allowed to', async () => {
   const file = await published(Buffer.alloc(SIZE, 'abc'))
   const gzips = (x) => x.serve(/gzip/.test(x.headers['accept-encoding']) ? { data: gzipSync(file.data) } : {})
   await fetched(file.data, [(await file.mirror({ handler: gzips })).file])
 })
 
-test('6: a chunked 200 that is cut once ends at the exact length, with a hash or without', async () => {
+test('a chunked 200 that is cut once ends at the exact length, with a hash or without', async () => {
   const file = await published(SIZE)
   for (const trust of [[file.link], []]) {
     let cuts = trust.length > 0 ? 1 : 2
@@ -116,14 +116,14 @@ test('6: a chunked 200 that is cut once ends at the exact length, with a hash or
   }
 })
 
-test('7: an empty file comes down with no hash too', async () => {
+test('an empty file comes down with no hash too', async () => {
   const file = await published(0)
   const { download } = await begin([(await file.mirror()).file])
   expect(await download.done).toMatchObject({ size: 0, verified: 'none', urn: file.urn })
   expect(JSON.stringify(download.status())).not.toContain('null')
 })
 
-test('10: an expired redirect is resolved again, at no cost in tries', async () => {
+test('an expired redirect is resolved again, at no cost in tries', async () => {
   const file = await published(8 * MiB)
   const uses = []
   const store = await file.mirror({
@@ -136,7 +136,7 @@ test('10: an expired redirect is resolved again, at no cost in tries', async () 
   expect(uses.length).toBeGreaterThan(2)
 })
 
-test('11: credentials stay with their origin, and out of the status', async () => {
+test('credentials stay with their origin, and out of the status', async () => {
   const file = await published(SIZE)
   const [store, b] = [await file.mirror(), await file.mirror()]
   const a = await mirrorOf({
@@ -159,7 +159,7 @@ test.each([
   [429, () => '1'],
   [503, () => new Date(Date.now() + 2000).toUTCString()],
   [520, () => '1'],
-])('12: the whole host rests after %i with Retry-After', async (status, wait) => {
+])('the whole host rests after %i with Retry-After', async (status, wait) => {
   const file = await published(SIZE)
   let refusedAt
   const a = await file.mirror({
@@ -172,7 +172,7 @@ test.each([
   expect(a.requests.filter(({ time }) => time > refusedAt && time < refusedAt + 900)).toEqual([])
 })
 
-test('12: a wait of a day is reported, and another mirror carries on', async () => {
+test('a wait of a day is reported, and another mirror carries on', async () => {
   const file = await published(SIZE)
   const a = await mirrorOf({ handler: (x) => x.reply(429, { 'retry-after': '86400' }) })
   const { error } = await refused([file.link, a.urlOf(file.name)])
@@ -196,7 +196,7 @@ test.each([400, 403, 404, 429, 500, 503, 'garbage', 'reset'])(
   },
 )
 
-test('13: downloads share one budget of connections, which shrinks on refusal', async () => {
+test('downloads share one budget of connections, which shrinks on refusal', async () => {
   const file = await published(SIZE)
   let refusals = 0
   const a = await file.mirror({
@@ -208,7 +208,7 @@ test('13: downloads share one budget of connections, which shrinks on refusal', 
   expect(refusals).toBeLessThan(30)
 })
 
-test('14: a dripping mirror loses the tail to a fast one', async () => {
+test('a dripping mirror loses the tail to a fast one', async () => {
   const file = await published(SIZE)
   const a = await file.mirror({ handler: (x) => x.serve(isData(x) ? { rate: KiB } : {}) })
   const result = await fetched(file.data, [file.link, a.file, (await file.mirror({ delayMs: 20 })).file], {
@@ -219,7 +219,7 @@ test('14: a dripping mirror loses the tail to a fast one', async () => {
   expect(result.receivedBytes).toBeLessThan(SIZE + MiB)
 })
 
-test('15: a silent stall is noticed, and is not called a lie', async () => {
+test('a silent stall is noticed, and is not called a lie', async () => {
   const file = await published(SIZE)
   let stalls = 4
   const a = await file.mirror({ handler: (x) => x.serve({ stall: isData(x) && stalls-- > 0 }) })
@@ -233,7 +233,7 @@ test('15: a silent stall is noticed, and is not called a lie', async () => {
   ).toContain('no data for 0.3 s')
 })
 
-test('15 and 19: a reader that pauses is not blamed on the mirror, even one that closes meanwhile', async () => {
+test('a reader that pauses is not blamed on the mirror, even one that closes meanwhile', async () => {
   const file = await published(24 * MiB)
   const client = newClient()
   const [target] = await client.resolve([
@@ -248,7 +248,7 @@ test('15 and 19: a reader that pauses is not blamed on the mirror, even one that
   expect((await stream.done).sources[0].reason).toBeUndefined()
 })
 
-test('16: dead mirrors hold nothing up, and each has its reason', async () => {
+test('dead mirrors hold nothing up, and each has its reason', async () => {
   const file = await published(SIZE)
   const [missing, silent, b] = [
     await mirrorOf({}),
@@ -272,7 +272,7 @@ test('16: dead mirrors hold nothing up, and each has its reason', async () => {
   expect((await refused([file.link, urls[0]], { maxTries: 1 })).error.exitCode).toBe(6)
 })
 
-test('17: IPv6 falls back to IPv4', async () => {
+test('IPv6 falls back to IPv4', async () => {
   const a = await mirrorOf({ files: { f: randomData(10) } })
   const lookup = (_host, _options, done) =>
     done(null, [
@@ -286,7 +286,7 @@ test('17: IPv6 falls back to IPv4', async () => {
   ).toMatchObject({ size: 10 })
 })
 
-test('17: an IPv6 literal works, and is shown as typed', async (context) => {
+test('an IPv6 literal works, and is shown as typed', async (context) => {
   const file = await published(SIZE)
   const a = await file.mirror({ host: '::1' }).catch(() => context.skip('this machine has no IPv6 loopback'))
   expect((await fetched(file.data, [file.link, a.file])).sources[0].source).toBe(
@@ -294,7 +294,7 @@ test('17: an IPv6 literal works, and is shown as typed', async (context) => {
   )
 })
 
-test('20: a mirror with another size is set aside, with both sizes shown', async () => {
+test('a mirror with another size is set aside, with both sizes shown', async () => {
   const file = await published(SIZE)
   const longer = Buffer.concat([randomData(4096), file.data])
   let count = 0
@@ -310,7 +310,7 @@ test('20: a mirror with another size is set aside, with both sizes shown', async
   }
 })
 
-test('21: a stale mirror is named, and alone it leaves all but the bad block', async () => {
+test('a stale mirror is named, and alone it leaves all but the bad block', async () => {
   const file = await published(SIZE)
   const a = await file.mirror({ data: damaged(file.data, 100) })
   const { error, dir, files, status } = await refused([file.link, a.file])
@@ -327,7 +327,7 @@ test('21: a stale mirror is named, and alone it leaves all but the bad block', a
   )
 })
 
-test('22: a web page on a second connection is refused and reported, and one connection finishes', async () => {
+test('a web page on a second connection is refused and reported, and one connection finishes', async () => {
   const file = await published(SIZE)
   for (const trust of [[file.link], []]) {
     const page = (x) =>

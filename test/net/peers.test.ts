@@ -1,4 +1,4 @@
-// Real libp2p nodes on loopback. The numbers are those of the field cases.
+// Real libp2p nodes on loopback.
 import { once } from 'node:events'
 import { readdirSync, writeFileSync } from 'node:fs'
 import { connect, createServer } from 'node:net'
@@ -29,7 +29,7 @@ async function listening(onConnection) {
   return server.address().port
 }
 
-test('29: mirrors never wait for discovery', async () => {
+test('mirrors never wait for discovery', async () => {
   const file = await published(MiB)
   const port = await listening((socket) => onTestFinished(() => void socket.on('error', () => {}).destroy()))
   const client = newClient({ bootstrap: [`/ip4/127.0.0.1/tcp/${port}`] })

@@ -26,7 +26,7 @@ async function socksProxy(port) {
   return { asked, port: server.address().port }
 }
 
-test('18: the usual variables route through HTTP and SOCKS5 proxies, and NO_PROXY=* goes direct', async () => {
+test('the usual variables route through HTTP and SOCKS5 proxies, and NO_PROXY=* goes direct', async () => {
   const file = await published(500_000)
   const origin = await file.mirror()
   const get = async (url, env) => {

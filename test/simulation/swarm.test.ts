@@ -63,7 +63,7 @@ test('a false claim holds a mirror back only for a moment', () => {
   expect(node.doneAt).toBeGreaterThan(3000)
 })
 
-test('30: three full seeds send little more than one copy', () => {
+test('three full seeds send little more than one copy', () => {
   const world = new World(64 * MiB, 1)
   const node = world.addNode()
   for (const upload of [30_000, 10_000, 500])
