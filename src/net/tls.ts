@@ -31,6 +31,14 @@ const PEM = /-----BEGIN ((?:TRUSTED )?CERTIFICATE)-----([^-]+)-----END \1-----/g
 /** Loaded late: plain HTTP does without. */
 const tls = (): typeof import('node:tls') => process.getBuiltinModule('node:tls')
 
+const QUICKEST_CIPHER = 'TLS_AES_128_GCM_SHA256'
+
+/** Node's ciphers, with the one first that browsers put first. It takes a sixth less time at both ends than AES-256. */
+function ciphers(): string {
+  const all = tls().DEFAULT_CIPHERS.split(':')
+  return [...new Set([...all.filter((name) => name === QUICKEST_CIPHER), ...all])].join(':')
+}
+
 /** Each in one spelling, so that twins can be told. */
 const certificatesIn = (bytes: Buffer): string[] =>
   [...textOf(bytes).matchAll(PEM)].map(
@@ -144,6 +152,7 @@ export class TlsSettings {
   options(checkCertificate = true): ConnectionOptions {
     if (!checkCertificate) return this.quickOptions(false)
     this.#full ??= tls().createSecureContext({
+      ciphers: ciphers(),
       ...this.#identity,
       ca: [...new Set([...(this.#authorities ?? []), ...machineAuthorities()])],
     })
@@ -155,7 +164,11 @@ export class TlsSettings {
    * Node's store. Whoever is refused a certificate by it connects again with `options`.
    */
   quickOptions(checkCertificate = true): ConnectionOptions {
-    this.#narrow ??= tls().createSecureContext({ ...this.#identity, ca: this.#authorities })
+    this.#narrow ??= tls().createSecureContext({
+      ...this.#identity,
+      ciphers: ciphers(),
+      ca: this.#authorities,
+    })
     return {
       secureContext: this.#full ?? this.#narrow,
       ...(!checkCertificate && { rejectUnauthorized: false }),

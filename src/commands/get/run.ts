@@ -3,6 +3,7 @@ import { FileSet, type Entry } from '../../download/file-set.js'
 import type { Seeding } from '../../download/types.js'
 import { sizeText } from '../../util/format.js'
 import { clientOptions, interruptSignal, note, untilSeeded, type Flags } from '../common.js'
+import { holdYoungGeneration } from '../young-generation.js'
 import { GetEntry, type Run } from './entry.js'
 import { openTypedDevice } from './outlet.js'
 import { Progress } from './progress.js'
@@ -11,6 +12,7 @@ import { requestsOf, type Requests } from './requests.js'
 
 /** Runs entries through one file set, until they end or a signal comes. */
 export function fetchAll(entries: Iterator<Entry, void>, width: number | undefined): Promise<void> {
+  holdYoungGeneration()
   const set = new FileSet({ width: () => width, next: () => entries.next().value ?? undefined })
   if (interruptSignal().aborted) set.stop()
   interruptSignal().addEventListener('abort', () => set.stop())

@@ -117,8 +117,13 @@ export class CodeCache {
   constructor(folder: string, kind: string) {
     this.#folder = folder
     this.#kind = shortHash(kind)
-    setTimeout(() => this.#save(this.#kind), SAVE_AFTER_MS).unref()
-    process.on('exit', (code) => this.#save(code === 0 ? this.#kind : FAILED))
+    const onExit = (code: number): void => this.#save(code === 0 ? this.#kind : FAILED)
+    process.on('exit', onExit)
+    setTimeout(() => {
+      // By its end, a long run may have changed V8's flags, and no other could use its code.
+      process.off('exit', onExit)
+      this.#save(this.#kind)
+    }, SAVE_AFTER_MS).unref()
   }
 
   compile(filename: string, source: Buffer): Script {

@@ -19,7 +19,8 @@ export interface Needs {
   readonly fileSize: number
   /** Of the blocks that have to fit a buffer. */
   readonly blockSize: number
-  readonly sourceCount: number
+  /** One source, and no pipe with buffers of its own. */
+  readonly isSole: boolean
   /** For the buffers of the requests under way, if they need more than usual. */
   readonly receivingBytes?: number
 }
@@ -30,9 +31,9 @@ export class SegmentBuffers {
   readonly #segment: number
   readonly #bufferBytes: number
 
-  constructor({ fileSize, blockSize, sourceCount, receivingBytes = RECEIVING_BYTES }: Needs) {
+  constructor({ fileSize, blockSize, isSole, receivingBytes = RECEIVING_BYTES }: Needs) {
     const segment = Math.max(SEGMENT_BYTES, 2 ** Math.ceil(Math.log2(blockSize)))
-    const fastSegment = sourceCount === 1 ? SOLE_SEGMENT_BYTES : FAST_SEGMENT_BYTES
+    const fastSegment = isSole ? SOLE_SEGMENT_BYTES : FAST_SEGMENT_BYTES
     const smallestBuffer = fileSize >= LARGE_FILE_BYTES ? fastSegment : undefined
     this.#segment = segment
     this.#bufferBytes = Math.max(segment, smallestBuffer ?? 0)

@@ -84,7 +84,7 @@ class Transfer {
     this.#buffers = new SegmentBuffers({
       fileSize: size,
       blockSize: this.#spooled ? 1 : blockSize,
-      sourceCount: sources.members.length,
+      isSole: sources.members.length === 1 && !pipe,
       receivingBytes: supply.receivingBytes,
     })
     this.#scheduler = new Scheduler({

@@ -1,6 +1,7 @@
 // The work that the hashing pool does, on whichever thread.
 import { hash } from 'node:crypto'
 import { statesAfter, type Walk } from '../chain/walk.js'
+import { lanesForBoth, walkWithLeaves } from '../chain/with-leaves.js'
 import { treeSchemeOf } from '../roots.js'
 import { nodesOf, Shape } from '../trees/shape.js'
 import type { ChecksumAlgorithm, SchemeName } from '../types.js'
@@ -50,6 +51,8 @@ function hashTree(job: TreeJob & Remembering, data: Uint8Array): Uint8Array {
 export function record(job: Recording, data: Uint8Array): [states: Uint8Array, nodes: Uint8Array] {
   const { tree, size, offset, fingerprints } = job
   if (fingerprints) remember(fingerprints, offset, data)
+  const lanes = tree?.scheme === 'fuchsia' && tree.level === 0 ? lanesForBoth(job, data.length) : undefined
+  if (lanes) return walkWithLeaves(lanes, job, data)
   return [statesAfter(job, data), tree ? hashTree({ ...tree, size, offset }, data) : new Uint8Array(0)]
 }
 

@@ -37,6 +37,8 @@ export class Sha256Lanes {
   readonly #compress: (...args: unknown[]) => unknown
   /** The first word of each lane, then the second of each, and so on. */
   readonly #states = new Uint32Array(new ArrayBuffer(4 * STATE_WORDS * LANES))
+  /** The same, for when only the first two lanes run. */
+  readonly #pair = new Uint32Array(new ArrayBuffer(4 * STATE_WORDS * LANES))
   /** For each lane, in 16 bytes: the address of its input, and the count of blocks. */
   readonly #inputs = new DataView(new ArrayBuffer(16 * LANES))
   /** For each lane, a block that is put together here. */
@@ -50,11 +52,15 @@ export class Sha256Lanes {
     this.#edgesAddress = this.#addressOf(this.#edges)
   }
 
-  /** Puts the digest of each whole leaf of `data` into `output`, and returns how many there were. */
+  /**
+   * Puts the digest of each whole leaf of `data` into `output`, and returns how many there were. `beside` is the state
+   * of another hash, which is taken through those leaves as they are.
+   */
   digestLeaves(
     data: Uint8Array,
     { leafBytes, prefixBytes, writePrefix }: Leaves,
     output: Uint8Array,
+    beside?: Uint8Array,
   ): number {
     if (leafBytes < 2 * BLOCK || leafBytes % BLOCK !== 0 || prefixBytes > BLOCK - PADDING_BYTES)
       throw new RangeError(
@@ -73,7 +79,8 @@ export class Sha256Lanes {
         this.#copyToEdges(lane * BLOCK + prefixBytes, input, (first + lane) * leafBytes, headBytes)
       }
       this.#run(lanes, this.#edgesAddress, BLOCK, 1)
-      this.#run(lanes, address + first * leafBytes + headBytes, leafBytes, leafBytes / BLOCK - 1)
+      if (beside) this.#runBeside(viewOf(beside), lanes, address + first * leafBytes, leafBytes, headBytes)
+      else this.#run(lanes, address + first * leafBytes + headBytes, leafBytes, leafBytes / BLOCK - 1)
       edges.fill(0)
       for (let lane = 0; lane < lanes; lane++) {
         this.#copyToEdges(lane * BLOCK, input, (first + lane + 1) * leafBytes - prefixBytes, prefixBytes)
@@ -125,14 +132,30 @@ export class Sha256Lanes {
 
   /** The first `lanes` each take `blocks` blocks. Their inputs start at `address`, and lie `stride` bytes apart. */
   #run(lanes: number, address: number, stride: number, blocks: number): void {
-    const inputs = this.#inputs
-    for (let lane = 0; lane < LANES; lane++) {
-      const start = address + lane * stride
-      inputs.setUint32(16 * lane, start % 2 ** 32, true)
-      inputs.setUint32(16 * lane + 4, Math.floor(start / 2 ** 32), true)
-      inputs.setInt32(16 * lane + 8, lane < lanes ? blocks : 0, true)
+    for (let lane = 0; lane < LANES; lane++)
+      this.#setInput(lane, address + lane * stride, lane < lanes ? blocks : 0)
+    this.#compress(this.#states, this.#inputs.buffer, LANE_GROUPS)
+  }
+
+  /** Takes each of the first `lanes` in turn through its leaf past `headBytes`, while `state` goes through all of that leaf. */
+  #runBeside(state: DataView, lanes: number, address: number, leafBytes: number, headBytes: number): void {
+    const [states, pair, inputs] = [this.#states, this.#pair, this.#inputs.buffer]
+    for (let lane = 2; lane < LANES; lane++) this.#setInput(lane, 0, 0)
+    for (let word = 0; word < STATE_WORDS; word++) pair[word * LANES] = state.getUint32(4 * word)
+    for (let lane = 0; lane < lanes; lane++) {
+      for (let word = 0; word < STATE_WORDS; word++) pair[word * LANES + 1] = states[word * LANES + lane] ?? 0
+      this.#setInput(0, address + lane * leafBytes, leafBytes / BLOCK)
+      this.#setInput(1, address + lane * leafBytes + headBytes, leafBytes / BLOCK - 1)
+      this.#compress(pair, inputs, 1)
+      for (let word = 0; word < STATE_WORDS; word++) states[word * LANES + lane] = pair[word * LANES + 1] ?? 0
     }
-    this.#compress(this.#states, inputs.buffer, LANE_GROUPS)
+    for (let word = 0; word < STATE_WORDS; word++) state.setUint32(4 * word, pair[word * LANES] ?? 0)
+  }
+
+  #setInput(lane: number, address: number, blocks: number): void {
+    this.#inputs.setUint32(16 * lane, address % 2 ** 32, true)
+    this.#inputs.setUint32(16 * lane + 4, Math.floor(address / 2 ** 32), true)
+    this.#inputs.setInt32(16 * lane + 8, blocks, true)
   }
 }
 

@@ -1,4 +1,4 @@
-import { lanesFor } from '../kernels/sha256-lanes.js'
+import { lanesFor, type Leaves } from '../kernels/sha256-lanes.js'
 import type { Scheme } from '../scheme.js'
 import { layoutOfLength, levelsBetween, requireSize, rowLayout, Shape } from '../trees/shape.js'
 import { digestInto, scratchFor } from './sha.js'
@@ -17,14 +17,18 @@ function writeIdentity(into: DataView, at: number, offset: number, level: number
   into.setUint32(at + 8, length, true)
 }
 
+/** The whole blocks from `offset` of a level's input. */
+export const fuchsiaLeaves = (offset: number, level = 0): Leaves => ({
+  leafBytes: BLOCK,
+  prefixBytes: IDENTITY,
+  writePrefix: (into, at, leaf) => writeIdentity(into, at, offset + leaf * BLOCK, level, BLOCK),
+})
+
 /** Hashes the input of one level, which starts at `offset` of that input. */
 function hashLevel(input: Uint8Array, offset: number, level: number): Uint8Array {
   const row = Buffer.allocUnsafeSlow(Math.max(1, Math.ceil(input.length / BLOCK)) * DIGEST)
   if (input.length === 0) digestInto('sha256', new Uint8Array(IDENTITY), row, 0)
-  const writePrefix = (into: DataView, at: number, leaf: number): void =>
-    writeIdentity(into, at, offset + leaf * BLOCK, level, BLOCK)
-  const leaves = { leafBytes: BLOCK, prefixBytes: IDENTITY, writePrefix }
-  const done = lanesFor(input.length)?.digestLeaves(input, leaves, row) ?? 0
+  const done = lanesFor(input.length)?.digestLeaves(input, fuchsiaLeaves(offset, level), row) ?? 0
   for (let at = done * BLOCK; at < input.length; at += BLOCK) {
     const block = input.subarray(at, at + BLOCK)
     writeIdentity(scratchView, 0, offset + at, level, level === 0 ? block.length : BLOCK)

@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto'
 import { describe, expect, test } from 'vitest'
 import { statesAfter } from '../../../src/verify/chain/walk.js'
+import { lanesForBoth, walkWithLeaves } from '../../../src/verify/chain/with-leaves.js'
 import { lanesFor, lanesPassSelfTest, nativeLanes } from '../../../src/verify/kernels/sha256-lanes.js'
 import { FIRST_STATE, portableCompress } from '../../../src/verify/kernels/sha256.js'
 import { bittorrentV2 } from '../../../src/verify/schemes/bittorrent.js'
@@ -37,6 +38,17 @@ describe.runIf(process.platform === 'linux' && process.arch === 'x64')('on Linux
         Buffer.concat(leaves.map((leaf, n) => sha256(Buffer.alloc(prefixBytes, n + 1), leaf))),
       )
     }
+  })
+
+  test('a walk with leaves beside it gives what each gives alone', () => {
+    const input = data.subarray(0, 3 * 65_536)
+    const walk = { starts: randomData(32), segment: 65_536, offset: 2 ** 32 - 65_536, size: 2 ** 33 }
+    const alone = [statesAfter(walk, input), fuchsia.hashData(input, walk.offset)]
+    expect(walkWithLeaves(lanes, walk, input).map((row) => Buffer.from(row))).toEqual(
+      alone.map((row) => Buffer.from(row)),
+    )
+    expect(lanesForBoth({ ...walk, size: walk.offset + input.length }, input.length)).toBeUndefined()
+    expect(lanesForBoth(walk, input.length - 8192)).toBeUndefined()
   })
 
   test('no address past the data reaches OpenSSL', () => {
