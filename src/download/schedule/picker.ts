@@ -7,6 +7,8 @@ import type { Request } from './request.js'
 const FIRST_REQUEST = 256 * KiB
 const SMALLEST_REQUEST = 32 * KiB
 export const LARGEST_REQUEST = 16 * MiB
+/** Each request costs milliseconds, so a source that is fast, and that no swarm shares, is asked for more at once. */
+const LARGEST_FAST_REQUEST = 64 * MiB
 /** A source is kept this far ahead with work, and less near the end, so that all finish together. */
 const LEAD_MS = 1000
 /** An open stream goes on at no cost, so it takes little at a time, and leaves the rest to connections that may join. */
@@ -42,7 +44,8 @@ export function requestSize(source: SourceRecord, slots: number, msLeft: number,
   const proven = FIRST_REQUEST + 2 * source.receivedBytes
   // A server that pauses in each reply is slow by the request, and not by the byte.
   if (source.longPauses > slots && !shared) return Math.min(LARGEST_REQUEST, proven)
-  return Math.max(SMALLEST_REQUEST, Math.min(LARGEST_REQUEST, proven, Math.ceil((speed * lead) / slots)))
+  const largest = shared ? LARGEST_REQUEST : LARGEST_FAST_REQUEST
+  return Math.max(SMALLEST_REQUEST, Math.min(largest, proven, Math.ceil((speed * lead) / slots)))
 }
 
 /**
