@@ -1,8 +1,10 @@
 // Builds dist/. Type declarations are tsc's job (npm run build).
 import { build } from 'esbuild'
+import { execFile } from 'node:child_process'
 import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
+import { promisify } from 'node:util'
 import { trimPackages, withBuiltinsOnDemand } from './build-plugins.js'
 import { joinCommand, joinLibrary } from './join-chunks.js'
 
@@ -65,6 +67,7 @@ const [library, command] = await Promise.all([
   buildAlone('src/cli.ts'),
   // A worker reads no XML.
   buildAlone('src/verify/hashing/hash-worker.ts', { external: ['../util/xml.js'] }),
+  promisify(execFile)(process.execPath, ['--import', 'tsx', 'scripts/manual-page.ts']),
 ])
 await Promise.all([joinLibrary(library), joinCommand(command)])
 chmodSync('dist/cli.js', 0o755)

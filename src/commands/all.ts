@@ -13,6 +13,7 @@ import { registerPublish } from './publish.js'
 import { registerQueue } from './queue.js'
 import { registerSeed } from './seed.js'
 import { registerVerify } from './verify.js'
+import { HELP_LAYOUT } from './args/help-layout.js'
 import { withExamples } from './common.js'
 
 type Register = (program: Command, args?: readonly string[]) => void
@@ -38,9 +39,13 @@ const COMMANDS: [name: string | undefined, Register][] = [
 export function createProgram(args: readonly string[] = []): Command {
   // Commands inherit these settings, so they come first.
   const program = new Command('rootget')
+    .usage('URL [options]\n       rootget COMMAND [options]')
     .description(
-      'Download a file from many untrusted mirrors and peers at once, verified against one root hash.',
+      'Download a file from many mirrors and peers at once, and check it as it arrives. ' +
+        'In place of a URL you can give a link, a torrent, a Metalink or hf://OWNER/REPO. ' +
+        '"rootget get --help" lists the options.',
     )
+    .configureHelp(HELP_LAYOUT)
     .version(VERSION, '-v, --version', 'print the version')
     .helpOption('-h, --help', 'show this help')
     .helpCommand('help [command]', "show a command's help")
@@ -52,11 +57,9 @@ export function createProgram(args: readonly string[] = []): Command {
   if (named) named[1](program, args)
   else for (const [, register] of COMMANDS) register(program)
   return withExamples(program, [
-    ['Download a link', "rootget get 'magnet:?xt=urn:fuchsia:...'"],
-    [
-      'Download from two mirrors, checked against a published hash',
-      'rootget get URL URL --checksum sha-256=HEX',
-    ],
+    ['Download a file', 'rootget https://example.org/big.iso'],
+    ['Download a link. The quotes keep the shell from cutting it', "rootget 'magnet:?xt=...&dn=big.iso'"],
+    ['Download from two mirrors, checked against a published hash', 'rootget URL URL --checksum sha-256=HEX'],
     [
       'Make a web folder a verified mirror of a file',
       'rootget publish big.iso --mirror https://example.org/pub/',

@@ -11,9 +11,11 @@ interface Place {
 }
 
 function placesOf(command: Command, path: string[] = []): Place[] {
-  const flags = command
-    .createHelp()
-    .visibleOptions(command)
+  // With no command, the line is a download.
+  const implied = command.parent ? [] : command.commands.filter((child) => child.name() === 'get')
+  const flags = [command, ...implied]
+    .flatMap((each) => each.createHelp().visibleOptions(each))
+    .filter(({ long }, index, all) => all.findIndex((other) => other.long === long) === index)
     .flatMap(({ long, description, required, argChoices }) =>
       long ? { long, description, takesValue: required, choices: argChoices } : [],
     )
@@ -36,10 +38,12 @@ function chooseOffers(places: Place[]): string[] {
     '  local offers flags',
     '  case "$before " in',
     ...[...choices].map(([long, values]) => `    *' ${long} ') offers='${values.join(' ')}' ;;`),
-    ...places.map(
-      ({ path, names, flags }) =>
-        `    ${path ? `'${path} '` : ''}*) offers='${names.join(' ')}' flags='${flags.map(({ long }) => long).join(' ')}' ;;`,
-    ),
+    ...places.flatMap(({ path, names, flags }) => {
+      const offered = `flags='${flags.map(({ long }) => long).join(' ')}'`
+      const branch = `    ${path ? `'${path} '` : ''}*) offers='${names.join(' ')}' ${offered} ;;`
+      // After a flag or a target, no command can follow.
+      return path ? [branch] : [`    -*|*[:./]*) ${offered} ;;`, branch]
+    }),
     '  esac',
     '  if [[ $word == -* ]]; then offers=$flags; fi',
   ]

@@ -71,11 +71,12 @@ const offSwitch = (key: string, name: string, help?: string): Option =>
     .hideHelp(help === undefined)
 
 /** In the order of the table. A flag that is not given has no value, so that a config file can supply one. */
-export function addFlags(command: Command, rows: readonly OptionRow[]): Command {
+export function addFlags(command: Command, rows: readonly OptionRow[], heading?: string): Command {
   for (const row of rows) {
-    command.addOption(flagOf(row))
-    if (row.no) command.addOption(offSwitch(row.key, row.flag, row.no).helpGroup(`${row.heading}:`))
-    if (row.aria2) command.addOption(flagOf(row, row.aria2))
+    const group = `${heading ?? row.heading}:`
+    command.addOption(flagOf(row).helpGroup(group))
+    if (row.no) command.addOption(offSwitch(row.key, row.flag, row.no).helpGroup(group))
+    if (row.aria2) command.addOption(flagOf(row, row.aria2).helpGroup(group))
   }
   return command
 }

@@ -1,6 +1,5 @@
 import { addressSpaceCap, reservesLittle } from '../util/address-space.js'
 import { keepThreadPoolAwake } from '../util/thread-pool.js'
-import { createProgram } from './all.js'
 import { runProgram } from './run.js'
 
 /** Runs this process's command line. */
@@ -13,5 +12,5 @@ export async function main(): Promise<never> {
   keepThreadPoolAwake()
   const isAria2c = /(^|[\\/])aria2c(\.\w+)?$/.test(process.argv[1] ?? '')
   const args = [...(isAria2c ? ['aria2c'] : []), ...process.argv.slice(2)]
-  return runProgram(createProgram(args), args)
+  return runProgram(args)
 }

@@ -1,15 +1,14 @@
 import { CommanderError, type Command } from 'commander'
 import { ignore } from '../util/async.js'
 import { codeOf, ExitCode, fileError, InterruptedError, UsageError } from '../util/errors.js'
-import { hasTerminal, interrupt, reportError } from './common.js'
+import { createProgram } from './all.js'
+import { isWord, meansGet, mayHaveHabits, withoutBooleanValues, withValuesJoined } from './args/plain.js'
+import { hasTerminal, interrupt, note, reportError } from './common.js'
 import { addHiddenFlags } from './flags.js'
 
 /** Runs one command line, and ends the process as soon as the command's action settles. */
-export async function runProgram(program: Command, args: readonly string[]): Promise<never> {
-  const command = commandNamed(program, args)
-  addHiddenFlags(command, args)
-  const plainArgs = withoutBooleanValues(command, withFollowingJoined(args))
-  const json = plainArgs.includes('--json')
+export async function runProgram(typed: readonly string[]): Promise<never> {
+  const json = typed.includes('--json') || typed.includes('--json=true')
   let outputFailed = false
   // Node undoes what nohup sets. All that is left to know it by is that no output goes to a terminal.
   if (!hasTerminal()) process.on('SIGHUP', ignore)
@@ -21,17 +20,52 @@ export async function runProgram(program: Command, args: readonly string[]): Pro
   })
 
   try {
-    if (args[0] === 'aria2c') await (await import('./aria2c/main.js')).aria2c(args.slice(1))
-    else await program.parseAsync(plainArgs, { from: 'user' })
+    if (typed[0] === 'aria2c') await (await import('./aria2c/main.js')).aria2c(typed.slice(1))
+    else await runCommand(typed)
   } catch (error) {
     if (outputFailed && error instanceof InterruptedError) process.exitCode ??= ExitCode.interrupted
-    else if (!(error instanceof CommanderError)) reportError(error, { json })
-    else if (error.code === 'commander.help' && error.exitCode !== 0) process.exitCode = ExitCode.usage
-    else if (error.exitCode !== 0) reportError(usageError(error, command, args), { json })
+    else reportError(error, { json })
   }
   await flush(process.stdout)
   await flush(process.stderr)
   process.exit()
+}
+
+async function runCommand(typed: readonly string[]): Promise<void> {
+  const isImplied = meansGet(typed)
+  const args = await withoutHabits(isImplied ? ['get', ...typed] : typed)
+  const program = createProgram(args)
+  if (isImplied) program.hook('preAction', (_, get) => refuseCommand(get.args[0] ?? ''))
+  await parse(program, args)
+}
+
+async function withoutHabits(args: readonly string[]): Promise<readonly string[]> {
+  if (args[0] !== 'get' || !mayHaveHabits(args)) return args
+  const rewritten = (await import('./args/borrowed.js')).rewriteHabits(args, !process.stdout.isTTY)
+  for (const text of rewritten.notes) note(text)
+  return rewritten.args
+}
+
+/** In `rootget --json ls`, the first target is a command, or a slip of one. */
+async function refuseCommand(target: string): Promise<void> {
+  if (!isWord(target)) return
+  const program = createProgram()
+  if (target === 'help' || commandNamed(program, [target]) !== program)
+    throw new UsageError(`the command comes first: rootget ${target} [options]`)
+  await parse(program, [target])
+}
+
+async function parse(program: Command, args: readonly string[]): Promise<void> {
+  const command = commandNamed(program, args)
+  addHiddenFlags(command, args)
+  try {
+    await program.parseAsync(withoutBooleanValues(command, withValuesJoined(args)), { from: 'user' })
+  } catch (error) {
+    if (!(error instanceof CommanderError)) throw error
+    if (error.exitCode === 0) return
+    if (error.code !== 'commander.help') throw usageError(error, command)
+    process.exitCode = ExitCode.usage
+  }
 }
 
 const flush = (stream: NodeJS.WriteStream): Promise<void> =>
@@ -48,34 +82,7 @@ function commandNamed(parent: Command, [name = '', ...rest]: readonly string[]):
   return child ? commandNamed(child, rest) : parent
 }
 
-/** aria2's `--follow-torrent` takes a value, which may be the next argument, and may be `mem`. */
-function withFollowingJoined(args: readonly string[]): string[] {
-  const joined: string[] = []
-  for (const arg of args) {
-    const isValue = joined.at(-1) === '--follow-torrent' && /^(true|false|mem)$/.test(arg)
-    const whole = isValue ? `${joined.pop()}=${arg}` : arg
-    joined.push(whole === '--follow-torrent=mem' ? '--follow-torrent' : whole)
-  }
-  return joined
-}
-
-/** aria2 writes a switch as `--name=true` or `--name=false`. */
-function withoutBooleanValues(command: Command, args: readonly string[]): string[] {
-  const isSwitch = (long: string): boolean =>
-    command.options.some((option) => option.long === long && !option.required && !option.optional)
-  const end = args.includes('--') ? args.indexOf('--') : args.length
-  return args.flatMap((arg, index) => {
-    const [, name, value] = /^--([a-z\d-]+)=(true|false)$/.exec(arg) ?? []
-    if (index > end || !name || !isSwitch(`--${name}`)) return [arg]
-    if (value === 'true') return [`--${name}`]
-    return isSwitch(`--no-${name}`) ? [`--no-${name}`] : []
-  })
-}
-
-function usageError(error: CommanderError, command: Command, args: readonly string[]): UsageError {
-  if (!command.parent && args.some((arg) => /^(https?|ftp(e?s)?|magnet|urn):/i.test(arg))) {
-    return new UsageError('the command comes first. To download: rootget get [options] TARGET...')
-  }
+function usageError(error: CommanderError, command: Command): UsageError {
   const path: string[] = []
   for (let each: Command | null = command; each; each = each.parent) path.unshift(each.name())
   const cause = error.message
