@@ -36,7 +36,7 @@ const isNoNumber: Test = (next) => rate.parse(next) === undefined
 
 /** `-OJL` and `-OC-` are clusters of curl's, and `-Ofile` is wget's. */
 const isCurlsO: Test = (next, isAttached) =>
-  isAttached ? /^[fgJkLRsSv#]*([AHeux]|C-?)?$/.test(next) : standsAlone(next, isAttached)
+  isAttached ? /^[fgJkLRsSv#]*([AHbemux]|C-?)?$/.test(next) : standsAlone(next, isAttached)
 
 function isFolder(next: string, isAttached: boolean): boolean {
   if (isAttached) return /^[./~]/.test(next)

@@ -96,7 +96,7 @@ test('the build makes a manual page with every option and command, in which text
   const page = readFileSync(join(dirname(CLI), 'rootget.1'), 'utf8')
   expect(page).toBe(manualPage())
   const names = [
-    ...optionsFor('get').map(({ flag }) => `--${flag}`),
+    ...optionsFor('get').flatMap(({ flag, hidden }) => (hidden ? [] : `--${flag}`)),
     ...createProgram().commands.map((command) => `rootget ${command.name()}`),
   ]
   expect(names.filter((name) => !page.includes(roff(name)))).toEqual([])
