@@ -74,7 +74,7 @@ export function registerPublish(program: Command): void {
   withExamples(command, [
     [
       'Publish a folder of images that two web servers hold',
-      'rootget publish *.iso --mirror https://a.example/pub/ --mirror https://b.example/',
+      'rootget publish *.iso --mirror https://a.example/ --mirror https://b.example/',
     ],
     ['Make a torrent of a folder', 'rootget publish data --torrent hybrid --mirror https://a.example/pub/'],
     ['One link for a whole folder', 'rootget publish dataset --folder --mirror https://a.example/dataset/'],

@@ -260,7 +260,7 @@ test.each([
   [['hash', '--scheme', 'dmedia', '-'], 28, 'no Dmedia hash'],
   [['hash', '--leaf-size', '4K', '-'], 28, 'only the THEX schemes'],
   [['seed', 'missing'], 3, 'no such file'],
-  [['http://127.0.0.1:1/f'], 28, 'the command comes first'],
+  [['--json=false', 'ls'], 28, 'the command comes first'],
 ])('%j fails with %i and says why', async (args, code, words) => {
   expect(await rootget(args, { cwd: tempFolder() })).toMatchObject({
     code,

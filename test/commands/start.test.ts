@@ -205,6 +205,7 @@ test('the kind of a run holds none of its values', () => {
   expect(kindOfRun(['get', 'https://me:secret@host/f', '--header=A: b', '-d', 'out', '-ofile'])).toBe(
     'get --header -d -o https:',
   )
+  expect(kindOfRun(['https://me:secret@host/f', '-d', 'out'])).toBe('get -d https:')
 })
 
 test.skipIf(process.platform === 'win32')(

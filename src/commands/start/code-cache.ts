@@ -46,7 +46,9 @@ interface Compiled {
 const shortHash = (...parts: unknown[]): string => hash('sha256', JSON.stringify(parts)).slice(0, 12)
 
 /** The command, the names of its flags and the schemes of its targets, but none of their values. */
-export function kindOfRun([command, ...args]: readonly string[]): string {
+export function kindOfRun(args: readonly string[]): string {
+  // A line that starts with a target or a flag is a download.
+  const command = /^\w*$/.test(args[0] ?? '') ? args[0] : 'get'
   const words = args.flatMap((arg) => /^(--[a-z-]+|-[a-z]|[a-z]+:)/i.exec(arg)?.[0] ?? [])
   return [command, ...new Set(words.sort())].join(' ')
 }
