@@ -80,12 +80,24 @@ function tell(level: 'notice' | 'error', text: string): void {
   process.stderr.write(`rootget: ${printable(text)}\n`)
 }
 
-/** Reports a failure and sets the exit code; the last failure's stands. `details` join the JSON line. */
-export function reportError(error: unknown, options: { json?: boolean; details?: object } = {}): void {
+interface Report {
+  readonly json?: boolean
+  /** They join the JSON line. */
+  readonly details?: object
+  /** What failed, where the error does not say. */
+  readonly subject?: string
+  /** Lines that follow the cause. */
+  readonly more?: readonly string[]
+}
+
+/** Reports a failure and sets the exit code; the last failure's stands. */
+export function reportError(error: unknown, options: Report = {}): void {
   const expected = error instanceof RootgetError
   const exitCode = expected ? error.exitCode : ExitCode.unknown
   const cause = expected ? error.message : capAdvice(error)
-  tell('error', cause ?? `unexpected error: ${messageOf(error)}`)
+  const subject = options.subject === undefined ? '' : `${options.subject}: `
+  tell('error', subject + (cause ?? `unexpected error: ${messageOf(error)}`))
+  for (const line of options.more ?? []) process.stderr.write(`  ${printable(line)}\n`)
   if (cause === undefined && error instanceof Error && error.stack) {
     process.stderr.write(`${error.stack.split('\n').map(printable).join('\n')}\n`)
   }

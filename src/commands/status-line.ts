@@ -1,7 +1,7 @@
-// One line at the foot of a terminal's standard error, which says what is going on and gives way to all other output.
+// A line or a picture at the foot of a terminal's standard error, which says what is going on and gives way to all other output.
 import { printable } from '../util/text.js'
 
-const ERASE = '\r\x1b[K'
+const ERASE = '\r\x1b[J'
 /** A line that is too long is cut at the edge, so that one erasure removes all of it. */
 const [NO_WRAP, WRAP] = ['\x1b[?7l', '\x1b[?7h']
 
@@ -12,6 +12,17 @@ export const hasStatusLine = (): boolean => process.stderr.isTTY && process.env.
 export function showStatus(text: string): void {
   isShown = true
   process.stderr.write(`${ERASE}${NO_WRAP}${printable(text)}${WRAP}`)
+}
+
+/**
+ * The cursor rests at the picture's start. A terminal that is made narrower may fold the lines, so their count would
+ * not say how far up to erase. `lines` must be printable.
+ */
+export function showPicture(lines: readonly string[]): void {
+  if (lines.length === 0) return clearStatus()
+  isShown = true
+  const up = lines.length > 1 ? `\x1b[${lines.length - 1}A` : ''
+  process.stderr.write(`${ERASE}${NO_WRAP}${lines.join('\n')}${WRAP}\r${up}`)
 }
 
 export function clearStatus(): void {

@@ -11,7 +11,7 @@ import { reportProgress } from './progress.js'
 import { Contacts } from './sources/contacts.js'
 import { statusOf } from './sources/member.js'
 import { changed, phaseShown, progressOf, type Change, type State } from './state.js'
-import { Steps, type Events } from './steps.js'
+import { Steps, type Events, type Known, type Outcome } from './steps.js'
 import type { Download, DownloadOptions, DownloadResult, DownloadStatus, MapEntry } from './types.js'
 
 /** Stops what is left of a download that has succeeded. One serves all, since an error is costly to make. */
@@ -30,7 +30,7 @@ export class RunningDownload implements Download {
   readonly #startedAt = performance.now()
   readonly #offNetwork = deferred<number | undefined>()
   #state: State = { phase: 'connecting' }
-  #known: Pick<DownloadStatus, 'name' | 'path' | 'urn' | 'torrent'>
+  #known: Known
 
   /** A pipe comes with the controller whose signal it was given. */
   constructor(
@@ -61,7 +61,7 @@ export class RunningDownload implements Download {
       fail,
     }
     const parts = [options, this.#contacts, signal, narrow, events] as const
-    const run = async (): Promise<Pick<DownloadResult, 'existed' | 'seeding'>> => {
+    const run = async (): Promise<Outcome> => {
       const { torrent } = target
       if (!torrent)
         return to ? new Steps(target, ...parts).toPipe(to.pipe) : new Steps(target, ...parts).toFile()
@@ -85,6 +85,8 @@ export class RunningDownload implements Download {
     const stated = this.#options.range ? undefined : this.#target.size
     const size = progress && progress.window.end < Infinity ? lengthOf(progress.window) : stated
     const speed = phase === 'downloading' ? this.#received.speed : 0
+    const isHashProven =
+      phase === 'finishing' || phase === 'done' || (verified === 'segments' && completedBytes > 0)
     return {
       phase,
       ...this.#known,
@@ -97,7 +99,7 @@ export class RunningDownload implements Download {
       uploadSpeed: this.#uploaded.speed,
       secondsLeft: size !== undefined && speed > 0 ? (size - completedBytes) / speed : undefined,
       sources: this.#contacts.pool.members.map((member) =>
-        statusOf(member, phase === 'done' || phase === 'failed'),
+        statusOf(member, phase === 'done' || phase === 'failed', isHashProven),
       ),
     }
   }
@@ -136,7 +138,7 @@ export class RunningDownload implements Download {
   }
 
   async #supervise(
-    run: () => Promise<Pick<DownloadResult, 'existed' | 'seeding'>>,
+    run: () => Promise<Outcome>,
     signals: (AbortSignal | undefined)[],
   ): Promise<DownloadResult> {
     const stopReports = this.#options.onProgress && reportProgress(this.#contacts.pool, () => this.#report())
@@ -169,7 +171,7 @@ export class RunningDownload implements Download {
     }
   }
 
-  #result(outcome: Pick<DownloadResult, 'existed' | 'seeding'>): DownloadResult {
+  #result(outcome: Outcome): DownloadResult {
     const { path, urn, size = 0, verified = 'none', sources, receivedBytes } = this.status()
     const seconds = (performance.now() - this.#startedAt) / 1000
     log('notice', 'download', () => `${path ?? 'a stream'} is complete: ${size} bytes, verified: ${verified}`)

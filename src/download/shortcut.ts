@@ -1,6 +1,7 @@
 // Most entries of a long list are one URL, whose first reply brings a small file to a free name. Nothing is left to decide
 // then, and resolving it and setting up a download would cost more than the rest. Any other entry takes the usual way,
 // which goes on with the same reply.
+import { hash } from 'node:crypto'
 import { safeFileName, nameFromUrl } from '../link/names.js'
 import type { PlainFile } from '../link/plain.js'
 import { saysMore } from '../link/remote.js'
@@ -79,11 +80,22 @@ export async function takeShortcut(file: PlainFile, host: Host): Promise<Shortcu
   host.answeredHosts.add(source.source, startedAt)
   const { urn } = hashBytes(bytes)
   const verified = file.checksums.length > 0 ? 'whole' : 'none'
+  const sha256 = verified === 'none' ? hash('sha256', bytes) : undefined
   const save = async (): Promise<DownloadResult> => {
     await saveSmallFile(path, bytes, undefined).finally(freeName)
     log('notice', 'download', () => `${path} is complete: ${size} bytes, verified: ${verified}`)
     const seconds = (performance.now() - startedAt) / 1000
-    return { path, size, urn, verified, receivedBytes: size, seconds, sources: [source], existed: false }
+    return {
+      path,
+      size,
+      urn,
+      sha256,
+      verified,
+      receivedBytes: size,
+      seconds,
+      sources: [source],
+      existed: false,
+    }
   }
   return { saved: save() }
 }

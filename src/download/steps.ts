@@ -1,4 +1,5 @@
 // One download from start to end: its name, what is there already, the fetching, the last checks and the naming.
+import { hash } from 'node:crypto'
 import { nameOfCopy } from '../link/copy.js'
 import type { Target } from '../link/target.js'
 import { hasAria2Record } from '../store/output/aria2-record.js'
@@ -12,7 +13,7 @@ import { swallow } from '../util/debug-log.js'
 import { ExitCode, RootgetError, throwIfInterrupted, UsageError } from '../util/errors.js'
 import { lengthOf, RangeSet } from '../util/ranges.js'
 import { printable } from '../util/text.js'
-import { hashBytes } from '../verify/hashing/files.js'
+import { checksumFile, hashBytes } from '../verify/hashing/files.js'
 import { requireSizeFor, sidecarSuffix } from '../verify/roots.js'
 import type { VerifiedTree } from '../verify/types.js'
 import { Destination } from './destination.js'
@@ -29,16 +30,21 @@ import { Acquisition, type Proof } from './trust/acquire.js'
 import { requireFitToName } from './trust/last-checks.js'
 import { fetchSmall } from './trust/small.js'
 import { expectRestInFolder, expectRestOf, expectSameKind, originOf } from './trust/stand-ins.js'
+import { trustOf } from './trust/whole-check.js'
 import type { DownloadOptions, DownloadResult, DownloadStatus, Verified } from './types.js'
+
+export type Known = Pick<DownloadStatus, 'name' | 'path' | 'urn' | 'torrent' | 'countFiles'>
 
 /** How the steps tell the download's owner what happens. */
 export interface Events {
   change(change: Change): void
-  learn(known: Pick<DownloadStatus, 'name' | 'path' | 'urn' | 'torrent'>): void
+  learn(known: Known): void
   fail(error: unknown): void
 }
 
-type Outcome = Pick<DownloadResult, 'existed' | 'seeding'>
+export type Outcome = Pick<DownloadResult, 'existed' | 'seeding' | 'sha256'>
+
+type Described = Identified & Pick<Outcome, 'sha256'>
 
 export class Steps {
   readonly #naming: Naming
@@ -58,13 +64,14 @@ export class Steps {
 
   async toPipe(pipe: Pipe): Promise<Outcome> {
     this.#validate(true)
+    if (this.#wantsSha256) pipe.startSha256()
     const destination = this.#destination(pipe, undefined)
     this.contacts.connect({ fromStart: true })
     const acquisition = this.#acquisition(destination, { ...this.#supply, pipe }, [])
     await acquisition.run(this.signal).finally(() => acquisition.tree?.close())
     await pipe.end()
     this.events.change({ type: 'fetched' })
-    return { existed: false }
+    return { existed: false, sha256: pipe.sha256() }
   }
 
   async toFile(): Promise<Outcome> {
@@ -109,6 +116,11 @@ export class Steps {
     if (range && !(Number.isSafeInteger(range.start) && range.start >= 0 && range.end > range.start))
       throw new UsageError('a range must start at 0 or later, and end after its start')
     if (seed && (range || toPipe)) throw new UsageError('only a whole file on disk can be seeded')
+  }
+
+  /** With no hash to check, the user gets one to compare. */
+  get #wantsSha256(): boolean {
+    return trustOf(this.target) === undefined && !this.target.pieces && !this.options.range
   }
 
   get #supply(): Supply {
@@ -174,15 +186,32 @@ export class Steps {
     }
     this.#begun(progress)
     await PartFile.tidy(path)
-    const identified = await this.#identify(path, verified)
+    const identified = await this.#describe(path, verified)
     this.events.change({ type: 'fetched' })
-    return { existed: how === undefined, seeding: await this.#offering.seed(path, identified) }
+    const seeding = await this.#offering.seed(path, identified)
+    return { existed: how === undefined, seeding, sha256: identified.sha256 }
   }
 
   async #identify(path: string, verified: Verified, known?: VerifiedTree): Promise<Identified> {
     const identified = await this.#offering.identify(path, verified, known)
     if (identified.root) this.events.learn({ urn: identified.root.urn })
     return identified
+  }
+
+  /** A SHA-256 that was not computed on the way is computed beside the root, so that the disk's cache serves both. */
+  async #describe(
+    path: string,
+    verified: Verified,
+    known?: VerifiedTree,
+    onTheWay?: string,
+  ): Promise<Described> {
+    const reading = this.#wantsSha256 && !onTheWay ? checksumFile(path, 'sha-256', this.signal) : undefined
+    // The file is complete, and is not lost for want of a figure that only informs.
+    const [identified, read] = await Promise.all([
+      this.#identify(path, verified, known),
+      reading?.catch(swallow),
+    ])
+    return { ...identified, sha256: onTheWay ?? read }
   }
 
   /** Nothing if the file needs a part file after all. */
@@ -198,8 +227,13 @@ export class Steps {
     requireUnedited(existing)
     await saveSmallFile(path, bytes, existing?.stats)
     if (this.options.remoteTime) await setRemoteTime(path, this.contacts.pool)
-    if (!this.#offering.seeds) return { existed: false }
-    return { existed: false, seeding: await this.#offering.seed(path, await this.#identify(path, 'whole')) }
+    const sha256 = this.#wantsSha256 ? hash('sha256', bytes) : undefined
+    if (!this.#offering.seeds) return { existed: false, sha256 }
+    return {
+      existed: false,
+      sha256,
+      seeding: await this.#offering.seed(path, await this.#identify(path, 'whole')),
+    }
   }
 
   async #saveByPart(path: string, existing: Existing | undefined): Promise<Outcome> {
@@ -219,7 +253,7 @@ export class Steps {
       if (options.remoteTime) await setRemoteTime(path, this.contacts.pool)
       const seeding = await this.#offering.seed(path, identified)
       if (!seeding) await acquisition.fleet?.linger(signal)
-      return { existed: false, seeding }
+      return { existed: false, seeding, sha256: identified.sha256 }
     } catch (error) {
       await (this.#naming.givesUp(path, error) ? destination.discard() : destination.save()).catch(swallow)
       // With its tree, the part can be checked and shared even if the tree's source does not come back.
@@ -262,17 +296,18 @@ export class Steps {
     destination: Destination,
     acquisition: Acquisition,
     proof: Proof,
-  ): Promise<Identified> {
+  ): Promise<Described> {
     const { target, signal } = this
     const { attempt } = destination
     if (!attempt) throw new Error('nothing has been fetched')
     const size = lengthOf(attempt.window)
     this.events.change({ type: 'fetched' })
     await requireFitToName({ part, size, proof }, target, destination, signal)
-    const identified = await this.#identify(
+    const identified = await this.#describe(
       part.paths.data,
       attempt.verified,
       acquisition.completeTree(proof),
+      acquisition.sha256,
     )
     const isFetched = (tree: VerifiedTree): boolean => tree === acquisition.tree
     try {

@@ -89,7 +89,7 @@ export interface SourceStatus {
   readonly source: string
   readonly kind: 'mirror' | 'peer'
   readonly transport: Transport
-  /** `lied`: it sent bytes that fail their hash. `set-aside`: it failed for another reason. */
+  /** `lied`: it sent bytes that fail a hash which other bytes have passed. `set-aside`: it failed for another reason. */
   readonly state: 'active' | 'idle' | 'resting' | 'set-aside' | 'lied'
   /** Its last failure. */
   readonly reason?: string
@@ -124,6 +124,16 @@ export interface DownloadStatus {
   readonly secondsLeft?: number
   readonly sources: readonly SourceStatus[]
   readonly torrent?: TorrentStatus
+  /** @internal Of a folder, or a torrent of one. Nothing until its files are known. */
+  readonly countFiles?: () => FileCounts | undefined
+}
+
+/** @internal */
+export interface FileCounts {
+  readonly total: number
+  readonly done: number
+  /** They were there already. */
+  readonly skipped: number
 }
 
 /** Completed bytes, and the index in `DownloadStatus.sources` of who sent them: none if they were on disk already. */
@@ -150,6 +160,8 @@ export interface DownloadResult {
   readonly size: number
   /** The trusted root. Without one, the root of what arrived; none for a range or a stream. */
   readonly urn?: string
+  /** In hex, of what arrived, if `verified` is `none`. A range has none, and nor has a stream of over 64 MiB. */
+  readonly sha256?: string
   readonly verified: Verified
   /** The file was there already, and matched its hash or, with `conditionalGet`, was up to date. */
   readonly existed: boolean

@@ -37,6 +37,8 @@ export class FolderCopy {
   /** Of the chosen files that have been listed so far, and of those that are in place. */
   readonly listed = { files: 0, bytes: 0 }
   readonly placed = { files: 0, bytes: 0 }
+  /** Of the files in place, those that were right already. */
+  skippedFiles = 0
   hasChanged = false
   readonly #files: FilePlacer
   readonly #window = { files: 0, bytes: 0 }
@@ -97,6 +99,7 @@ export class FolderCopy {
     this.#window.bytes += held
     try {
       if (await this.#files.place(found)) this.hasChanged = true
+      else this.skippedFiles++
       this.placed.files++
       this.placed.bytes += size
       this.parts.onFile(found)

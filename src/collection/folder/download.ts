@@ -6,6 +6,7 @@ import type {
   DownloadOptions,
   DownloadResult,
   DownloadStatus,
+  FileCounts,
   MapEntry,
 } from '../../download/types.js'
 import { readFolderInputs, type FolderLink } from '../../link/folder-link.js'
@@ -102,7 +103,15 @@ class FolderDownload implements Download {
       receivedBytes: this.#meter.total + large.receivedBytes,
       secondsLeft: size !== undefined && speed > 0 ? (size - completedBytes) / speed : undefined,
       sources: sumOfSources([...this.#remote.supply.statuses(), ...large.sources]),
+      countFiles: () => this.#countFiles(),
     }
+  }
+
+  #countFiles(): FileCounts | undefined {
+    if (!this.#copy || !this.#head) return undefined
+    const { listed, placed, skippedFiles } = this.#copy
+    const total = this.#isPartial || this.#phase === 'done' ? listed.files : this.#head.files
+    return { total, done: placed.files - skippedFiles, skipped: skippedFiles }
   }
 
   /** A folder has no order of bytes, so this says only how much is done. */

@@ -8,17 +8,18 @@ import { isFolderLink } from '../../link/catalog-prefix.js'
 import type { Target } from '../../link/target.js'
 import { chooseTargets, downloadOptions, resolveOptions } from '../../options/engine.js'
 import { plainFileOf } from '../../options/plain.js'
-import { hasWorkingFiles } from '../../store/output/working-files.js'
 import { ignore } from '../../util/async.js'
-import { entryAt } from '../../util/disk.js'
-import { FileExistsError, InterruptedError, UsageError } from '../../util/errors.js'
-import { sizeText } from '../../util/format.js'
+import { InterruptedError, UsageError } from '../../util/errors.js'
 import { printable } from '../../util/text.js'
-import { interruptSignal, print, printJson, reportError, type Flags } from '../common.js'
+import { interruptSignal, print, printJson, type Flags } from '../common.js'
 import { printHashLine } from '../hash.js'
+import type { Failures } from './failures.js'
 import type { CacheFilling } from './hf-cache.js'
+import { Notes } from './notes.js'
 import { outletOf, startTo, type Outlet } from './outlet.js'
-import { resultLines, sourceLines, type Progress } from './progress.js'
+import type { Progress } from './progress.js'
+import { resultLines } from './results.js'
+import type { Tally } from './tally.js'
 
 /** What the entries of one `get` share. */
 export interface Run {
@@ -29,10 +30,8 @@ export interface Run {
   readonly device: Outlet | undefined
   /** `--no-seed` was given. */
   readonly unshared: boolean
-  /** It was asked for several files. */
-  readonly isList: boolean
-  /** An interruption has been reported, which is said once for all. */
-  wasInterrupted?: boolean
+  readonly tally: Tally
+  readonly failures: Failures
 }
 
 function printResult({ seeding, ...result }: DownloadResult, { json, range }: Flags): void {
@@ -47,6 +46,7 @@ export class GetEntry implements Entry {
   #download: Download | undefined
   #announced: Promise<void> | undefined
   #target: Target | undefined
+  #notes: Notes | undefined
 
   /** `given` is what was typed or listed, or one of the files that this turned out to list. */
   constructor(
@@ -86,6 +86,7 @@ export class GetEntry implements Entry {
   expand(targets: readonly Target[]): Entry[] {
     if (this.flags.out !== undefined)
       throw new UsageError(`-o is for one file, and the target lists ${targets.length}`)
+    this.run.tally.expanded(targets)
     return targets.map((target) => new GetEntry(target, this.flags, this.run, this.cache))
   }
 
@@ -96,7 +97,9 @@ export class GetEntry implements Entry {
 
   async start(target: Target): Promise<Download> {
     const { client, progress } = this.run
-    const onNote = (text: string): void => progress.say([text])
+    const notes = new Notes(progress, () => this.#download?.status())
+    const onNote = (text: string): void => notes.add(text)
+    this.#notes = notes
     this.#target = target
     const options = {
       ...this.#optionsFor(target),
@@ -120,7 +123,7 @@ export class GetEntry implements Entry {
   }
 
   async done(result: DownloadResult): Promise<void> {
-    const { progress, seedings } = this.run
+    const { progress, seedings, tally } = this.run
     if (this.#download) progress.downloads.delete(this.#download)
     if (this.#outlet) await this.#outlet.flushed()
     if (result.seeding) seedings.push(result.seeding)
@@ -129,7 +132,10 @@ export class GetEntry implements Entry {
       await (await import('./repository-file.js')).recordSaved(target, this.#optionsFor(target), result)
     const paths = (target && (await this.cache?.name(target))) ?? [result.path]
     await this.#announced
-    progress.say(resultLines({ ...result, path: this.#outlet?.name ?? paths[0] }))
+    this.#notes?.end()
+    tally.succeeded(result, this.#download?.status(), this.given)
+    const advises = !tally.isSet && !this.flags.range
+    progress.say(resultLines({ ...result, path: this.#outlet?.name ?? paths[0] }, advises))
     for (const path of paths) progress.print(() => printResult({ ...result, path }, this.flags))
     const link = this.#folder && !this.flags.json && result.seeding?.link()
     if (link) progress.print(() => print(link))
@@ -137,31 +143,13 @@ export class GetEntry implements Entry {
 
   failed(thrown: unknown): void {
     const error = this.#outlet?.failure ?? thrown
-    const { progress, isList } = this.run
+    const { progress, tally, failures } = this.run
+    if (this.#download) progress.downloads.delete(this.#download)
+    this.#notes?.end()
+    const status = this.#download?.status()
+    tally.failed(status, error instanceof InterruptedError)
     const json = this.flags.json && !this.#outlet
-    const isRepeat = error instanceof InterruptedError && this.run.wasInterrupted && !json
-    this.run.wasInterrupted ||= error instanceof InterruptedError
-    if (isRepeat && !this.#download) return
-    if (!this.#download) return progress.print(() => reportError(error, { json }))
-    progress.downloads.delete(this.#download)
-    const { path, size, completedBytes, verified, sources } = this.#download.status()
-    const lines = sourceLines(sources)
-    if (lines.length > 0) progress.say(['sources:', ...lines])
-    const carriesOn =
-      size !== undefined &&
-      completedBytes > 0 &&
-      (verified === 'segments' || error instanceof InterruptedError)
-    if (path && carriesOn && hasWorkingFiles(path))
-      progress.say([`${sizeText(completedBytes)} of ${basename(path)} is kept: the same command carries on`])
-    if (isRepeat) return
-    const isOfThisRun = isList && path && (entryAt(path)?.mtimeMs ?? 0) >= performance.timeOrigin
-    const cause =
-      error instanceof FileExistsError && isOfThisRun
-        ? new FileExistsError(
-            `two downloads have the same name, ${path}: give one another, with out= in a list`,
-          )
-        : error
-    progress.print(() => reportError(cause, { json, details: { path, completedBytes, sources } }))
+    failures.report(error, { status, json, name: status?.name ?? this.#target?.name })
   }
 
   /** Prints this node's link as soon as a peer that follows it would be answered. */

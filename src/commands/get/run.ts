@@ -5,10 +5,12 @@ import { sizeText } from '../../util/format.js'
 import { clientOptions, interruptSignal, note, untilSeeded, type Flags } from '../common.js'
 import { holdYoungGeneration } from '../young-generation.js'
 import { GetEntry, type Run } from './entry.js'
+import { Failures } from './failures.js'
 import { openTypedDevice } from './outlet.js'
 import { Progress } from './progress.js'
 import type { Remaining } from './remaining.js'
 import { requestsOf, type Requests } from './requests.js'
+import { Tally } from './tally.js'
 
 /** Runs entries through one file set, until they end or a signal comes. */
 export function fetchAll(entries: Iterator<Entry, void>, width: number | undefined): Promise<void> {
@@ -54,17 +56,22 @@ export async function get(targets: string[], given: Flags): Promise<void> {
   const device = await openTypedDevice(flags)
   const progress = new Progress(flags.quiet ?? false)
   const client = new Client({ ...clientOptions(flags), onNote: (text) => progress.say([text]) })
+  const tally = new Tally(requests.count, flags.inputFile !== undefined, targets)
+  progress.set = { tally, speed: () => client.totals().speed }
   const run: Run = {
     client,
     progress,
     device,
     seedings: [],
     unshared: given.seed === false,
-    isList: requests.count > 1,
+    tally,
+    failures: new Failures(progress, tally),
   }
   try {
     await fetchRequests(requests, run, flags)
     progress.stop()
+    if (tally.hasSummary && !flags.quiet)
+      progress.say((await import('./summary.js')).summaryLines(tally, given))
     if (run.seedings.length > 0) progress.say(['seeding: Ctrl-C stops'])
     await seedAll(run.seedings, client, flags)
     if (run.seedings.length > 0) progress.say([`uploaded ${sizeText(client.totals().uploadedBytes)}`])

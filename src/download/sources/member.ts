@@ -23,19 +23,26 @@ export interface Member {
 
 export const reasonOf = ({ lie, fault }: SourceRecord): string | undefined => lie ?? fault?.message
 
-function stateOf(record: SourceRecord): SourceStatus['state'] {
-  if (record.standing === 'lied') return 'lied'
+function stateOf(record: SourceRecord, isHashProven: boolean): SourceStatus['state'] {
+  if (record.standing === 'lied') return isHashProven || record.badBytes > 0 ? 'lied' : 'set-aside'
   if (record.givenUp || record.standing === 'misfit') return 'set-aside'
   return record.active > 0 ? 'active' : record.restUntil > performance.now() ? 'resting' : 'idle'
 }
 
-/** `ended`: the download is over. */
-export function statusOf({ source, record, meter, engaged }: Member, ended: boolean): SourceStatus {
+/**
+ * `ended`: the download is over. `isHashProven`: something has matched the trusted hash. Until then the hash may be the
+ * wrong one, so a source whose whole file or tree fails it is not called a liar.
+ */
+export function statusOf(
+  { source, record, meter, engaged }: Member,
+  ended: boolean,
+  isHashProven = true,
+): SourceStatus {
   return {
     source: source.label,
     kind: source.kind,
     transport: source.state.transport,
-    state: stateOf(record),
+    state: stateOf(record, isHashProven),
     reason: reasonOf(record) ?? (ended && engaged && !record.ready ? 'it had not answered' : undefined),
     speed: record.active > 0 ? meter.speed : 0,
     connections: record.active,

@@ -12,7 +12,7 @@ import { RangeSet, type ByteRange, type ReadonlyRangeSet } from '../../util/rang
 import { quoted } from '../../util/text.js'
 import { TorrentVerifier } from '../../verify/torrent/verifier.js'
 import { mismatchIn, mismatchOf } from '../trust/whole-check.js'
-import type { DownloadOptions } from '../types.js'
+import type { DownloadOptions, FileCounts } from '../types.js'
 import { chosenFiles, pathsOf, piecesOver, rangeOf, urnsOf } from './layout.js'
 import type { TorrentFileStatus } from './types.js'
 
@@ -114,6 +114,13 @@ export class Contents {
       const completedBytes = parts.reduce((sum, { start, end }) => sum + end - start, 0)
       return { number: index + 1, path, size, completedBytes, isChosen }
     })
+  }
+
+  countFiles(have: ReadonlyRangeSet): FileCounts {
+    const chosen = this.space.files.filter(({ placed }) => placed.isChosen)
+    const whole = chosen.filter(({ placed, size }) => size === 0 || have.covers(placed.range))
+    const done = whole.filter(({ isNew }) => isNew).length
+    return { total: chosen.length, done, skipped: whole.length - done }
   }
 
   /** Links come last, so that nothing is written through one. What has a link's name already stays. */

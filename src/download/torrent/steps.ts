@@ -80,6 +80,7 @@ export class TorrentSteps {
       name: torrent.metainfo?.name ?? torrent.name,
       urn: urnsOf(torrent)[0],
       torrent: { torrent, metainfo: () => presence.metainfo, have, files, peers },
+      countFiles: () => (presence.metainfo?.isFolder ? this.#contents?.countFiles(have()) : undefined),
     })
     try {
       const isForMetadata = options.btMetadataOnly === true && !torrent.metainfo

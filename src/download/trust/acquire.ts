@@ -48,6 +48,8 @@ export class Acquisition {
   tree: VerifiedTree | undefined
   /** Once it has fetched with a fleet. The caller closes it. */
   fleet: Fleet | undefined
+  /** Of a file with no hash, if it was computed on the way. */
+  sha256: string | undefined
   readonly #search: TreeSearch | undefined
   readonly #chains: ChainLeads | undefined
   readonly #requireTree: boolean
@@ -119,13 +121,14 @@ export class Acquisition {
       return (await this.#byFleet(trust, signal)) ? 'whole' : undefined
     if (trust !== undefined) return (await this.#byWhole(trust, signal)) ? 'whole' : undefined
     if (target.pieces) throw this.#failure ?? supply.sources.failure('a file that fits the piece hashes')
-    const { proof, chain } = await fetchUnhashed(
+    const { proof, chain, sha256 } = await fetchUnhashed(
       { target, isFollowed: this.#needsDefaultRoot },
       supply,
       destination,
       signal,
     )
     this.tree = chain
+    this.sha256 = sha256
     return proof
   }
 

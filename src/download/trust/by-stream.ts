@@ -1,4 +1,5 @@
 // Fetches a file as one stream from one source. A stream that is cut starts again, and is never joined to another.
+import { createHash } from 'node:crypto'
 import type { Description } from '../../net/source.js'
 import type { Pipe } from '../../store/output/pipe.js'
 import { crc32 } from '../../util/crc.js'
@@ -40,11 +41,13 @@ export interface StreamPlan extends Omit<Subject, 'size'> {
   readonly member: Member
   /** The size that the file must have. */
   readonly size?: number
+  /** Gets the SHA-256 of the stream that came whole. */
+  readonly onSha256?: (hex: string) => void
 }
 
 /** Rejects with Starved once the source is given up. What was fetched before is kept until a new stream brings a byte. */
 export async function fetchByStream(
-  { member, size, ...subject }: StreamPlan,
+  { member, size, onSha256, ...subject }: StreamPlan,
   supply: Supply,
   destination: Destination,
   signal: AbortSignal,
@@ -57,6 +60,7 @@ export async function fetchByStream(
   let furthest = 0
   while (!record.givenUp) {
     const startedAt = performance.now()
+    const digest = onSha256 && createHash('sha256')
     let stated = Infinity
     let begun: { attempt: Attempt; replay?: Replay } | undefined
     const begin = async (): Promise<{ attempt: Attempt; replay?: Replay }> => {
@@ -77,6 +81,7 @@ export async function fetchByStream(
       async write(offset, bytes) {
         begun ??= await begin()
         begun.replay?.see(offset, bytes)
+        digest?.update(bytes)
         await begun.attempt.stage(offset, bytes)
         record.kept({ start: offset, end: offset + bytes.length }, offset + bytes.length > furthest)
       },
@@ -88,6 +93,7 @@ export async function fetchByStream(
       begun ??= await begin()
       begun.replay?.endedAt(length)
       begun.attempt.endedAt(length)
+      if (digest) onSha256(digest.digest('hex'))
       return begun.attempt
     }
   }

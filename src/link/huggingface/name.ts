@@ -28,7 +28,7 @@ const hasOddPart = (path: string): boolean =>
 
 export function parseHubName(text: string): HubName {
   const bad = (why: string): UsageError =>
-    new UsageError(`${quoted(text)} is not a model hub's address: ${why}`)
+    new UsageError(`${quoted(text)} is not a Hugging Face address: ${why}`)
   if (text.length > MAX_URL_LENGTH) throw bad(`it is longer than ${MAX_URL_LENGTH} characters`)
   const whole = text.replace(/^hf:\/\//i, '')
   const [first = ''] = whole.split('/', 1)

@@ -20,7 +20,7 @@ export interface ListedFile {
 type Fields = Partial<Record<string, unknown>>
 
 export const badListing = (why: string): FormatError =>
-  new FormatError(`the model hub's reply cannot be used: ${why}`, ExitCode.badReply)
+  new FormatError(`Hugging Face's reply cannot be used: ${why}`, ExitCode.badReply)
 
 const fieldsOf = (value: unknown): Fields => (typeof value === 'object' && value !== null ? value : {})
 

@@ -28,7 +28,7 @@ function fileDraft({ path, size, hash }: ListedFile): Draft {
   if (hash.kind === 'git') return { name, size, gitBlob: hash.hex }
   const notes =
     size > LARGEST_OVER_HTTP
-      ? [`${quoted(path)} is over 400 GB: the hub may serve it only by Xet, which "hf download" speaks`]
+      ? [`${quoted(path)} is over 400 GB: Hugging Face may serve it only by Xet, which "hf download" speaks`]
       : []
   return { name, size, checksums: [{ algorithm: 'sha-256', hex: hash.hex }], notes }
 }
@@ -42,7 +42,7 @@ export async function readRepository(
   const selection = new Selection(options.selection)
   const base = endpoint()
   if (isOn('HF_HUB_OFFLINE'))
-    throw new NetworkError(`HF_HUB_OFFLINE is set, so the model hub is not asked for ${quoted(address)}`)
+    throw new NetworkError(`HF_HUB_OFFLINE is set, so Hugging Face is not asked for ${quoted(address)}`)
   const hasLogin = storedToken() !== undefined
   const api = new HubApi(base, remote, options.maxTries)
   // Under a former name, each request would cost a redirect.

@@ -1,3 +1,4 @@
+import { createHash, type Hash } from 'node:crypto'
 import { Readable } from 'node:stream'
 import { Notifier } from '../../util/async.js'
 import { crc32 } from '../../util/crc.js'
@@ -9,6 +10,8 @@ import type { Output } from './output.js'
 
 /** How far the download may run ahead of the reader. */
 const AHEAD_BYTES = 16 * MiB
+/** SHA-256 costs more than the rest of a pipe's work, so a long stream goes without. */
+const MAX_HASHED_BYTES = 64 * MiB
 
 /** Turns bytes that arrive in any order into a stream in order, with backpressure. */
 export class Pipe implements Output {
@@ -23,6 +26,7 @@ export class Pipe implements Output {
   readonly #signal: AbortSignal
   readonly #early = new Map<number, Uint8Array>()
   #wanted = false
+  #digest: Hash | undefined
 
   constructor(window: ByteRange | undefined, signal: AbortSignal) {
     this.#window = window ?? { start: 0, end: Infinity }
@@ -38,6 +42,16 @@ export class Pipe implements Output {
   /** Nothing that starts at or past this should be fetched yet. */
   get horizon(): number {
     return this.position + AHEAD_BYTES
+  }
+
+  /** Call it before the first byte. */
+  startSha256(): void {
+    this.#digest = createHash('sha256')
+  }
+
+  /** Of all that the reader has had, if it was started and the stream is short enough. */
+  sha256(): string | undefined {
+    return this.#digest?.copy().digest('hex')
   }
 
   write({ offset, bytes }: VerifiedSegment, part: ByteRange): Promise<void> {
@@ -76,6 +90,8 @@ export class Pipe implements Output {
       this.#early.delete(this.position)
       this.position += chunk.length
       this.crc = crc32(chunk, this.crc)
+      if (this.position > MAX_HASHED_BYTES) this.#digest = undefined
+      this.#digest?.update(chunk)
       this.#wanted = false
       if (this.readable.push(chunk)) this.#wanted = true
     }

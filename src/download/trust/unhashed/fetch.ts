@@ -29,6 +29,8 @@ export interface UnhashedPlan {
 class UnhashedFetch {
   /** Of the file, if it was recorded on the way. */
   chain: Chain | undefined
+  /** Of the file, if it came as one stream. */
+  streamedSha256: string | undefined
   /** Sources whose replies cannot be joined. */
   readonly #oneReplyOnly = new Set<Member>()
   /** A leader that failed, and left bytes. Only a source with the same file may go on with them. */
@@ -81,14 +83,17 @@ class UnhashedFetch {
     const { sources } = supply
     if (!member.description?.isMessage) sources.expectFile(size)
     destination.pipe?.rewind()
+    this.streamedSha256 = undefined
     if (
       size === Infinity ||
       this.#hasPiped ||
       this.#oneReplyOnly.has(member) ||
       this.#restarts > MAX_RESTARTS
     ) {
+      const onSha256 = (hex: string): void => void (this.streamedSha256 = hex)
+      const isWholeFile = destination.part !== undefined && !destination.range
       const { window } = await fetchByStream(
-        { ...UNHASHED, member, size: target.size },
+        { ...UNHASHED, member, size: target.size, onSha256: isWholeFile ? onSha256 : undefined },
         supply,
         destination,
         signal,
@@ -155,12 +160,13 @@ export async function fetchUnhashed(
   supply: Supply,
   destination: Destination,
   signal: AbortSignal,
-): Promise<{ proof: Outcome; chain?: Chain }> {
+): Promise<{ proof: Outcome; chain?: Chain; sha256?: string }> {
   if (plan.target.size === 0) {
     await destination.begin({ ...UNHASHED, size: 0 })
     return { proof: 'none' }
   }
   const fetch = new UnhashedFetch(plan, supply, destination, signal)
   const proof = await fetch.run()
-  return { proof, chain: fetch.chain }
+  const { chain, streamedSha256 } = fetch
+  return { proof, chain, sha256: chain ? Buffer.from(chain.root.digest).toString('hex') : streamedSha256 }
 }

@@ -68,6 +68,6 @@ export class ModelHub {
     if (now < this.#waitEndsAt) return
     this.#waitEndsAt = now + ms
     this.#futileWaits++
-    if (ms >= NOTED_WAIT_MS) this.onNote(`the model hub rations requests: waiting ${durationText(ms / 1000)}`)
+    if (ms >= NOTED_WAIT_MS) this.onNote(`Hugging Face rations requests: waiting ${durationText(ms / 1000)}`)
   }
 }

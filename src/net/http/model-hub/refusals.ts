@@ -46,7 +46,7 @@ export function refusalIn(
   const secret = authorization?.split(' ').at(-1)
   const words = decodeHeader(headers['x-error-message'] ?? '')
   const shown = secret ? words.replaceAll(secret, '***') : words
-  const said = shown && ` (the hub says ${quoted(shown, MAX_WORDS_SHOWN)})`
+  const said = shown && ` (Hugging Face says ${quoted(shown, MAX_WORDS_SHOWN)})`
   const isUnknownUser = status === 401 && authorization === undefined
   const missing = isUnknownUser ? undefined : MISSING.get(code ?? '')
   if (missing) return new SourceFault('not-found', missing + said)
