@@ -1,7 +1,8 @@
 // A line or a picture at the foot of a terminal's standard error, which says what is going on and gives way to all other output.
 import { printable } from '../util/text.js'
 
-const ERASE = '\r\x1b[J'
+/** The rest of the screen is erased from the second column: from the top left corner, tmux would save it as history. */
+const ERASE = '\r\x1b[K\x1b[C\x1b[J\r'
 /** A line that is too long is cut at the edge, so that one erasure removes all of it. */
 const [NO_WRAP, WRAP] = ['\x1b[?7l', '\x1b[?7h']
 

@@ -36,7 +36,7 @@ test.each(['tiger', 'fuchsia'])(
       ['idle', true],
       ['idle', true],
     ])
-    expect(stderr).toContain(`set aside ${liar.file}: it sent bad bytes`)
+    expect(stderr).toContain(`${liar.file}  lied: it sent bad bytes`)
   },
 )
 

@@ -27,17 +27,13 @@ const BY_WORDS: readonly (readonly [RegExp, string])[] = [
     'The link may have expired, or need a login: get a new one, or give --header or --load-cookies.',
   ],
   [/HTTP 5\d\d/, TRY_LATER],
-  [
-    /(HTTP 4(04|10)|FTP 550)/,
-    'Check the address: the file may have moved. Put it in quotes if it holds & or ?.',
-  ],
   [/no peer |no source has it/, FIND_PEER],
 ]
 
 const BY_CODE = new Map<number, string>([
   [ExitCode.timeout, CHECK_NETWORK],
   [ExitCode.network, CHECK_NETWORK],
-  [ExitCode.notFound, 'Check the name, or give another source.'],
+  [ExitCode.notFound, 'Check the address: the file may have moved. Put it in quotes if it holds & or ?.'],
   [ExitCode.tooSlow, 'Add the URL of another mirror, or lower --lowest-speed-limit.'],
   [ExitCode.badReply, 'Check the address in a browser, or add the URL of another mirror.'],
   [ExitCode.tooManyRedirects, 'The site may want its cookies: give them with --load-cookies.'],
@@ -56,6 +52,8 @@ const CERTAIN = new Map<number, string>([
 export function adviceFor(error: unknown, sources: readonly SourceStatus[]): string | undefined {
   if (!(error instanceof RootgetError) || HAS_ADVICE.test(error.message)) return undefined
   const { exitCode, message } = error
+  // A folder has given the reason for each of those names.
+  if (message.includes(' is complete but for ')) return undefined
   if (exitCode === ExitCode.verification) {
     return sources.some(({ state }) => state === 'lied')
       ? 'No source has a good copy of what is missing. Add another mirror or peer.'

@@ -27,7 +27,7 @@ type Whole = Pick<DownloadStatus, 'phase' | 'size' | 'completedBytes' | 'speed' 
 function wholeOf(status: DownloadStatus): Whole {
   const counts = status.countFiles?.()
   const files = counts && `${counts.done + counts.skipped} of ${countText(counts.total, 'file')}`
-  return { ...status, title: joined([files, status.name]) }
+  return { ...status, title: joined([files, status.name ?? status.sources[0]?.source]) }
 }
 
 function wholeOfSet(set: SetUnderWay, statuses: readonly DownloadStatus[]): Whole {

@@ -28,6 +28,10 @@ function sourceLines(sources: readonly SourceStatus[]): string[] {
     .map((source) => `  ${sizeText(source.bytes).padStart(9)}  ${troubleOf(source)}`)
 }
 
+/** As with `-c`, for a file that has no hash and is complete. */
+export const hadNothingNew = ({ size, verified, sources }: DownloadResult): boolean =>
+  size > 0 && verified === 'none' && sources.every(({ bytes }) => bytes === 0)
+
 /** `advises`: it says how an unverified file could be verified. A set says that once, in its summary. */
 export function resultLines(result: DownloadResult, advises: boolean): string[] {
   const {
@@ -42,7 +46,8 @@ export function resultLines(result: DownloadResult, advises: boolean): string[] 
   } = result
   if (existed) return [`${path} is here already, and ${verified === 'none' ? 'up to date' : 'matches'}`]
   const pace = `${sizeText(size)} in ${seconds.toFixed(1)} s (${speedText(receivedBytes / seconds)})`
-  const lines = [`${path}: ${pace}, ${VERIFIED[verified]}`, ...sourceLines(sources)]
+  const outcome = hadNothingNew(result) ? `${path} is here already` : `${path}: ${pace}`
+  const lines = [`${outcome}, ${VERIFIED[verified]}`, ...sourceLines(sources)]
   if (sha256) lines.push(`    SHA-256  ${sha256}`)
   if (advises && verified === 'none') lines.push(HOW_TO_VERIFY)
   return lines

@@ -1,6 +1,7 @@
 // Counts the files of one `get`, for its progress and its summary.
 import type { DownloadResult, DownloadStatus } from '../../download/types.js'
 import type { Target } from '../../link/target.js'
+import { hadNothingNew } from './results.js'
 
 export class Tally {
   readonly startedAt = performance.now()
@@ -50,9 +51,7 @@ export class Tally {
       if (typed.length === 0) this.unverifiedInRetry++
     }
     if (this.#addFilesOf(status) !== undefined) return
-    // With -c, a file that has no hash and is complete is sampled, and no byte of it is kept.
-    const wasHere = result.existed || (result.size > 0 && result.verified === 'none' && !hasSupplied(result))
-    if (wasHere) this.skipped++
+    if (result.existed || hadNothingNew(result)) this.skipped++
     else this.done++
   }
 
@@ -77,5 +76,3 @@ export class Tally {
     return counts.total - counts.done - counts.skipped
   }
 }
-
-const hasSupplied = ({ sources }: DownloadResult): boolean => sources.some(({ bytes }) => bytes > 0)
