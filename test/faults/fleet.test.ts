@@ -168,7 +168,11 @@ test('if the origin is wrong, all exit 32, no member is blamed, and only two ask
     await expect(download.done).rejects.toMatchObject({ exitCode: 32 })
     expect(readdirSync(dir)).toEqual([])
   }
-  expect(members.flatMap(liarsOf).map(({ kind }) => kind)).toEqual(['mirror', 'mirror'])
+  // Nothing has matched the hash, so it may be the hash that is wrong.
+  const sources = members.flatMap(({ download }) => download.status().sources)
+  const unmatched = sources.filter(({ reason }) => reason?.includes('does not match the trusted hash'))
+  expect(unmatched.map(({ kind }) => kind)).toEqual(['mirror', 'mirror'])
+  expect(members.flatMap(liarsOf)).toEqual([])
 })
 
 test('a file that needed a token goes to members that have none', async () => {

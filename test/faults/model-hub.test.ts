@@ -54,7 +54,10 @@ test('a second run fetches and reads nothing, but sees an edit that keeps the si
   const lines = ({ stdout }) => stdout.split('\n').sort()
   const first = await succeed(get('-d', dir))
   hub.requests.length = 0
-  expect(lines(await succeed(get('-d', dir)))).toEqual(lines(first))
+  const second = await succeed(get('-d', dir))
+  expect(lines(second)).toEqual(lines(first))
+  expect(first.stderr).toContain('5 files: 5 done, 0 skipped, 0 failed')
+  expect(second.stderr).toContain('5 files: 0 done, 5 skipped, 0 failed')
   expect(hub.resolved()).toEqual([])
 
   const [path, record] = [join(dir, 'model.safetensors'), join(dir, '.rootget-files')]
