@@ -2,6 +2,7 @@
 import { readdirSync, rmSync, writeFileSync } from 'node:fs'
 import { readFile } from 'node:fs/promises'
 import { join } from 'node:path'
+import truncate from 'cli-truncate'
 import { describe, expect, test } from 'vitest'
 import { adviceFor } from '../../src/commands/get/advice.js'
 import { logLines, pictureOf } from '../../src/commands/get/picture.js'
@@ -175,7 +176,7 @@ describe('progress', () => {
   test('fits every width from 40 columns, and keeps its figures and the end of the name', () => {
     for (let columns = 40; columns <= 130; columns++) {
       for (const each of [undefined, set]) {
-        const lines = pictureOf([status], each, { columns, rows: 24 })
+        const lines = pictureOf([status], each, { columns, rows: 24, truncate })
         expect(lines.filter((line) => line.replaceAll('字', 'xx').length >= columns)).toEqual([])
         expect(lines.join('\n')).toMatch(each ? /22% of 1.95 GiB {2}1 MiB\/s/ : /45% of 1,?000 MiB/)
         expect(lines.join('\n')).toContain('.iso')
@@ -186,6 +187,6 @@ describe('progress', () => {
   test('of a set is one line in a log, and no higher than a terminal', () => {
     const many = Array(30).fill({ ...status, completedBytes: 0 })
     expect(logLines(many, set)).toEqual(['0% of 1.95 GiB  1 MiB/s  33 min 20 s left  0 of 2 files'])
-    expect(pictureOf(many, set, { columns: 80, rows: 10 })).toHaveLength(8)
+    expect(pictureOf(many, set, { columns: 80, rows: 10, truncate })).toHaveLength(8)
   })
 })

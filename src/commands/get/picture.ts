@@ -1,5 +1,5 @@
 // Words the progress of downloads: as a picture that fits a terminal, or as lines for a log.
-import truncate from 'cli-truncate'
+import type cliTruncate from 'cli-truncate'
 import type { DownloadStatus, SourceStatus } from '../../download/types.js'
 import { countText, durationText, sizeText, speedText } from '../../util/format.js'
 import { printable } from '../../util/text.js'
@@ -17,6 +17,13 @@ export interface SetUnderWay {
   readonly tally: Tally
   /** Bytes a second, with those of small files that never become downloads. */
   speed(): number
+}
+
+export interface Screen {
+  readonly columns: number
+  readonly rows: number
+  /** It is an ES module, which the built command can load only by `import()`. */
+  readonly truncate: typeof cliTruncate
 }
 
 /** A download, or a set as a whole. */
@@ -65,7 +72,8 @@ function figuresOf(whole: Whole): string[] {
 }
 
 /** `start` is ASCII. A name loses its middle, since both of its ends tell it from others. */
-function fitted(start: string, name: string, width: number): string {
+function fitted(start: string, name: string, { columns, truncate }: Screen): string {
+  const width = columns - 1
   const room = width - start.length
   if (room < 1) return start.slice(0, width)
   // The cut may keep the whole of a wide character, of which only half fits.
@@ -73,45 +81,47 @@ function fitted(start: string, name: string, width: number): string {
   return start + (truncate(text, room) === text ? text : truncate(text, room - 1, { position: 'middle' }))
 }
 
-function headLines(whole: Whole, columns: number): string[] {
+function headLines(whole: Whole, screen: Screen): string[] {
+  const { columns } = screen
   const width = columns - 1
   const barWidth = columns >= WIDE_COLUMNS ? WIDE_BAR : MEDIUM_BAR
   const bar = `[${'#'.repeat(Math.floor(shareOf(whole) * barWidth)).padEnd(barWidth, '-')}]`
   const parts = [columns >= MEDIUM_COLUMNS && Boolean(whole.size) && bar, ...figuresOf(whole)]
   while (parts.length > 2 && joined(parts).length > width) parts.pop()
-  if (columns >= WIDE_COLUMNS) return [fitted(`${joined(parts)}  `, whole.title, width)]
-  return [fitted('', whole.title, width), joined(parts).slice(0, width)]
+  if (columns >= WIDE_COLUMNS) return [fitted(`${joined(parts)}  `, whole.title, screen)]
+  return [fitted('', whole.title, screen), joined(parts).slice(0, width)]
 }
 
-function sourceLine(source: SourceStatus, columns: number): string {
+function sourceLine(source: SourceStatus, screen: Screen): string {
   const { state, speed, bytes, reason } = source
   const doing = (state === 'active' ? speedText(speed) : state).padStart(11)
-  const start = columns >= MEDIUM_COLUMNS ? `  ${doing}  ${sizeText(bytes).padStart(9)}  ` : `${doing}  `
-  return fitted(start, `${labelOf(source)}${state !== 'active' && reason ? `: ${reason}` : ''}`, columns - 1)
+  const start =
+    screen.columns >= MEDIUM_COLUMNS ? `  ${doing}  ${sizeText(bytes).padStart(9)}  ` : `${doing}  `
+  return fitted(start, `${labelOf(source)}${state !== 'active' && reason ? `: ${reason}` : ''}`, screen)
 }
 
-function downloadLines(status: DownloadStatus, columns: number): string[] {
+function downloadLines(status: DownloadStatus, screen: Screen): string[] {
   const busiest = status.sources.toSorted((a, b) => b.bytes - a.bytes).slice(0, SOURCES_SHOWN)
   const shown = status.sources.filter((source) => busiest.includes(source))
-  return [...headLines(wholeOf(status), columns), ...shown.map((source) => sourceLine(source, columns))]
+  return [...headLines(wholeOf(status), screen), ...shown.map((source) => sourceLine(source, screen))]
 }
 
-function memberLine(status: DownloadStatus, columns: number): string {
+function memberLine(status: DownloadStatus, screen: Screen): string {
   const whole = wholeOf(status)
   const amount = whole.size ? percentOf(whole) : sizeText(whole.completedBytes)
-  return fitted(`${amount.padStart(6)} ${paceOf(whole).padStart(11)}  `, whole.title, columns - 1)
+  return fitted(`${amount.padStart(6)} ${paceOf(whole).padStart(11)}  `, whole.title, screen)
 }
 
 /** A set has a line for each download under way, and a single download one for each source. */
 export function pictureOf(
   statuses: readonly DownloadStatus[],
   set: SetUnderWay | undefined,
-  { columns, rows }: { columns: number; rows: number },
+  screen: Screen,
 ): string[] {
   const lines = set
-    ? [...headLines(wholeOfSet(set, statuses), columns), ...statuses.map((each) => memberLine(each, columns))]
-    : statuses.flatMap((status) => downloadLines(status, columns))
-  return lines.slice(0, Math.max(1, rows - 2))
+    ? [...headLines(wholeOfSet(set, statuses), screen), ...statuses.map((each) => memberLine(each, screen))]
+    : statuses.flatMap((status) => downloadLines(status, screen))
+  return lines.slice(0, Math.max(1, screen.rows - 2))
 }
 
 export function logLines(statuses: readonly DownloadStatus[], set: SetUnderWay | undefined): string[] {

@@ -51,13 +51,16 @@ export class Progress {
 
   async #show(): Promise<void> {
     // Loaded late, since a small download is over before the first picture.
-    const { logLines, pictureOf } = await import('./picture.js')
+    const [{ logLines, pictureOf }, { default: truncate }] = await Promise.all([
+      import('./picture.js'),
+      import('cli-truncate'),
+    ])
     if (!this.#timer) return
     const statuses = [...this.downloads].map((download) => download.status())
     const set = this.set?.tally.isSet ? this.set : undefined
     if (this.#isLive) {
       const { columns, rows } = process.stderr
-      showPicture(pictureOf(statuses, set, { columns: columns || 80, rows: rows || 24 }))
+      showPicture(pictureOf(statuses, set, { columns: columns || 80, rows: rows || 24, truncate }))
     } else {
       const lines = logLines(statuses, set)
       lines.forEach(note)
