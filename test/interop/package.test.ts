@@ -57,9 +57,6 @@ async function install(way: string, ...args: string[]) {
   await sh(join(top, way), 'npm', 'install', ...args)
 }
 
-const installBothWays = (from: string, spec: string) =>
-  Promise.all([install(from, spec), install(`${from} without optional packages`, spec, '--omit=optional')])
-
 // All come from a repository that holds the working tree, so that the checkout's own build is left alone.
 beforeAll(async () => {
   const names = execFileSync('git', ['ls-files', '-co', '--exclude-standard', '-z'], {
@@ -76,10 +73,20 @@ beforeAll(async () => {
   async function fromTheClone() {
     await sh(clone, 'env', `npm_config_prefix=${join(top, 'prefix')}`, 'sh', '-ec', INSTALL)
     const tarball = (await sh(clone, 'npm', 'pack', '--silent', '--ignore-scripts')).split('\n').at(-1)
-    await installBothWays('tarball', join(clone, tarball))
+    await Promise.all([
+      install('tarball', join(clone, tarball)),
+      install('tarball without optional packages', join(clone, tarball), '--omit=optional'),
+    ])
+  }
+  async function fromGit() {
+    await install('git', `git+file://${clone}`)
+    // Each install from git builds for half a minute, so npm takes the optional packages out of a copy of this one.
+    const without = join(top, 'git without optional packages')
+    cpSync(join(top, 'git'), without, { recursive: true, verbatimSymlinks: true })
+    await sh(without, 'npm', 'install', '--omit=optional')
     nodes['Node 24'] = await sh(top, 'npx', '-y', 'node@24', '-p', 'process.execPath')
   }
-  await Promise.all([fromTheClone(), installBothWays('git', `git+file://${clone}`)])
+  await Promise.all([fromTheClone(), fromGit()])
   renameSync(clone, movedClone)
 }, 480_000)
 
