@@ -35,7 +35,8 @@ const npmEnv = {
   npm_config_engine_strict: 'true',
 }
 
-const [INSTALL, RUN_TESTS, DEMO, ...otherCommands] = commandsUnder('README.md', 'Install').join('')
+const [INSTALL, RUN_TESTS, DEMO, ...otherCommands] = commandsUnder('README.md', 'Install')
+  .join('')
   .trim()
   .split('\n')
 
