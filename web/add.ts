@@ -1,9 +1,10 @@
 // The ways to add a download: typed, pasted, chosen or dropped.
 import { MAX_FILES_SHOWN, type DownloadDetail } from '../src/daemon/views.js'
 import { isCatalogLink } from '../src/link/catalog-prefix.js'
-import { chosenOptions, clearOptions } from './add-options.js'
+import { chosenOptions, clearOptions, markFaults } from './add-options.js'
 import { toast } from './controls.js'
 import { byId, showText } from './dom.js'
+import { isFiltered, showOnly } from './filter.js'
 import { call, failureText, Refusal, refresh } from './rpc.js'
 
 /** In base64 it must fit one request. */
@@ -14,13 +15,31 @@ const links = byId<HTMLTextAreaElement>('links')
 const chooser = byId<HTMLInputElement>('metalink')
 const overlay = byId('drop')
 
+/** Options that are wrong, each with its reason. */
+class OptionFaults extends Error {
+  constructor(readonly faults: Record<string, string>) {
+    super()
+  }
+}
+
+async function checkOptions(): Promise<void> {
+  const faults = await call<Record<string, string>>('rootget.checkOptions', chosenOptions())
+  if (Object.keys(faults).length > 0) throw new OptionFaults(faults)
+}
+
 async function attempt(work: () => Promise<unknown>): Promise<void> {
   showText(byId('add-error'), undefined)
-  if (!location.hash.startsWith('#downloads')) location.hash = '#downloads'
+  markFaults({})
+  if (!location.hash.startsWith('#downloads') || !form.offsetParent) location.hash = '#downloads'
   try {
-    await work().then(clearOptions)
+    await checkOptions()
+    await work()
+    clearOptions()
+    // A filter could hide what was just added.
+    if (isFiltered()) showOnly()
   } catch (error) {
-    showText(byId('add-error'), failureText(error))
+    const lines = error instanceof OptionFaults ? markFaults(error.faults) : [failureText(error)]
+    showText(byId('add-error'), lines.join('\n'))
   }
   refresh()
 }
@@ -39,6 +58,8 @@ function downloadsIn(text: string, hasChecksum: boolean): string[] {
 async function addDownloads(text: string): Promise<void> {
   const options = chosenOptions()
   const downloads = downloadsIn(text, 'checksum' in options)
+  if (downloads.length > 1 && options.out)
+    throw new OptionFaults({ out: `it is for one download, and these lines are ${downloads.length}` })
   const refused: { download: string; error: unknown }[] = []
   for (const download of downloads) {
     await call('aria2.addUri', download.split('\n').flatMap(addressesIn), options).catch((error: unknown) =>
@@ -57,8 +78,10 @@ const toastAdded = (count: number): void =>
 
 async function addText(text: string): Promise<void> {
   if (!isCatalogLink(text)) return addDownloads(text)
-  const dir = prompt('Which folder, in the download folder, should follow this catalogue?')
-  if (!dir) return
+  const { dir, ...others } = chosenOptions()
+  const faults = Object.keys(others).map((name) => [name, 'it does not go with a catalogue’s link'] as const)
+  if (faults.length > 0) throw new OptionFaults(Object.fromEntries(faults))
+  if (!dir) throw new OptionFaults({ dir: 'name the folder that should follow this catalogue' })
   await call('rootget.follow', text.trim(), { dir })
   location.hash = '#holdings'
   if (links.value === text) links.value = ''
@@ -94,9 +117,13 @@ async function addFiles(files: readonly File[]): Promise<void> {
 }
 
 export function enableAdding(): void {
+  let isSending = false
   form.onsubmit = (event) => {
     event.preventDefault()
-    void attempt(() => addText(links.value))
+    if (isSending) return
+    isSending = true
+    const text = links.value
+    void attempt(() => addText(text)).finally(() => (isSending = false))
   }
   links.onkeydown = (event) => {
     if (event.key !== 'Enter' || event.shiftKey || event.isComposing) return

@@ -1,6 +1,6 @@
 // How a download is put to the user.
 import type { DownloadView } from '../src/daemon/views.js'
-import { durationText, sizeText, speedText } from '../src/util/format.js'
+import { countText, durationText, sizeText, speedText } from '../src/util/format.js'
 import { icon } from './controls.js'
 import { h, type Part } from './dom.js'
 
@@ -52,7 +52,11 @@ const STATES = {
   failed: 'Stopping',
 }
 
-export const stateText = ({ status, phase }: DownloadView): string => STATES[phase ?? status]
+export const stateText = ({ status, phase }: Pick<DownloadView, 'status' | 'phase'>): string =>
+  STATES[phase ?? status]
+
+export const downloadsText = (count: number): string =>
+  `${count.toLocaleString()} ${count === 1 ? 'download' : 'downloads'}`
 
 export function amountText({ status, size, completedBytes }: DownloadView): string {
   if (size === undefined) return completedBytes > 0 ? sizeText(completedBytes) : ''
@@ -61,7 +65,9 @@ export function amountText({ status, size, completedBytes }: DownloadView): stri
 }
 
 export function summaryText(view: DownloadView): string {
-  const { phase, speed, secondsLeft } = view
+  const { phase, speed, secondsLeft, listedCount } = view
+  if (listedCount !== undefined)
+    return `A set of ${countText(listedCount, 'file')}, each a download of its own`
   const parts =
     phase === 'downloading'
       ? [amountText(view), speedText(speed), secondsLeft !== undefined && `${durationText(secondsLeft)} left`]

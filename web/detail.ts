@@ -7,6 +7,7 @@ import { amountText, stateText, VERIFIED, verifiedBadge } from './describe.js'
 import { byId, h, keyedList, setText, showText, type Part } from './dom.js'
 import { fileChoice } from './files.js'
 import { act, call, Refusal } from './rpc.js'
+import { setFiles } from './set.js'
 import { segmentMap, sourceTable, speedPlot } from './sources.js'
 
 const PLAYABLE = /\.(mp4|m4v|mov|webm|mkv|ogv|mp3|m4a|ogg|opus|flac|wav)$/i
@@ -27,6 +28,7 @@ function figures(): Part<DownloadDetail> {
     update(view) {
       const { status, speed, secondsLeft, uploadedBytes } = view
       const percent = percentOf(view)
+      element.hidden = view.listedCount !== undefined
       const running = [
         ['Speed', speedText(speed)],
         ['Time left', secondsLeft === undefined ? '–' : durationText(secondsLeft)],
@@ -75,7 +77,14 @@ function detail(view: DownloadDetail): Part<DownloadDetail> {
   const back = Object.assign(h('a.back', icon('back'), 'Queue'), { href: '#downloads' })
   const badge = verifiedBadge()
   const limit = limitChoice(view.gid)
-  const charts = [figures(), fileChoice(view.gid), segmentMap(), speedPlot(), sourceTable()]
+  const charts = [
+    figures(),
+    fileChoice(view.gid),
+    setFiles(view.gid),
+    segmentMap(),
+    speedPlot(),
+    sourceTable(),
+  ]
   const fact = (label: string, value: HTMLElement): HTMLElement => h('div', h('dt', label), h('dd', value))
   return {
     element: h(
@@ -115,11 +124,14 @@ function detail(view: DownloadDetail): Part<DownloadDetail> {
 
 const show = keyedList(byId('detail'), (view: DownloadDetail) => view.gid, detail)
 
-export async function showDetail(gid: string | undefined): Promise<void> {
+/** False if there is no such download. */
+export async function showDetail(gid: string | undefined): Promise<boolean> {
   try {
     show(gid ? [await call<DownloadDetail>('rootget.getDownload', gid)] : [])
+    return gid !== undefined
   } catch (error) {
     // It has been removed since it was listed.
     if (!(error instanceof Refusal)) throw error
+    return false
   }
 }

@@ -3,6 +3,7 @@ import type { DownloadDetail, FileView } from '../src/daemon/views.js'
 import { countText, sizeText } from '../src/util/format.js'
 import { button, toast } from './controls.js'
 import { h, keyedList, setText, type Part } from './dom.js'
+import { arrowRows } from './rows.js'
 import { call, failureText, refresh } from './rpc.js'
 
 /** As `select-file` takes them: `1,4-6`. */
@@ -45,7 +46,8 @@ export function fileChoice(gid: string): Part<DownloadDetail> {
     }
   }
 
-  const list = h('ul')
+  const list = Object.assign(h('ul'), { ariaLabel: 'Files of the torrent' })
+  const rows = arrowRows(list, 'input')
   const showRows = keyedList(list, (file: FileView) => String(file.number), row)
   const all = Object.assign(h('input'), { type: 'checkbox', ariaLabel: 'All files' })
   all.onchange = () => tick(view?.files ?? [], all.checked)
@@ -77,6 +79,7 @@ export function fileChoice(gid: string): Part<DownloadDetail> {
     confirm.hidden = !isOpen() || (changes.size === 0 && status !== 'paused')
     confirm.disabled = ticked.length === 0
     showRows(files)
+    rows.update()
   }
 
   return {

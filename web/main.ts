@@ -6,7 +6,7 @@ import { setIcon } from './controls.js'
 import { byId, h, setText } from './dom.js'
 import { showHoldings } from './holdings.js'
 import { drawPlot } from './plot.js'
-import { openedGid, showQueue } from './queue.js'
+import { focusQueue, openedGid, showQueue } from './queue.js'
 import { call, hasSecret, keepSecret, nextRefresh, Refusal, refresh } from './rpc.js'
 
 const BUSY_POLL_MS = 500
@@ -98,10 +98,8 @@ function enableTheme(): void {
 /** Where the detail and the list take each other's place, focus has to go along. */
 function keepFocusInSight(): void {
   if (document.activeElement !== document.body && (document.activeElement as HTMLElement).offsetParent) return
-  const target = openedGid()
-    ? byId('detail')
-    : document.querySelector<HTMLElement>('#downloads [aria-current]')
-  target?.focus()
+  if (openedGid()) byId('detail').focus()
+  else focusQueue()
 }
 
 enableTheme()

@@ -1,46 +1,52 @@
 // The list of downloads.
-import type { DaemonView, DownloadView } from '../src/daemon/views.js'
+import type { DaemonView, DownloadsPage, DownloadView } from '../src/daemon/views.js'
 import { percentOf } from '../src/daemon/views.js'
 import { button, setIcon } from './controls.js'
 import { summaryText, verifiedBadge } from './describe.js'
 import { showDetail } from './detail.js'
 import { byId, h, keyedList, setText, showText, type Part } from './dom.js'
-import { act, call, refresh } from './rpc.js'
-
-const PAGE = 100
+import { currentFilter, PAGE, pageOffset, showFilter, turnTo } from './filter.js'
+import { confirmRemoval } from './removal.js'
+import { arrowRows } from './rows.js'
+import { act, call } from './rpc.js'
+import * as selection from './selection.js'
+import { removeSelected, showToolbar, type Listing } from './toolbar.js'
 
 const list = byId('downloads')
-let shownCount = PAGE
-let selected: string | undefined
+let listing: Listing | undefined
+/** The download whose detail is shown. */
+let detailed: string | undefined
+/** What last had the focus, if that was in the queue or the detail. */
+let lastFocused: HTMLElement | undefined
+
+const shown = (): readonly DownloadView[] => listing?.shown ?? []
+const indexOf = (item: Element): number => [...list.children].indexOf(item)
 
 /** On a narrow screen the detail takes the list's place, and the browser's back button returns. */
 export const openedGid = (): string | undefined => /^#downloads\/([\da-f]{16})$/.exec(location.hash)?.[1]
 
-function confirmRemoval({ gid, name }: DownloadView): void {
-  const dialog = byId<HTMLDialogElement>('confirm')
-  const deleteData = byId<HTMLInputElement>('confirm-delete')
-  setText(byId('confirm-name'), name)
-  deleteData.checked = false
-  dialog.returnValue = ''
-  dialog.onclose = () => {
-    if (dialog.returnValue) act('rootget.remove', gid, { deleteData: deleteData.checked })
-  }
-  dialog.showModal()
-}
-
 function row(view: DownloadView): Part<DownloadView> {
   const { gid } = view
   const isGoing = (): boolean => view.status === 'active' || view.status === 'waiting'
+  const box = Object.assign(h('input'), { type: 'checkbox' })
   const name = Object.assign(h('a.name'), { href: `#downloads/${gid}` })
   const bar = Object.assign(h('progress'), { max: 100 })
-  const summary = h('span.muted')
-  const failure = h('p.bad-text')
+  const summary = Object.assign(h('span.muted'), { id: `summary-${gid}` })
+  const failure = Object.assign(h('p.bad-text'), { id: `failure-${gid}` })
   const badge = verifiedBadge()
   const first = button('icon', () => act('aria2.changePosition', gid, 0, 'POS_SET'))
   const toggle = button('icon', () => act(isGoing() ? 'aria2.pause' : 'rootget.resume', gid))
-  const remove = button('icon', () => confirmRemoval(view))
+  const remove = button('icon', () => confirmRemoval([gid], [view.name]))
+  name.setAttribute('aria-describedby', `${summary.id} ${failure.id}`)
+  box.onclick = ({ shiftKey }) => selection.toggle(shown(), gid, shiftKey)
+  name.onclick = (event) => {
+    if (!event.shiftKey) return
+    event.preventDefault()
+    selection.toggle(shown(), gid, true)
+  }
   const element = h(
     'li.download',
+    h('label.tick', box),
     h('div.line', name, h('div.actions', first, toggle, remove)),
     bar,
     h('div.line.facts', summary, badge.element),
@@ -51,9 +57,11 @@ function row(view: DownloadView): Part<DownloadView> {
     update(now) {
       view = now
       element.dataset.status = view.status
-      name.ariaCurrent = gid === selected ? 'true' : null
+      Object.assign(box, { checked: selection.isSelected(gid), ariaLabel: `Select ${view.name}` })
+      name.ariaCurrent = gid === detailed ? 'true' : null
       setText(name, (name.title = view.name))
       Object.assign(bar, { value: percentOf(view) ?? 0, ariaLabel: `Progress of ${view.name}` })
+      bar.hidden = view.listedCount !== undefined
       setText(summary, summaryText(view))
       showText(failure, view.error?.message)
       badge.update(view, 0)
@@ -69,35 +77,81 @@ function row(view: DownloadView): Part<DownloadView> {
 }
 
 const showRows = keyedList(list, (view: DownloadView) => view.gid, row)
+const rows = arrowRows(list, 'a', (from, to, { shiftKey }) => {
+  const ends = [indexOf(from), indexOf(to)]
+  if (shiftKey) selection.select(shown().slice(Math.min(...ends), Math.max(...ends) + 1), true)
+})
+
+/** The row where the user last was, or else the nearest field that is in sight. */
+export function focusQueue(): void {
+  if (!rows.focus()) byId(byId('split').hidden ? 'links' : 'filter-text').focus()
+}
+
+/** A row or a button that had the focus may have gone. */
+function rescueFocus(): void {
+  const isGone = lastFocused !== undefined && lastFocused.offsetParent === null
+  const isNowhere = [document.body, lastFocused].some((each) => each === document.activeElement)
+  if (!isGone || !isNowhere) return
+  lastFocused = undefined
+  if (list.offsetParent === null && byId('detail').offsetParent) byId('detail').focus()
+  else focusQueue()
+}
+
+function draw(): void {
+  if (!listing) return
+  showRows(listing.shown)
+  rows.update()
+  showToolbar(listing)
+}
 
 export async function showQueue({ downloads: counts }: DaemonView): Promise<void> {
-  const fetched = await call<DownloadView[]>('rootget.listDownloads', 0, shownCount + 1)
-  const views = fetched.slice(0, shownCount)
-  const isListed = (gid: string | undefined): boolean => views.some((view) => view.gid === gid)
-  selected = [openedGid(), selected].find(isListed) ?? views[0]?.gid
-  byId('no-downloads').hidden = views.length > 0
-  byId('split').hidden = views.length === 0
-  byId('more-downloads').hidden = fetched.length === views.length
-  byId('pause-all').hidden = counts.active + counts.waiting === 0
-  byId('resume-all').hidden = counts.paused === 0
-  byId('clear').hidden = counts.complete + counts.error + counts.removed === 0
-  showRows(views)
-  await showDetail(selected)
-  byId('downloads-view').classList.toggle('opened', isListed(openedGid()))
+  const offset = pageOffset()
+  const [{ downloads, total }] = await Promise.all([
+    call<DownloadsPage>('rootget.findDownloads', currentFilter(), offset, PAGE),
+    selection.updateSelection(),
+  ])
+  if (downloads.length === 0 && offset > 0) return turnTo(PAGE * Math.floor((total - 1) / PAGE))
+  const unasked = downloads.find(({ gid }) => gid === detailed) ?? downloads[0]
+  const isOpened = openedGid() !== undefined && (await showDetail(openedGid()))
+  if (!isOpened) await showDetail(unasked?.gid)
+  detailed = isOpened ? openedGid() : unasked?.gid
+  listing = { shown: downloads, total, counts }
+  const isEmpty = total === 0 && Object.values(counts).every((count) => count === 0)
+  byId('no-downloads').hidden = !isEmpty
+  byId('split').hidden = isEmpty
+  byId('detail').hidden = detailed === undefined
+  byId('downloads-view').classList.toggle('opened', isOpened)
+  showFilter(counts, downloads.length, total)
+  draw()
+  rescueFocus()
 }
 
-byId('pause-all').onclick = () => act('aria2.pauseAll')
-byId('resume-all').onclick = () => act('aria2.unpauseAll')
-byId('clear').onclick = () => act('aria2.purgeDownloadResult')
-byId('more-downloads').onclick = () => {
-  shownCount += PAGE
-  refresh()
-}
+selection.onSelectionChange(draw)
+document.addEventListener('focusin', ({ target }) => {
+  lastFocused = byId('split').contains(target as Node) ? (target as HTMLElement) : undefined
+})
 
-list.onkeydown = (event) => {
-  const item = (event.target as HTMLElement).closest('li')
-  if (event.key !== 'ArrowDown' && event.key !== 'ArrowUp') return
+list.addEventListener('keydown', (event) => {
+  const target = event.target as HTMLElement
+  const item = target.closest('li')
+  const view = item && shown()[indexOf(item)]
+  if (!view) return
+  if (event.key === ' ' && target.matches('a')) selection.toggle(shown(), view.gid, event.shiftKey)
+  else if (event.key === 'a' && (event.ctrlKey || event.metaKey)) selection.select(shown(), true)
+  else if (event.key !== 'Delete') return
+  else if (selection.selectedGids().length > 0) removeSelected()
+  else confirmRemoval([view.gid], [view.name])
   event.preventDefault()
-  const neighbour = event.key === 'ArrowDown' ? item?.nextElementSibling : item?.previousElementSibling
-  neighbour?.querySelector('a')?.focus()
+})
+
+byId('queue').onkeydown = ({ key, target }) => {
+  if (key !== 'Escape') return
+  if (byId('selection-actions').contains(target as Node)) focusQueue()
+  selection.clearSelection()
+}
+
+byId('detail').onkeydown = ({ key }) => {
+  if (key !== 'Escape') return
+  if (list.offsetParent) focusQueue()
+  else location.hash = '#downloads'
 }

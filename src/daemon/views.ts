@@ -3,7 +3,8 @@ import type { DownloadStatus, SourceStatus, Verified } from '../download/types.j
 import { countText, sizeText } from '../util/format.js'
 
 /** aria2's names. */
-export type DownloadState = 'active' | 'waiting' | 'paused' | 'complete' | 'error' | 'removed'
+export const DOWNLOAD_STATES = ['active', 'waiting', 'paused', 'complete', 'error', 'removed'] as const
+export type DownloadState = (typeof DOWNLOAD_STATES)[number]
 
 export interface DownloadView {
   readonly gid: string
@@ -27,6 +28,45 @@ export interface DownloadView {
   readonly error?: { readonly code: number; readonly message: string }
   /** Milliseconds since 1970. */
   readonly addedAt: number
+  /** It was a Metalink or a repository, whose files joined the queue as this many downloads. */
+  readonly listedCount?: number
+}
+
+export interface DownloadFilter {
+  /** Part of the name, in any case. */
+  readonly text?: string
+  readonly status?: DownloadState
+  /** The `id` of a `SetView`. */
+  readonly set?: string
+}
+
+export interface DownloadsPage {
+  readonly downloads: readonly DownloadView[]
+  /** How many match, on all pages. */
+  readonly total: number
+}
+
+export interface RemovalFault {
+  readonly gid: string
+  readonly message: string
+}
+
+export interface SetFileView {
+  /** If it is a download of its own. */
+  readonly gid?: string
+  readonly name: string
+  readonly status: DownloadState
+  readonly size?: number
+  readonly completedBytes?: number
+}
+
+export interface SetView {
+  /** What is on the disk in the folder of a folder's link, or the downloads of one Metalink or repository. */
+  readonly kind: 'folder' | 'downloads'
+  readonly id?: string
+  readonly files: readonly SetFileView[]
+  /** Whether some were left out. */
+  readonly more: boolean
 }
 
 export interface FileView {
@@ -39,7 +79,7 @@ export interface FileView {
   readonly isChosen: boolean
 }
 
-/** A torrent's further files are only counted. */
+/** A set's further files are left out. */
 export const MAX_FILES_SHOWN = 2000
 
 export interface DownloadDetail extends DownloadView {

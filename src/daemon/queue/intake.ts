@@ -22,7 +22,7 @@ import { chosenBy, outlineOf, recordedFiles, totalsOf } from '../torrents/outlin
 import { namesTorrent } from '../torrents/targets.js'
 import type { GlobalOptions } from './global-options.js'
 import type { Job } from './job.js'
-import type { NewJob, Queue } from './queue.js'
+import { newGid, type NewJob, type Queue } from './queue.js'
 import { storeTarget, type JobRecord } from './record.js'
 import { previewOf, trustOptions } from './targets.js'
 import { isWebUrl, sameTrust, shownUri } from './uris.js'
@@ -123,10 +123,11 @@ export class Intake {
       throw new UsageError(`out, tree and a hash are for one file, and the Metalink lists ${targets.length}`)
     }
     const shared = targets.length > 1 ? { ...given, gid: '' } : given
+    const set = targets.length > 1 ? newGid() : undefined
     const jobs = await pLimit(CHECKS_AT_ONCE).map(targets, async (target) => {
       const job = await this.#jobOfTarget(target, shared, base)
       if (tree ?? settings.checksum) await previewOf(job)
-      return job
+      return { ...job, set }
     })
     return this.#parts.queue.add(jobs, position)
   }
@@ -196,6 +197,11 @@ export class Intake {
     job.record.uris = uris
     await this.#parts.queue.restart(job)
     return [before.length - kept.length, fresh.length]
+  }
+
+  /** Throws if `dir` or `out` leads where no new download may go. */
+  async checkPlace(options: Options): Promise<void> {
+    await this.#place(options, undefined, this.#base)
   }
 
   get #base(): string {

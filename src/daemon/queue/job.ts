@@ -42,6 +42,12 @@ export class Job {
     return this.record.options.dir ?? this.record.base
   }
 
+  get name(): string {
+    const { gid, options, uris } = this.record
+    const { name, path, urn } = this.#summary(this.download?.status())
+    return basename(path ?? options.out ?? name ?? '') || (urn ?? nameFromUrl(uris[0] ?? '') ?? gid)
+  }
+
   get isStopped(): boolean {
     return ['complete', 'error', 'removed'].includes(this.record.status)
   }
@@ -111,14 +117,14 @@ export class Job {
   }
 
   view(): DownloadView {
-    const { gid, status, options, uris, error, addedAt } = this.record
+    const { gid, status, error, addedAt, followedBy } = this.record
     const live = this.download?.status()
-    const { name, path, urn, verified, size, completedBytes, uploadedBytes, sources } = this.#summary(live)
+    const { path, urn, verified, size, completedBytes, uploadedBytes, sources } = this.#summary(live)
     return {
       gid,
       status,
       phase: status === 'active' ? (live?.phase ?? 'connecting') : undefined,
-      name: basename(path ?? options.out ?? name ?? '') || (urn ?? nameFromUrl(uris[0] ?? '') ?? gid),
+      name: this.name,
       path,
       urn,
       verified,
@@ -136,6 +142,7 @@ export class Job {
       lyingSources: sources.filter((source) => source.badBytes > 0).length,
       error,
       addedAt,
+      listedCount: followedBy?.length,
     }
   }
 

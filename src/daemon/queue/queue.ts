@@ -120,6 +120,11 @@ export class Queue {
     return this.#stopped.jobs
   }
 
+  /** As users see them: the active, the waiting, and then the stopped from the newest. */
+  listed(): Job[] {
+    return [...this.#active, ...this.waiting(), ...this.stopped().toReversed()]
+  }
+
   positionOf(job: Job): number {
     return this.#waiting.indexOf(job)
   }

@@ -99,6 +99,8 @@ export const jobRecord = v.object({
   target: v.optional(storedTarget),
   /** Once a torrent's metadata is known. */
   torrent: v.optional(savedTorrent),
+  /** Shared by the files of a Metalink that a caller gave whole. */
+  set: text,
   following: text,
   followedBy: v.optional(v.array(v.string())),
   progress,

@@ -28,6 +28,8 @@ export function method<const Schemas extends readonly v.GenericSchema[]>(
 
 export const integer = v.pipe(v.number(), v.safeInteger('must be a whole number'))
 export const count = v.pipe(integer, v.minValue(0, 'must not be negative'))
+export const MAX_PAGE = 1000
+export const pageLength = v.pipe(count, v.maxValue(MAX_PAGE, `must be at most ${MAX_PAGE}`))
 export const strings = v.array(v.string())
 export const struct = v.custom<Record<string, unknown>>(
   (value) => typeof value === 'object' && value !== null && !Array.isArray(value),

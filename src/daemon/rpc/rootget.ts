@@ -11,18 +11,18 @@ import { SCHEME_NAMES } from '../../verify/roots.js'
 import { PATTERNS } from '../collections.js'
 import type { Job } from '../queue/job.js'
 import { removeJob } from '../queue/removal.js'
+import { setViewOf } from '../queue/sets.js'
 import { servingOf, type Services } from '../services.js'
 import { MAX_FILES_SHOWN } from '../views.js'
 import type { DaemonView, DownloadDetail, FolderView, HoldingsPage, HoldingView } from '../views.js'
-import { count, method, type Methods } from './method.js'
-
-export const MAX_PAGE = 1000
+import { manyMethods } from './many.js'
+import { count, method, pageLength, struct, type Methods } from './method.js'
+import { optionFaults } from './option-faults.js'
 
 const NOT_SERVING = 'no folder is seeded: the daemon was started with --no-seed'
 
 const gid = v.string()
 const flag = v.optional(v.boolean(), false)
-const pageLength = v.pipe(count, v.maxValue(MAX_PAGE, `must be at most ${MAX_PAGE}`))
 
 /** A tracker's URL can hold a passkey, so the link has none. */
 function torrentDetail(job: Job): Partial<DownloadDetail> {
@@ -102,11 +102,15 @@ export function rootgetMethods(services: Services): Methods {
     'rootget.listDownloads': method(
       [v.optional(count, 0), v.optional(count, Number.MAX_SAFE_INTEGER)],
       (offset, length) =>
-        [...queue.active(), ...queue.waiting(), ...queue.stopped().toReversed()]
+        queue
+          .listed()
           .slice(offset, offset + length)
           .map((job) => job.view()),
     ),
     'rootget.getDownload': method([gid], (id) => detailOf(queue.find(id))),
+    'rootget.getSet': method([gid], (id) => setViewOf(queue.find(id), queue, services.state)),
+    'rootget.checkOptions': method([struct], (given) => optionFaults(given, services.intake)),
+    ...manyMethods(services),
     'rootget.resume': method([gid], async (id) => {
       const job = queue.find(id)
       const { status } = job.record
