@@ -52,16 +52,23 @@ function inPlainWords(name: string, message: string): string {
 
 /** Marks the fields that are wrong, and focuses the first. Returns a line for each. */
 export function markFaults(faults: Readonly<Record<string, string>>): string[] {
-  const wrong = Object.keys(faults).map((name) => plainField(name) ?? listedField(name))
+  const inFormOrder = new Set([...plainFields, ...fields.keys()].map(({ name }) => name))
+  const wrongOnes = [...inFormOrder].flatMap((name) => {
+    const message = faults[name]
+    return message
+      ? [{ field: plainField(name) ?? listedField(name), line: inPlainWords(name, message) }]
+      : []
+  })
+  const wrong = wrongOnes.map(({ field }) => field)
   for (const field of [...fields.values(), ...plainFields]) {
     field.ariaInvalid = wrong.includes(field) ? 'true' : null
     if (wrong.includes(field)) field.setAttribute('aria-describedby', 'add-error')
     else field.removeAttribute('aria-describedby')
   }
-  const first = plainFields.find((field) => wrong.includes(field)) ?? wrong[0]
+  const [first] = wrong
   if (first && byId('options').contains(first)) byId<HTMLDetailsElement>('options').open = true
   first?.focus()
-  return Object.entries(faults).map(([name, message]) => inPlainWords(name, message))
+  return wrongOnes.map(({ line }) => line)
 }
 
 const rows = optionsFor('add').filter(({ hidden }) => !hidden)

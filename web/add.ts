@@ -3,7 +3,7 @@ import { MAX_FILES_SHOWN, type DownloadDetail } from '../src/daemon/views.js'
 import { isCatalogLink } from '../src/link/catalog-prefix.js'
 import { chosenOptions, clearOptions, markFaults } from './add-options.js'
 import { toast } from './controls.js'
-import { byId, showText } from './dom.js'
+import { byId, h } from './dom.js'
 import { isFiltered, showOnly } from './filter.js'
 import { call, failureText, Refusal, refresh } from './rpc.js'
 
@@ -27,8 +27,13 @@ async function checkOptions(): Promise<void> {
   if (Object.keys(faults).length > 0) throw new OptionFaults(faults)
 }
 
+function showErrors(lines: readonly string[]): void {
+  byId('add-error').hidden = lines.length === 0
+  byId('add-error').replaceChildren(...lines.map((line) => h('p', line)))
+}
+
 async function attempt(work: () => Promise<unknown>): Promise<void> {
-  showText(byId('add-error'), undefined)
+  showErrors([])
   markFaults({})
   if (!location.hash.startsWith('#downloads') || !form.offsetParent) location.hash = '#downloads'
   try {
@@ -39,7 +44,7 @@ async function attempt(work: () => Promise<unknown>): Promise<void> {
     if (isFiltered()) showOnly()
   } catch (error) {
     const lines = error instanceof OptionFaults ? markFaults(error.faults) : [failureText(error)]
-    showText(byId('add-error'), lines.join('\n'))
+    showErrors(lines)
   }
   refresh()
 }

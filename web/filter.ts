@@ -2,7 +2,6 @@
 import type { DaemonView, DownloadFilter, DownloadState } from '../src/daemon/views.js'
 import { byId, setText } from './dom.js'
 import { refresh } from './rpc.js'
-import { clearSelection } from './selection.js'
 
 export const PAGE = 100
 
@@ -35,10 +34,8 @@ export function turnTo(start: number): void {
   refresh()
 }
 
-/** The selection goes, so that no button acts on downloads that the filter hides. */
 function onChange(): void {
   byId('filter-set').hidden = set === undefined
-  clearSelection()
   turnTo(0)
 }
 

@@ -17,7 +17,9 @@ let listing: Listing | undefined
 /** The download whose detail is shown. */
 let detailed: string | undefined
 /** What last had the focus, if that was in the queue or the detail. */
-let lastFocused: HTMLElement | undefined
+let lastFocused: { element: HTMLElement; isInDetail: boolean } | undefined
+/** The filter of the rows that are drawn, as JSON. */
+let drawnFilter = ''
 
 const shown = (): readonly DownloadView[] => listing?.shown ?? []
 const indexOf = (item: Element): number => [...list.children].indexOf(item)
@@ -36,7 +38,7 @@ function row(view: DownloadView): Part<DownloadView> {
   const badge = verifiedBadge()
   const first = button('icon', () => act('aria2.changePosition', gid, 0, 'POS_SET'))
   const toggle = button('icon', () => act(isGoing() ? 'aria2.pause' : 'rootget.resume', gid))
-  const remove = button('icon', () => confirmRemoval([gid], [view.name]))
+  const remove = button('icon', () => confirmRemoval([gid], [view]))
   name.setAttribute('aria-describedby', `${summary.id} ${failure.id}`)
   box.onclick = ({ shiftKey }) => selection.toggle(shown(), gid, shiftKey)
   name.onclick = (event) => {
@@ -89,11 +91,11 @@ export function focusQueue(): void {
 
 /** A row or a button that had the focus may have gone. */
 function rescueFocus(): void {
-  const isGone = lastFocused !== undefined && lastFocused.offsetParent === null
-  const isNowhere = [document.body, lastFocused].some((each) => each === document.activeElement)
-  if (!isGone || !isNowhere) return
+  if (!lastFocused || lastFocused.element.offsetParent) return
+  const { element, isInDetail } = lastFocused
+  if (document.activeElement !== document.body && document.activeElement !== element) return
   lastFocused = undefined
-  if (list.offsetParent === null && byId('detail').offsetParent) byId('detail').focus()
+  if ((isInDetail || !list.offsetParent) && byId('detail').offsetParent) byId('detail').focus()
   else focusQueue()
 }
 
@@ -106,8 +108,9 @@ function draw(): void {
 
 export async function showQueue({ downloads: counts }: DaemonView): Promise<void> {
   const offset = pageOffset()
+  const filter = currentFilter()
   const [{ downloads, total }] = await Promise.all([
-    call<DownloadsPage>('rootget.findDownloads', currentFilter(), offset, PAGE),
+    call<DownloadsPage>('rootget.findDownloads', filter, offset, PAGE),
     selection.updateSelection(),
   ])
   if (downloads.length === 0 && offset > 0) return turnTo(PAGE * Math.floor((total - 1) / PAGE))
@@ -121,6 +124,9 @@ export async function showQueue({ downloads: counts }: DaemonView): Promise<void
   byId('split').hidden = isEmpty
   byId('detail').hidden = detailed === undefined
   byId('downloads-view').classList.toggle('opened', isOpened)
+  // No button may act on downloads that a new filter hides.
+  if (drawnFilter !== JSON.stringify(filter)) selection.clearSelection()
+  drawnFilter = JSON.stringify(filter)
   showFilter(counts, downloads.length, total)
   draw()
   rescueFocus()
@@ -128,7 +134,10 @@ export async function showQueue({ downloads: counts }: DaemonView): Promise<void
 
 selection.onSelectionChange(draw)
 document.addEventListener('focusin', ({ target }) => {
-  lastFocused = byId('split').contains(target as Node) ? (target as HTMLElement) : undefined
+  const element = target as HTMLElement
+  lastFocused = byId('split').contains(element)
+    ? { element, isInDetail: byId('detail').contains(element) }
+    : undefined
 })
 
 list.addEventListener('keydown', (event) => {
@@ -140,7 +149,7 @@ list.addEventListener('keydown', (event) => {
   else if (event.key === 'a' && (event.ctrlKey || event.metaKey)) selection.select(shown(), true)
   else if (event.key !== 'Delete') return
   else if (selection.selectedGids().length > 0) removeSelected()
-  else confirmRemoval([view.gid], [view.name])
+  else confirmRemoval([view.gid], [view])
   event.preventDefault()
 })
 

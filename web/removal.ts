@@ -1,5 +1,5 @@
 // Asks before downloads are removed, and says what becomes of their files.
-import type { RemovalFault } from '../src/daemon/views.js'
+import type { DownloadView, RemovalFault } from '../src/daemon/views.js'
 import { toast } from './controls.js'
 import { downloadsText } from './describe.js'
 import { byId, h, setText } from './dom.js'
@@ -34,7 +34,7 @@ async function remove(gids: readonly string[]): Promise<void> {
   byId('queue-error').hidden = true
   toast(`Removing ${downloadsText(gids.length)}…`)
   const faults = await call<RemovalFault[]>('rootget.removeMany', gids, { deleteData: deleteData.checked })
-  toast(`Removed ${downloadsText(gids.length - faults.length)}`)
+  toast(faults.length < gids.length ? `Removed ${downloadsText(gids.length - faults.length)}` : '')
   if (faults.length === 0) return
   const messages = faults.map(({ message }) => message)
   setText(byId('queue-error-title'), `${downloadsText(faults.length)} could not be removed:`)
@@ -42,8 +42,10 @@ async function remove(gids: readonly string[]): Promise<void> {
   byId('queue-error').hidden = false
 }
 
-/** `names` are those that are known: a selection may reach beyond the page. */
-export function confirmRemoval(gids: readonly string[], names: readonly string[]): void {
+/** `known` are those on the page, beyond which a selection may reach. */
+export function confirmRemoval(gids: readonly string[], known: readonly DownloadView[]): void {
+  const names = known.map(({ name }) => name)
+  byId('confirm-set').hidden = known.every(({ listedCount }) => listedCount === undefined)
   setText(
     byId('confirm-title'),
     `Remove ${gids.length === 1 ? 'this download' : downloadsText(gids.length)}?`,

@@ -43,8 +43,8 @@ export function showToolbar({ shown, total, counts }: Listing): void {
 }
 
 export function removeSelected(): void {
-  const names = onPage.filter(({ gid }) => isSelected(gid)).map(({ name }) => name)
-  confirmRemoval(selectedGids(), names)
+  const known = onPage.filter(({ gid }) => isSelected(gid))
+  confirmRemoval(selectedGids(), known)
 }
 
 function finish(work: Promise<unknown>): void {

@@ -38,7 +38,8 @@ test('on a phone, the form names each bad value, keeps what was typed, and then 
   await shoot('phone-empty')
   const bad = { Checksum: 'abc123', Name: '../x', Folder: '../out', 'Download limit': 'fast' }
   await send(bad)
-  const lines = (await page.locator('#add-error:visible').innerText()).split('\n')
+  await page.locator('#add-error').waitFor()
+  const lines = await page.locator('#add-error p').allTextContents()
   for (const [name, value] of Object.entries(bad)) {
     expect(lines.filter((line) => line.startsWith(name))).toHaveLength(1)
     expect(await field(name).inputValue()).toBe(value)

@@ -78,7 +78,7 @@ test('it shows a live download by source, in light and dark, on a desktop and a 
   const colours = (selector) =>
     page.$$eval(selector, (all) => new Set(all.map((each) => getComputedStyle(each).backgroundColor)).size)
   await until(async () => (await colours('#detail .map > *')) >= 4, 'three sources and the missing cells')
-  await shoot('page', { clip: { x: 0, y: 0, width: 1280, height: 766 } })
+  await shoot('page', { clip: { x: 0, y: 0, width: 1280, height: 856 } })
   const background = () => page.evaluate('getComputedStyle(document.body).backgroundColor')
   const light = await background()
   await page.emulateMedia({ colorScheme: 'dark' })
