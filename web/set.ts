@@ -27,9 +27,10 @@ function fileRow({ gid, name }: SetFileView): Part<SetFileView> {
   }
 }
 
-function headingOf({ kind, files, more }: SetView): string {
+function headingOf({ kind, files, more }: SetView, isComplete: boolean): string {
   const counted = countText(files.length, 'file')
-  if (kind === 'folder') return `${more ? 'The first ' : ''}${counted} in the folder`
+  if (kind === 'folder')
+    return `${more ? 'The first ' : ''}${counted} in the folder${isComplete ? '' : ' so far'}`
   if (more) return `The first ${counted} of this set`
   const complete = files.filter(({ status }) => status === 'complete').length
   const failed = files.filter(({ status }) => status === 'error').length
@@ -39,7 +40,7 @@ function headingOf({ kind, files, more }: SetView): string {
 export function setFiles(gid: string): Part<DownloadDetail> {
   const heading = h('h3')
   const list = Object.assign(h('ul'), { ariaLabel: 'Files of the set' })
-  const showRows = keyedList(list, (file: SetFileView) => file.gid ?? `${file.status} ${file.name}`, fileRow)
+  const showRows = keyedList(list, (file: SetFileView) => file.gid ?? file.name, fileRow)
   const rows = arrowRows(list, 'a')
   let set: SetView | null = null
   const only = button(
@@ -59,7 +60,7 @@ export function setFiles(gid: string): Part<DownloadDetail> {
     set = await call<SetView | null>('rootget.getSet', gid).catch(() => set)
     element.hidden = !set || set.files.length === 0
     if (!set) return
-    setText(heading, headingOf(set))
+    setText(heading, headingOf(set, asked.status === 'complete'))
     only.hidden = set.id === undefined
     // Rows without a link take no focus, so the list does, to be scrolled by keys.
     if (set.kind === 'folder') list.tabIndex = 0

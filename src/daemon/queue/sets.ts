@@ -11,8 +11,6 @@ import type { Queue } from './queue.js'
 
 /** Bounds the walk of a folder that holds mostly folders. */
 const MAX_ENTRIES_READ = 2 * MAX_FILES_SHOWN
-const BOOKKEEPING = /\.part\.(state|lock)/
-const PART_SUFFIX = /(\.rootget(-\d)?)?\.part$/
 
 /** What the downloads that were added as one Metalink or repository have in common. */
 export const setOf = ({ record }: Job): string | undefined => record.following ?? record.set
@@ -24,7 +22,8 @@ function memberView(job: Job): SetFileView {
   return { gid, name: job.record.target?.name ?? name, status, size, completedBytes }
 }
 
-/** Links are not followed. A folder that cannot be read counts as empty. */
+/** Without rootget's working files, which are all that a file on its way has. Links are not followed.
+ * A folder that cannot be read counts as empty. */
 async function* entriesUnder(top: string): AsyncGenerator<[name: string, entry: Dirent]> {
   const folders = ['']
   for (const folder of folders) {
@@ -41,19 +40,16 @@ async function folderView({ record }: Job, state: string): Promise<SetView> {
   const { path } = record.progress
   if (!path) return { kind: 'folder', files: [], more: false }
   await confine(path, { downloads: record.base, state })
-  const isWorking = record.status !== 'complete'
   const names: string[] = []
   let read = 0
   let more = false
   for await (const [name, entry] of entriesUnder(path)) {
     more = ++read > MAX_ENTRIES_READ || names.length === MAX_FILES_SHOWN
     if (more) break
-    if (entry.isFile() && !(isWorking && BOOKKEEPING.test(entry.name))) names.push(name)
+    if (entry.isFile()) names.push(name)
   }
   const files = await Promise.all(
     names.map(async (name): Promise<SetFileView> => {
-      if (isWorking && PART_SUFFIX.test(name))
-        return { name: name.replace(PART_SUFFIX, ''), status: record.status }
       const stats = await lstat(join(path, name)).catch(swallow)
       return { name, status: 'complete', size: stats?.size }
     }),

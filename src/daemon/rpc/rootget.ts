@@ -2,6 +2,7 @@
 import { resolve } from 'node:path'
 import * as v from 'valibot'
 import { innerPath } from '../../download/torrent/layout.js'
+import { isFolderLink } from '../../link/catalog-prefix.js'
 import { formatTorrentMagnet } from '../../link/torrent/magnet.js'
 import { gatewayPath } from '../../net/http/gateway.js'
 import { NotFoundError, UsageError } from '../../util/errors.js'
@@ -59,7 +60,8 @@ export function rootgetMethods(services: Services): Methods {
             speed: 0,
             connections: 0,
           })),
-      map: cells,
+      // A folder's bytes have no order to draw.
+      map: job.record.uris.some(isFolderLink) ? [] : cells,
       notes: job.record.notes,
       downloadLimit: Number(job.record.options['max-download-limit']),
       link: urn && client.link({ urn, size, name }),
