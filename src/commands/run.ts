@@ -1,10 +1,13 @@
+import { setTimeout as sleep } from 'node:timers/promises'
 import { CommanderError, type Command } from 'commander'
-import { ignore } from '../util/async.js'
+import { ignore, unlessAborted } from '../util/async.js'
 import { codeOf, ExitCode, fileError, InterruptedError, UsageError } from '../util/errors.js'
 import { createProgram } from './all.js'
 import { isWord, meansGet, mayHaveHabits, withoutBooleanValues, withValuesJoined } from './args/plain.js'
-import { hasTerminal, interrupt, note, reportError } from './common.js'
+import { hasTerminal, interrupt, interruptSignal, note, reportError } from './common.js'
 import { addHiddenFlags } from './flags.js'
+
+const LAST_WAIT_MS = 1000
 
 /** Runs one command line, and ends the process as soon as the command's action settles. */
 export async function runProgram(typed: readonly string[]): Promise<never> {
@@ -26,9 +29,19 @@ export async function runProgram(typed: readonly string[]): Promise<never> {
     if (outputFailed && error instanceof InterruptedError) process.exitCode ??= ExitCode.interrupted
     else reportError(error, { json })
   }
-  await flush(process.stdout)
+  await flushOutput()
   await flush(process.stderr)
   process.exit()
+}
+
+/** After a signal, a reader that has stopped reading is not waited for. */
+async function flushOutput(): Promise<void> {
+  const flushed = flush(process.stdout).then(() => true)
+  if (process.stdout.writableLength === 0) return void (await flushed)
+  const isWhole = await unlessAborted(flushed, interruptSignal()).catch(() =>
+    Promise.race([flushed, sleep(LAST_WAIT_MS, false)]),
+  )
+  if (!isWhole) process.exitCode ??= ExitCode.interrupted
 }
 
 async function runCommand(typed: readonly string[]): Promise<void> {

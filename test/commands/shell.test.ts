@@ -1,5 +1,6 @@
 // The command in scripts: nohup, ulimit, devices and named pipes.
 import { execFileSync } from 'node:child_process'
+import { once } from 'node:events'
 import { readdirSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
@@ -46,6 +47,22 @@ onLinux('a named pipe and a device are written to and stay, and a failed write i
     true,
     ['cut', 'whole'],
   ])
+})
+
+onLinux('under a low ulimit -v a large file is hashed with no worker', async () => {
+  const file = await published(20 * MiB)
+  const args = ['-c', 'ulimit -v 1200000 && exec "$@"', 'sh', process.execPath, CLI, 'hash', file.path]
+  expect(await start('sh', args).exited).toMatchObject({ code: 0, stdout: `${file.urn}  ${file.path}\n` })
+})
+
+test('one signal ends a download whose reader has stopped reading', async () => {
+  const mirror = await mirrorOf({ files: { f: DATA } })
+  const { child } = startRootget(['get', mirror.urlOf('f'), '-o', '-'])
+  child.stdout.removeAllListeners('data').pause()
+  await until(() => child.stdout.readableLength > 0)
+  child.kill('SIGTERM')
+  expect(await once(child, 'exit')).toEqual([7, null])
+  child.stdout.resume()
 })
 
 onLinux('under ulimit -v the command hashes with WebAssembly, and the library names the cap', async () => {

@@ -2,10 +2,11 @@
 // between other events, so that no core idles and nothing waits for a worker to start.
 import { availableParallelism } from 'node:os'
 import type { Worker } from 'node:worker_threads'
+import { addressSpaceCap } from '../../util/address-space.js'
 import { deferred, type Deferred } from '../../util/async.js'
 import { swallow } from '../../util/debug-log.js'
 import { builtPath } from '../../util/package.js'
-import { KiB, MiB } from '../../util/units.js'
+import { GiB, KiB, MiB } from '../../util/units.js'
 import { runJob, type FileJob, type Job, type StretchJob } from './jobs.js'
 
 const MAX_WORKERS = Math.min(7, Math.max(1, availableParallelism() - 1))
@@ -23,6 +24,9 @@ const SMALL_JOB = 32 * KiB
 const QUEUE_DEPTH = 4
 /** One is read while another is hashed. */
 const JOBS_HERE = 2
+/** V8 ends the whole process if a worker finds no address space, so under `ulimit -v` each must be sure of this much. */
+const WORKER_ADDRESS_SPACE = 512 * MiB
+const OWN_ADDRESS_SPACE = 1.5 * GiB
 const IDLE_MS = 10_000
 
 type Task = { readonly result: Deferred<Uint8Array> } & (
@@ -128,7 +132,9 @@ async function takeTurn(): Promise<void> {
 }
 
 function startLanes(wanted: number): void {
-  while (!broken && lanes.length < Math.min(MAX_WORKERS, wanted)) startLane()
+  if (wanted <= lanes.length) return
+  const roomFor = Math.floor(((addressSpaceCap() ?? Infinity) - OWN_ADDRESS_SPACE) / WORKER_ADDRESS_SPACE)
+  while (!broken && lanes.length < Math.min(MAX_WORKERS, wanted, roomFor)) startLane()
 }
 
 /** Starts as many workers as `bytes` are worth, which are all there to be hashed, and can use `threads` at most. */
