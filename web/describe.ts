@@ -4,7 +4,7 @@ import { countText, durationText, sizeText, speedText } from '../src/util/format
 import { icon } from './controls.js'
 import { h, type Part } from './dom.js'
 
-export const VERIFIED = {
+const VERIFIED = {
   segments: {
     label: 'Verified by segment',
     tone: 'good',
@@ -13,26 +13,43 @@ export const VERIFIED = {
   whole: {
     label: 'Verified as a whole',
     tone: 'info',
+    meaning: 'All of the file has matched a trusted hash.',
+  },
+  wholeLater: {
+    label: 'To be verified when whole',
+    tone: 'info',
     meaning: 'The file gets its name only once all of it matches a trusted hash.',
   },
   none: {
     label: 'Not verified',
     tone: 'warn',
-    meaning: 'No hash was given, so the file is whatever its sources send.',
+    meaning:
+      'No hash was given, so the file is whatever its sources send. Compare its SHA-256 with the one on its download page.',
   },
 } as const
+
+/** A hash of the whole says nothing until the download is complete. */
+export function verificationOf({
+  verified,
+  status,
+}: DownloadView): (typeof VERIFIED)[keyof typeof VERIFIED] | undefined {
+  if (verified !== 'whole' || status === 'complete') return verified && VERIFIED[verified]
+  return status === 'error' || status === 'removed' ? undefined : VERIFIED.wholeLater
+}
 
 export function verifiedBadge(): Part<DownloadView> {
   const element = h('span')
   let shown: string | undefined
   return {
     element,
-    update({ verified }) {
-      element.hidden = !verified
-      if (!verified || verified === shown) return
-      const { label, tone, meaning } = VERIFIED[(shown = verified)]
+    update(view) {
+      const verification = verificationOf(view)
+      element.hidden = !verification
+      if (!verification || verification.label === shown) return
+      const { label, tone, meaning } = verification
+      shown = label
       Object.assign(element, { className: `badge ${tone}`, title: meaning })
-      element.replaceChildren(icon(verified === 'none' ? 'warning' : 'shield'), label)
+      element.replaceChildren(icon(view.verified === 'none' ? 'warning' : 'shield'), label)
     },
   }
 }

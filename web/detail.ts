@@ -3,7 +3,7 @@ import type { DownloadDetail } from '../src/daemon/views.js'
 import { percentOf } from '../src/daemon/views.js'
 import { durationText, sizeText, speedText } from '../src/util/format.js'
 import { button, copyLink, icon } from './controls.js'
-import { amountText, stateText, VERIFIED, verifiedBadge } from './describe.js'
+import { amountText, stateText, verificationOf, verifiedBadge } from './describe.js'
 import { byId, h, keyedList, setText, showText, type Part } from './dom.js'
 import { fileChoice } from './files.js'
 import { act, call, Refusal } from './rpc.js'
@@ -75,6 +75,7 @@ function detail(view: DownloadDetail): Part<DownloadDetail> {
   const start = (): void => void Object.assign(video, { src: `.${view.streamPath}`, hidden: false })
   const play = button('', start, icon('play'), 'Play')
   const back = Object.assign(h('a.back', icon('back'), 'Queue'), { href: '#downloads' })
+  const sha256 = h('code')
   const badge = verifiedBadge()
   const limit = limitChoice(view.gid)
   const charts = [
@@ -98,15 +99,16 @@ function detail(view: DownloadDetail): Part<DownloadDetail> {
       failure,
       video,
       ...charts.map(({ element }) => element),
-      h('dl.about', fact('Root', urn), fact('File', path)),
+      h('dl.about', fact('SHA-256', sha256), fact('Root', urn), fact('File', path)),
       notes,
     ),
     update(now) {
       view = now
       setText(title, view.name)
-      setText(meaning, view.verified ? VERIFIED[view.verified].meaning : '')
+      setText(meaning, verificationOf(view)?.meaning ?? '')
       showText(failure, view.error?.message)
       for (const [element, text] of [
+        [sha256, view.sha256],
         [urn, view.urn],
         [path, view.path],
       ] as const) {

@@ -1,4 +1,5 @@
 import { lstat, realpath } from 'node:fs/promises'
+import { homedir } from 'node:os'
 import { basename, dirname, join, resolve } from 'node:path'
 import { swallow } from '../util/debug-log.js'
 import { codeOf, fileError, UsageError } from '../util/errors.js'
@@ -32,7 +33,11 @@ export interface Folders {
  * own files: with a home folder as the download folder, those lie inside it.
  */
 export async function confine(path: string, folders: Folders): Promise<string> {
-  const absolute = resolve(folders.downloads, path)
+  // No shell has seen what is typed into the page.
+  const absolute = resolve(
+    folders.downloads,
+    path.replace(/^~(?=\/|$)/, () => homedir()),
+  )
   const outside = (): Error =>
     new UsageError(`${quoted(path, 200)} is outside the download folder, ${folders.downloads}`)
   // What lies outside is refused in one way, so that a caller cannot learn what exists there.

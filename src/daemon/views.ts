@@ -14,6 +14,8 @@ export interface DownloadView {
   readonly name: string
   readonly path?: string
   readonly urn?: string
+  /** Of a complete download that had no hash. */
+  readonly sha256?: string
   readonly verified?: Verified
   readonly size?: number
   readonly completedBytes: number

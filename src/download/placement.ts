@@ -131,7 +131,7 @@ async function examine(
     return { path, stats, matches: false, use, mayDiffer: repairs || options.overwrite === true }
   throw new FileExistsError(
     checkable
-      ? `${path} exists, and is not this file. --repair mends it, and --allow-overwrite replaces it`
+      ? `${path} exists, and is not this file. Check that you gave the right hash. If so, --repair mends it, and --allow-overwrite replaces it`
       : `${path} exists, and there is no hash to compare it with. --allow-overwrite replaces it, and -c continues it`,
   )
 }

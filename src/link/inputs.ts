@@ -99,7 +99,7 @@ export async function remoteFor(url: string, options: ResolveOptions): Promise<R
 function readLink(text: string): Draft[] | undefined {
   if (/^rootget:folder/i.test(text))
     throw new UsageError(
-      'that link is for a folder: give it to "rootget get" itself or in a list (-i), or to downloadFolder',
+      'that link is for a folder: give "rootget get" the link itself, or the file that holds it with -i. A program uses downloadFolder',
     )
   if (/^magnet:/i.test(text)) return parseMagnet(text)
   const hash = parseHashUrn(text)

@@ -1,9 +1,12 @@
 // The methods that find downloads, and act on many.
 import { existsSync, symlinkSync } from 'node:fs'
+import { homedir } from 'node:os'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
+import { confine } from '../../src/daemon/confine.js'
 import { seedFolder } from '../../src/index.js'
-import { startDaemon } from '../support/fixtures.js'
+import { sha256 } from '../support/data.js'
+import { startDaemon, tempFolder } from '../support/fixtures.js'
 import { folderOf } from '../support/folders.js'
 import { metalinkOf } from '../support/metalink.js'
 import { mirrorOf, newClient, published } from '../support/world.js'
@@ -31,6 +34,24 @@ test('a set is found again after a restart, and an action passes over what it do
   await reaches(single, 'error')
   expect(await call('rootget.getStates', [gids[0], single, GONE])).toEqual(['paused', 'error', null])
   await expect(call('rootget.getStates', Array(11_001).fill(GONE))).rejects.toThrow('at most 11000')
+})
+
+test('a download with no hash shows its SHA-256, and is found without its accents', async () => {
+  const data = Buffer.from('abc')
+  const [{ call, reaches }, web] = [await startDaemon(), await mirrorOf({ files: { 'Été.iso': data } })]
+  const { gid } = await reaches(await call('aria2.addUri', [web.urlOf('Été.iso')]), 'complete')
+  expect(await call('rootget.getDownload', gid)).toMatchObject({ verified: 'none', sha256: sha256(data) })
+  expect(await call('rootget.findGids', { text: 'ete' })).toEqual([gid])
+})
+
+test('a folder that starts with ~ is in the home folder, and is never made under that name', async () => {
+  const [{ call }, web] = [await startDaemon(), await mirrorOf({ files: {} })]
+  await expect(call('aria2.addUri', [web.urlOf('f')], { dir: '~/x' })).rejects.toThrow(
+    'outside the download folder',
+  )
+  const folders = { downloads: homedir(), state: tempFolder() }
+  expect(await confine('~/x', folders)).toBe(join(homedir(), 'x'))
+  expect(await confine('~x', folders)).toBe(join(homedir(), '~x'))
 })
 
 test('removing two downloads of one file together deletes it', async () => {

@@ -77,6 +77,16 @@ test('on a phone, the form names each bad value, keeps what was typed, and then 
   expect([await page.locator('img[src=x]').count(), problems]).toEqual([0, []])
 })
 
+test('a file that fails its checksum is not called verified', async () => {
+  const [daemon, file] = [await startDaemon(), await published(1000)]
+  const url = (await file.mirror({ tree: null })).file
+  for (const [out, hex] of Object.entries({ right: sha256(file.data), wrong: '0'.repeat(64) }))
+    await daemon.call('aria2.addUri', [url], { out, checksum: `sha-256=${hex}` })
+  const { page } = await open(`${daemon.url}/#secret=hush`, PHONE)
+  expect(await page.locator('li.download[data-status=complete]').innerText()).toContain('Verified as a whole')
+  expect(await page.locator('li.download[data-status=error]').innerText()).not.toMatch(/verified/i)
+})
+
 test('among 2,000 downloads, keys select and act, and selection and focus outlast a refresh', async () => {
   const [daemon, web] = [await startDaemon(), await mirrorOf({ files: {} })]
   const { body } = await daemon.post(

@@ -119,7 +119,7 @@ export class Job {
   view(): DownloadView {
     const { gid, status, error, addedAt, followedBy } = this.record
     const live = this.download?.status()
-    const { path, urn, verified, size, completedBytes, uploadedBytes, sources } = this.#summary(live)
+    const { path, urn, sha256, verified, size, completedBytes, uploadedBytes, sources } = this.#summary(live)
     return {
       gid,
       status,
@@ -127,6 +127,7 @@ export class Job {
       name: this.name,
       path,
       urn,
+      sha256,
       verified,
       size,
       completedBytes,

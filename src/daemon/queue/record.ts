@@ -61,6 +61,7 @@ const progress = v.object({
   name: text,
   path: text,
   urn: text,
+  sha256: text,
   verified: v.optional(v.picklist(['segments', 'whole', 'none'])),
   size: number,
   completedBytes: v.number(),

@@ -123,12 +123,12 @@ export class Transfer implements JobSteps {
   async done(result: DownloadResult): Promise<void> {
     const { job, parts } = this
     const { record } = job
-    const { path = '', urn, verified, seeding } = result
+    const { path = '', urn, sha256, verified, seeding } = result
     if (job.torrent && job.download) return this.#torrentDone(job.download, result)
     job.letGo()
     const stats = await stat(path)
     const { size, mtimeMs } = stats.isDirectory() ? { size: result.size, mtimeMs: stats.mtimeMs } : stats
-    Object.assign(record.progress, { path, urn, verified, size, completedBytes: size })
+    Object.assign(record.progress, { path, urn, sha256, verified, size, completedBytes: size })
     record.file = { size, mtimeMs }
     job.seeding = seeding
     await parts.serving.keep(record, path, result).catch((error) => {

@@ -11,6 +11,9 @@ import { DOWNLOAD_STATES, type DownloadFilter, type DownloadsPage, type RemovalF
 import type { DownloadState } from '../views.js'
 import { count, method, pageLength, strings, type Methods } from './method.js'
 
+/** A filter ignores case and accents. */
+const plainLetters = (text: string): string => text.normalize('NFD').replace(/\p{M}/gu, '').toLowerCase()
+
 const MAX_GIDS = MAX_UNFINISHED + MAX_RESULTS
 /** Removals that overlap share their syncs. */
 const REMOVALS_AT_ONCE = 32
@@ -40,9 +43,9 @@ export function manyMethods(services: Services): Methods {
   const { queue } = services
 
   function matching({ text = '', status, set }: DownloadFilter): Job[] {
-    const needle = text.toLowerCase()
+    const needle = plainLetters(text)
     const hasText = (job: Job): boolean =>
-      `${job.name}\n${job.record.target?.name ?? ''}`.toLowerCase().includes(needle)
+      plainLetters(`${job.name}\n${job.record.target?.name ?? ''}`).includes(needle)
     return queue
       .listed()
       .filter((job) => (!status || job.record.status === status) && (!set || setOf(job) === set))
