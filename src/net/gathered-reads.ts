@@ -14,7 +14,7 @@ export class GatheredReads {
   readonly #receive: (bytes: Buffer) => void
   #passed = 0
   #filled = 0
-  #due: NodeJS.Immediate | undefined
+  #isFlushDue = false
 
   /** The bytes are valid only during the call. */
   constructor(receive: (bytes: Buffer) => void) {
@@ -39,7 +39,8 @@ export class GatheredReads {
   /** That much was read into the room. */
   took(length: number): true {
     this.#filled += length
-    this.#due ??= setImmediate(this.#onTurnEnd)
+    if (!this.#isFlushDue) setImmediate(this.#onTurnEnd)
+    this.#isFlushDue = true
     return true
   }
 
@@ -52,7 +53,7 @@ export class GatheredReads {
   }
 
   readonly #onTurnEnd = (): void => {
-    this.#due = undefined
+    this.#isFlushDue = false
     this.flush()
   }
 }
