@@ -1,22 +1,19 @@
 // Which downloads the list shows: the filter, and the page of what matches.
-import type { DaemonView, DownloadFilter, DownloadState } from '../src/daemon/views.js'
+import {
+  DOWNLOAD_STATES,
+  type DaemonView,
+  type DownloadFilter,
+  type DownloadState,
+} from '../src/daemon/views.js'
+import { stateText } from './describe.js'
 import { byId, setText } from './dom.js'
 import { refresh } from './rpc.js'
 
 export const PAGE = 100
 
-const LABELS: Record<DownloadState, string> = {
-  active: 'Downloading',
-  waiting: 'Waiting',
-  paused: 'Paused',
-  complete: 'Complete',
-  error: 'Failed',
-  removed: 'Removed',
-}
-
 const text = byId<HTMLInputElement>('filter-text')
 const state = byId<HTMLSelectElement>('filter-state')
-const choices = Object.entries(LABELS).map(([status, label]) => new Option(label, status))
+const choices = DOWNLOAD_STATES.map((status) => new Option(stateText({ status }), status))
 let set: string | undefined
 let offset = 0
 
@@ -53,7 +50,7 @@ export function showFilter(counts: DaemonView['downloads'], shown: number, total
     choice.hidden = status === 'removed' && counts.removed === 0
     // A browser redraws an open menu when its text changes.
     if (document.activeElement !== state)
-      setText(choice, `${LABELS[status]} (${counts[status].toLocaleString()})`)
+      setText(choice, `${stateText({ status })} (${counts[status].toLocaleString()})`)
   }
   byId('no-match').hidden = total > 0
   byId('queue-pager').hidden = total <= PAGE

@@ -132,7 +132,7 @@ async function takeTurn(): Promise<void> {
 }
 
 function startLanes(wanted: number): void {
-  if (wanted <= lanes.length) return
+  if (Math.min(MAX_WORKERS, wanted) <= lanes.length) return
   const roomFor = Math.floor(((addressSpaceCap() ?? Infinity) - OWN_ADDRESS_SPACE) / WORKER_ADDRESS_SPACE)
   while (!broken && lanes.length < Math.min(MAX_WORKERS, wanted, roomFor)) startLane()
 }

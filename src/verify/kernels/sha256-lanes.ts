@@ -1,9 +1,9 @@
 // Eight SHA-256 hashes side by side, in half the time of one after another. OpenSSL has this for its own use on x86-64,
 // and the optional package koffi can call it in Node. The layouts are those of its crypto/sha/asm/sha256-mb-x86_64.pl.
 import { hash } from 'node:crypto'
-import { createRequire } from 'node:module'
 import { log, swallow } from '../../util/debug-log.js'
 import { MiB } from '../../util/units.js'
+import { requireKoffi, type Koffi } from './koffi.js'
 import { FIRST_STATE, STATE_BYTES } from './sha256.js'
 
 const LANES = 8
@@ -15,11 +15,6 @@ const STATE_WORDS = 8
 const PADDING_BYTES = 9
 /** Hashing this much one message at a time takes about as long as loading koffi. */
 const WORTH_LOADING_BYTES = 8 * MiB
-
-interface Koffi {
-  load(path: null): { func(signature: string): (...args: unknown[]) => unknown }
-  address(bytes: Uint8Array): bigint
-}
 
 /** Messages of one length, each a short prefix and then the next `leafBytes` of the data. */
 export interface Leaves {
@@ -178,9 +173,7 @@ export function lanesPassSelfTest(lanes: Pick<Sha256Lanes, 'digestLeaves'>): boo
 }
 
 /** Nothing on another processor, or if koffi is not installed, does not find the function, or gives a wrong result. */
-export function nativeLanes(
-  loadKoffi = (): unknown => createRequire(import.meta.url)('koffi'),
-): Sha256Lanes | undefined {
+export function nativeLanes(loadKoffi = requireKoffi): Sha256Lanes | undefined {
   if (process.arch !== 'x64') return undefined
   try {
     const lanes = new Sha256Lanes(loadKoffi() as Koffi)

@@ -1,9 +1,9 @@
 // SHA-256 from any state, which `node:crypto` cannot do. Node's own OpenSSL does it where the optional package
 // koffi can call that, and a WebAssembly kernel everywhere else.
 import { hash } from 'node:crypto'
-import { createRequire } from 'node:module'
 import { log, swallow } from '../../util/debug-log.js'
 import { type Absorbing, lazyKernel } from './kernel.js'
+import { requireKoffi, type Koffi } from './koffi.js'
 
 /** The state after `blocks`, whose length is a multiple of 64. A state is eight big-endian words, as a digest is. */
 export type Compress = (state: Uint8Array, blocks: Uint8Array) => Uint8Array
@@ -16,10 +16,6 @@ export const FIRST_STATE: Uint8Array = Buffer.from(
 const BLOCK = 64
 /** OpenSSL's SHA256_CTX takes 28 words, and starts with the state. The rest is room for another library's. */
 const CONTEXT_WORDS = 64
-
-interface Koffi {
-  load(path: null): { func(signature: string): (...args: unknown[]) => unknown }
-}
 
 /** The digest of a message of `size` bytes, from the state before `tail`, which is all the rest of it. */
 export function digestFrom(
@@ -72,9 +68,7 @@ export function passesSelfTest(compress: Compress): boolean {
 }
 
 /** Nothing if koffi is not installed, does not find OpenSSL in Node, or gives a wrong result. */
-export function nativeCompress(
-  loadKoffi = (): unknown => createRequire(import.meta.url)('koffi'),
-): Compress | undefined {
+export function nativeCompress(loadKoffi = requireKoffi): Compress | undefined {
   try {
     const compress = openSslCompress(loadKoffi() as Koffi)
     return passesSelfTest(compress) ? compress : undefined

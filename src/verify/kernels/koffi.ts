@@ -1,0 +1,10 @@
+// The optional package that calls Node's own OpenSSL.
+import { createRequire } from 'node:module'
+
+export interface Koffi {
+  load(path: null): { func(signature: string): (...args: unknown[]) => unknown }
+  address(bytes: Uint8Array): bigint
+}
+
+/** Throws if it is not installed. */
+export const requireKoffi = (): unknown => createRequire(import.meta.url)('koffi')
