@@ -1,34 +1,9 @@
 // A walk and a Fuchsia tree over the same bytes, for the price of the walk alone. A walk cannot be spread over lanes,
 // but a processor with SHA instructions runs a second lane in the time that the first waits for its own results.
-import { hash } from 'node:crypto'
-import { KiB } from '../../util/units.js'
 import { lanesFor, type Sha256Lanes } from '../kernels/sha256-lanes.js'
 import { STATE_BYTES } from '../kernels/sha256.js'
 import { fuchsiaLeaves } from '../schemes/fuchsia.js'
 import type { Walk } from './walk.js'
-
-const SAMPLE_BYTES = 64 * KiB
-const TRIALS = 5
-/** With SHA instructions two lanes take 1.05 times as long as one hash, and without them 2.5 times. */
-const WORST_RATIO = 1.6
-
-function leastMs(run: () => unknown): number {
-  const times = Array.from({ length: TRIALS }, () => {
-    const startedAt = performance.now()
-    run()
-    return performance.now() - startedAt
-  })
-  return Math.min(...times)
-}
-
-/** Node does not tell what instructions there are, so this times them. Either answer gives the same digests. */
-function isSecondLaneFree(lanes: Sha256Lanes): boolean {
-  const [sample, states] = [new Uint8Array(2 * SAMPLE_BYTES), new Uint8Array(2 * STATE_BYTES)]
-  const alone = leastMs(() => hash('sha256', sample.subarray(SAMPLE_BYTES)))
-  return leastMs(() => lanes.advance(sample, SAMPLE_BYTES, states, states)) < WORST_RATIO * alone
-}
-
-let pays: boolean | undefined
 
 /** For a walk from one state, over whole segments that do not end the file. */
 export function walkWithLeaves(
@@ -56,5 +31,5 @@ export function lanesForBoth(
 ): Sha256Lanes | undefined {
   const fits = starts.length === STATE_BYTES && length % segment === 0 && offset + length < size
   const lanes = fits ? lanesFor(length) : undefined
-  return lanes && (pays ??= isSecondLaneFree(lanes)) ? lanes : undefined
+  return lanes?.isSecondLaneFree ? lanes : undefined
 }

@@ -1,8 +1,12 @@
 // The optional package that calls Node's own OpenSSL.
 import { createRequire } from 'node:module'
 
+export interface Library {
+  func(signature: string): (...args: unknown[]) => unknown
+}
+
 export interface Koffi {
-  load(path: null): { func(signature: string): (...args: unknown[]) => unknown }
+  load(path: null): Library
   address(bytes: Uint8Array): bigint
 }
 

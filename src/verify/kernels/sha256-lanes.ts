@@ -3,7 +3,7 @@
 import { hash } from 'node:crypto'
 import { log, swallow } from '../../util/debug-log.js'
 import { MiB } from '../../util/units.js'
-import { requireKoffi, type Koffi } from './koffi.js'
+import { requireKoffi, type Koffi, type Library } from './koffi.js'
 import { FIRST_STATE, STATE_BYTES } from './sha256.js'
 
 const LANES = 8
@@ -27,7 +27,20 @@ export interface Leaves {
 
 const viewOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
 
+/** OPENSSL_INFO_CPU_SETTINGS. It asks for the processor's abilities, as words of 64 bits. */
+const CPU_SETTINGS = 1008
+/** In the second word. */
+const SHA_INSTRUCTIONS = 1n << 29n
+
+function usesShaInstructions(openssl: Library): boolean {
+  const settings = String(openssl.func('const char *OPENSSL_info(int type)')(CPU_SETTINGS))
+  const [, word = '0'] = /OPENSSL_ia32cap=0x\w+:(0x[\da-f]+)/.exec(settings) ?? []
+  return (BigInt(word) & SHA_INSTRUCTIONS) !== 0n
+}
+
 export class Sha256Lanes {
+  /** With SHA instructions two lanes take about as long as one hash, and without them 2.5 times as long. */
+  readonly isSecondLaneFree: boolean
   readonly #koffi: Koffi
   readonly #compress: (...args: unknown[]) => unknown
   /** The first word of each lane, then the second of each, and so on. */
@@ -43,7 +56,9 @@ export class Sha256Lanes {
 
   constructor(koffi: Koffi) {
     this.#koffi = koffi
-    this.#compress = koffi.load(null).func('void sha256_multi_block(void *states, void *inputs, int groups)')
+    const openssl = koffi.load(null)
+    this.isSecondLaneFree = usesShaInstructions(openssl)
+    this.#compress = openssl.func('void sha256_multi_block(void *states, void *inputs, int groups)')
     this.#edgesAddress = this.#addressOf(this.#edges)
   }
 
