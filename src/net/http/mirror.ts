@@ -1,9 +1,8 @@
 import { deferred, Notifier, sharedAbort, unlessAborted } from '../../util/async.js'
-import { log, swallow } from '../../util/debug-log.js'
-import { messageOf, throwIfInterrupted } from '../../util/errors.js'
+import { swallow } from '../../util/debug-log.js'
+import { throwIfInterrupted } from '../../util/errors.js'
 import type { ByteRange } from '../../util/ranges.js'
 import { redactUrl } from '../../util/text.js'
-import { MiB } from '../../util/units.js'
 import { mayBeOneTime } from '../../util/url.js'
 import { sidecarSuffix } from '../../verify/roots.js'
 import type { Root, TreeFile } from '../../verify/types.js'
@@ -18,21 +17,18 @@ import {
 } from '../source.js'
 import { descriptionOf, hintOf } from './description.js'
 import { Extent } from './extent.js'
-import { badReply, notHeld, PATIENCE_MS, statusFault } from './faults.js'
+import { badReply, notHeld, statusFault } from './faults.js'
 import { FirstReply } from './first-reply.js'
 import type { Headers } from './head.js'
 import { codingOf, parseContentRange } from './headers.js'
 import { ParkedStream } from './parked.js'
 import { PROBE, RangeHabits, SKIP_BYTES, type Ask } from './range-habits.js'
 import type { Answer, Resource } from './resource.js'
+import { Ride } from './ride.js'
 import { HttpTreeFile } from './tree-file.js'
 
 const ALL: ByteRange = { start: 0, end: Infinity }
 const REFRESH_MS = 1000
-const RETRIAL_MS = 10_000
-/** A download is split over several connections if it is this long, or its first reply lasts this long. */
-const WORTH_SPLITTING_BYTES = 32 * MiB
-const WORTH_SPLITTING_MS = 250
 
 /** The first request: one that is made already, one for the whole file, or one for two bytes. */
 export type Opening = FirstReply | 'whole' | 'probe'
@@ -51,13 +47,10 @@ export class MirrorSource implements Source {
   #opening: Opening
   #condition: Headers | undefined
   readonly #asksOnce: boolean
-  /** The first reply, while it is the only one known to be had: the link may be good for one request. */
-  #ridden: Extent | undefined
-  #trial: Promise<boolean> | undefined
-  #hasFailedTrial = false
+  #ride: Ride | undefined
   /** The content coding of the file, by its description. */
   #coding: string | undefined
-  #timer: NodeJS.Timeout | undefined
+  #refreshTimer: NodeJS.Timeout | undefined
   /** Ends the requests that it makes by itself. */
   #stop: AbortController | undefined
   #isClosed = false
@@ -76,17 +69,17 @@ export class MirrorSource implements Source {
     this.#habits = new RangeHabits(resource)
     this.#habits.onChange = () => {
       // A gateway that is still downloading has more each time it is asked.
-      if (this.#habits.holds) this.#later(REFRESH_MS, () => this.describe(this.#ownSignal))
+      if (this.#habits.holds) this.#refreshLater()
       this.#changed.notify()
     }
   }
 
   get state(): SourceState {
-    const sequential = this.#ridden !== undefined || this.#habits.isRangeless
+    const sequential = this.#ride !== undefined || this.#habits.isRangeless
     return {
       slots: sequential ? 1 : Math.min(this.#connections, this.#resource.hostLimit),
       sequential,
-      mayHaveRanges: this.#ridden !== undefined && !this.#hasFailedTrial,
+      mayHaveRanges: this.#ride?.hasFailedTrial === false,
       openAt: this.#parked.position,
       holds: this.#habits.holds,
       transport: this.#resource.url.protocol === 'https:' ? 'https' : 'http',
@@ -157,7 +150,8 @@ export class MirrorSource implements Source {
 
   close(): void {
     this.#isClosed = true
-    clearTimeout(this.#timer)
+    clearTimeout(this.#refreshTimer)
+    this.#ride?.end()
     this.#stop?.abort()
     this.#parked.close()
     if (this.#opening instanceof FirstReply) this.#opening.close()
@@ -173,9 +167,11 @@ export class MirrorSource implements Source {
     return this.#stop.signal
   }
 
-  #later(ms: number, act: () => Promise<unknown>): void {
-    clearTimeout(this.#timer)
-    if (!this.#isClosed) this.#timer = setTimeout(() => void act().catch(swallow), ms).unref()
+  #refreshLater(): void {
+    clearTimeout(this.#refreshTimer)
+    if (this.#isClosed) return
+    const refresh = (): void => void this.describe(this.#ownSignal).catch(swallow)
+    this.#refreshTimer = setTimeout(refresh, REFRESH_MS).unref()
   }
 
   /** Nothing if the server has to be asked in another way. */
@@ -203,8 +199,7 @@ export class MirrorSource implements Source {
     const extent = await Extent.of(reply, undefined).catch(swallow)
     if (!extent) return undefined
     const description = await this.#descriptionOf(extent, answer)
-    this.#ride(extent)
-    this.#parked.put(extent)
+    this.#mount(extent)
     // A range may show the length that this reply lacks, or come without the coding that it has.
     const isUnsized = extent.total === undefined && /bytes/i.test(reply.headers['accept-ranges'] ?? '')
     if (!isUnsized && this.#coding === 'identity') return description
@@ -268,58 +263,15 @@ export class MirrorSource implements Source {
     { aside, oneReply, signal }: FetchRequest,
   ): Promise<Extent | undefined> {
     if (aside) return undefined
-    const ridden = this.#ridden
-    if (ridden && !this.#trial && !ridden.reply.ended) {
-      if (position - ridden.position > SKIP_BYTES) await unlessAborted(this.#tryRanges(ridden), signal)
-      else this.#splitIfWorthIt(ridden)
+    const ride = this.#ride
+    if (ride?.isUntried) {
+      if (position - ride.extent.position > SKIP_BYTES) await unlessAborted(ride.tryRanges(), signal)
+      else ride.watch()
     }
     const skip = oneReply ? 0 : this.state.sequential ? Infinity : SKIP_BYTES
     const extent = this.#parked.take(position, skip)
     if (!extent) this.#dismount()
     return extent
-  }
-
-  #splitIfWorthIt(ridden: Extent): void {
-    if (ridden.total === undefined) return
-    if (Math.min(this.#connections, this.#resource.hostLimit) < 2) this.#tryRangesIfStalled(ridden)
-    else if (ridden.total > WORTH_SPLITTING_BYTES) void this.#tryRanges(ridden)
-    else if (!this.#timer) this.#later(WORTH_SPLITTING_MS, () => this.#tryRanges(ridden))
-  }
-
-  /** One connection is all that is allowed. But if it has died, only a second can show that the link works again. */
-  #tryRangesIfStalled(ridden: Extent): void {
-    const { position } = ridden
-    this.#later(RETRIAL_MS, async () => {
-      if (ridden.position > position) return this.#tryRangesIfStalled(ridden)
-      this.#resource.limitConnections(Math.max(2, this.#connections))
-      await this.#tryRanges(ridden)
-      this.#resource.limitConnections(this.#connections)
-    })
-  }
-
-  /** Finds out, beside the first reply, whether others can be had. */
-  #tryRanges(ridden: Extent): Promise<boolean> {
-    const attempt = (): Promise<boolean> => {
-      const signal = AbortSignal.any([this.#ownSignal, AbortSignal.timeout(PATIENCE_MS)])
-      return this.#habits.servesRanges({ signal, size: ridden.total }, this.#coding)
-    }
-    const settle = (works: boolean, why = 'it has no ranges'): boolean => {
-      const choice = works ? 'splitting' : `keeping to its first reply: ${why}`
-      log('debug', 'mirror', () => `${this.label}: ${choice}`)
-      if (works && this.#ridden === ridden) this.#ride(undefined)
-      this.#hasFailedTrial = !works
-      this.#changed.notify()
-      return works
-    }
-    const failed = (error: unknown): boolean => {
-      // An outage says nothing of the link, and the first reply may not live through it.
-      const again = (): Promise<boolean> => (this.#trial = attempt().then(settle, failed))
-      const isUnanswered = !(error instanceof SourceFault) || error.kind === 'network'
-      if (isUnanswered && this.#ridden === ridden) this.#later(RETRIAL_MS, again)
-      return settle(false, messageOf(error))
-    }
-    this.#trial ??= attempt().then(settle, failed)
-    return this.#trial
   }
 
   /** A reply with more to give is kept while it is the only way on, or if it runs to the end of the file. */
@@ -332,20 +284,35 @@ export class MirrorSource implements Source {
 
   #letGo(extent: Extent, how: 'finish' | 'close'): void {
     extent.reply[how]()
-    if (extent === this.#ridden) this.#dismount()
+    if (extent === this.#ride?.extent) this.#dismount()
+  }
+
+  #mount(extent: Extent): void {
+    const ride = new Ride(extent, {
+      label: this.label,
+      resource: this.#resource,
+      connections: this.#connections,
+      servesRanges: (signal) => this.#habits.servesRanges({ signal, size: extent.total }, this.#coding),
+      onTrial: (works) => (works && this.#ride === ride ? this.#endRide() : this.#changed.notify()),
+      stopSignal: () => this.#ownSignal,
+    })
+    this.#ride?.end()
+    this.#ride = ride
+    this.#resource.setRidden(true)
+    this.#parked.put(extent)
   }
 
   /** Gives up the first reply. */
   #dismount(): void {
-    if (!this.#ridden) return
-    clearTimeout(this.#timer)
+    if (!this.#ride) return
     this.#parked.close()
-    this.#ride(undefined)
+    this.#endRide()
   }
 
-  #ride(extent: Extent | undefined): void {
-    this.#ridden = extent
-    this.#resource.setRidden(extent !== undefined)
-    if (!extent) this.#changed.notify()
+  #endRide(): void {
+    this.#ride?.end()
+    this.#ride = undefined
+    this.#resource.setRidden(false)
+    this.#changed.notify()
   }
 }

@@ -12,7 +12,7 @@ import { runJob, type FileJob, type Job, type StretchJob } from './jobs.js'
 const MAX_WORKERS = Math.min(7, Math.max(1, availableParallelism() - 1))
 /** Starting a worker takes about this long, and so does hashing this much. */
 const START_MS = 40
-const BYTES_PER_START = 16 * MiB
+export const BYTES_PER_WORKER = 16 * MiB
 /**
  * A worker takes 15 MiB, and most downloads are too slow to need one. So one more starts only when hashing takes this
  * share of this thread's time. Of two cores, the other has the writes and the network to do.
@@ -108,13 +108,16 @@ async function runHere(task: Task, run = runTimed): Promise<void> {
   }
 }
 
+function handOver(task: Task, { worker, tasks }: Lane): void {
+  if (tasks.push(task) === 1) worker.ref()
+  worker.postMessage(task.job)
+}
+
 function dispatch(): void {
   for (let depth = 0; depth < QUEUE_DEPTH; depth++) {
-    for (const { worker, tasks, ready } of lanes) {
-      const task = ready && tasks.length <= depth ? waiting.shift() : undefined
-      if (!task) continue
-      if (tasks.push(task) === 1) worker.ref()
-      worker.postMessage(task.job)
+    for (const lane of lanes) {
+      const task = lane.ready && lane.tasks.length <= depth ? waiting.shift() : undefined
+      if (task) handOver(task, lane)
     }
   }
   if (waiting.length === 0 || busyHere >= JOBS_HERE) return
@@ -139,7 +142,7 @@ function startLanes(wanted: number): void {
 
 /** Starts as many workers as `bytes` are worth, which are all there to be hashed, and can use `threads` at most. */
 export function expectWork(bytes: number, threads = Infinity): void {
-  startLanes(Math.min(threads, lanes.length + Math.floor(bytes / BYTES_PER_START)))
+  startLanes(Math.min(threads, lanes.length + Math.floor(bytes / BYTES_PER_WORKER)))
 }
 
 function submit(task: Task, isSmall: boolean): Promise<Uint8Array> {
@@ -159,9 +162,18 @@ export const hashJob = (job: Job): Promise<Uint8Array> =>
     job.data.length < SMALL_JOB || !(job.data.buffer instanceof SharedArrayBuffer),
   )
 
-/** It gives no digests unless a worker is there, and can read the stretch. The file must stay open until this settles. */
-export const hashStretch = (job: StretchJob): Promise<Uint8Array> =>
-  submit({ job, result: deferred() }, !lanes.some(({ ready }) => ready))
+/**
+ * It gives no digests unless a worker is there or starting, and can read the stretch. The file must stay open until
+ * this settles.
+ */
+export function hashStretch(job: StretchJob): Promise<Uint8Array> {
+  const task = { job, result: deferred<Uint8Array>() }
+  const [starting] = lanes
+  if (!starting || lanes.some(({ ready }) => ready)) return submit(task, !starting)
+  // To do it here meanwhile, this thread would have to load and compile the same code.
+  handOver(task, starting)
+  return task.result.promise
+}
 
 /** The file must stay open until this settles. */
 export const hashFileJob = (job: FileJob, read: () => Promise<Uint8Array>): Promise<Uint8Array> =>

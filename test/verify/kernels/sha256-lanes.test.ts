@@ -1,8 +1,14 @@
 import { hash } from 'node:crypto'
+import { readFileSync } from 'node:fs'
 import { describe, expect, test } from 'vitest'
 import { statesAfter } from '../../../src/verify/chain/walk.js'
 import { lanesForBoth, walkWithLeaves } from '../../../src/verify/chain/with-leaves.js'
-import { lanesFor, lanesPassSelfTest, nativeLanes } from '../../../src/verify/kernels/sha256-lanes.js'
+import {
+  lanesFor,
+  lanesPassSelfTest,
+  nativeLanes,
+  Sha256Lanes,
+} from '../../../src/verify/kernels/sha256-lanes.js'
 import { FIRST_STATE, portableCompress } from '../../../src/verify/kernels/sha256.js'
 import { bittorrentV2 } from '../../../src/verify/schemes/bittorrent.js'
 import { fuchsia } from '../../../src/verify/schemes/fuchsia.js'
@@ -22,6 +28,16 @@ test('lanes are not used without koffi, without the function, or with one that g
   expect(nativeLanes(koffiWith(fail))).toBeUndefined()
   expect(nativeLanes(koffiWith(() => () => {}))).toBeUndefined()
   expect(lanesPassSelfTest({ digestLeaves: () => 11 })).toBe(false)
+})
+
+test.each([
+  ['OPENSSL_ia32cap=0xfffa3203078bfffd:0x40069c219c07ab', true],
+  ['OPENSSL_ia32cap=0xfffa3203278bfffd:0x40069c019c07ab env::~0x20000000', false],
+  ['OPENSSL_ia32cap=0x7ffaf3ffffebffff:0x0000000020000000:0x0000000000000000', true],
+  [null, false],
+])('by the settings %s, a second lane is free: %s', (settings, isFree) => {
+  const koffi = { load: () => ({ func: () => () => settings }), address: () => 0n }
+  expect(new Sha256Lanes(koffi).isSecondLaneFree).toBe(isFree)
 })
 
 describe.runIf(process.platform === 'linux' && process.arch === 'x64')('on Linux x64', () => {
@@ -49,6 +65,10 @@ describe.runIf(process.platform === 'linux' && process.arch === 'x64')('on Linux
     )
     expect(lanesForBoth({ ...walk, size: walk.offset + input.length }, input.length)).toBeUndefined()
     expect(lanesForBoth(walk, input.length - 8192)).toBeUndefined()
+  })
+
+  test('a second lane is free just where Linux lists the SHA instructions', () => {
+    expect(lanes.isSecondLaneFree).toBe(/\bsha_ni\b/.test(readFileSync('/proc/cpuinfo', 'utf8')))
   })
 
   test('no address past the data reaches OpenSSL', () => {

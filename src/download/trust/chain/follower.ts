@@ -5,12 +5,15 @@ import { throwIfInterrupted } from '../../../util/errors.js'
 import type { Chain } from '../../../verify/chain/chain.js'
 import { MAX_CHAINED_BYTES } from '../../../verify/chain/format.js'
 import { ChainRecorder } from '../../../verify/chain/recorder.js'
+import { BYTES_PER_WORKER } from '../../../verify/hashing/pool.js'
 import { fastestCompress, portableCompress } from '../../../verify/kernels/sha256.js'
 import type { Attempt } from '../../attempt.js'
 import { SMALL_BYTES } from '../small.js'
 
 /** `node:crypto` is about this many times as fast as the WebAssembly kernel. */
 const NATIVE_ADVANTAGE = 4
+/** It first lets bytes gather for this long. A fast download so shows at once that it is worth a worker. */
+const GATHER_MS = 200
 
 /** The bytes that it has hashed must not change. If it fails, the file is hashed in the usual way. */
 export class Follower {
@@ -60,6 +63,12 @@ export class Follower {
     return first?.start === 0 ? first.end : 0
   }
 
+  async #gather(): Promise<void> {
+    const deadline = performance.now() + GATHER_MS
+    while (!this.#isEnding && this.#available < BYTES_PER_WORKER && performance.now() < deadline)
+      await this.attempt.grown.next()
+  }
+
   async #run(): Promise<ChainRecorder> {
     const { grown, have } = this.attempt
     // The first write makes the file.
@@ -68,6 +77,7 @@ export class Follower {
     const recorder = new ChainRecorder(this.#file, this.path, this.size, {
       withDefaultRoot: this.withDefaultRoot,
     })
+    await this.#gather()
     while (!this.#isEnding) {
       const available = this.#available
       if (!(await recorder.step(available)))
