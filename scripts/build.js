@@ -64,13 +64,19 @@ const [library, command] = await Promise.all([
     plugins: [keepDependenciesOutside(IN_THE_COMMAND), ...trimPackages],
     define: { MANIFEST: '"../../package.json"' },
   }),
+  // The package's command is CommonJS, since Node takes 4 ms to set up for ES modules. Scripts may name cli.js.
+  buildAlone('src/cli.ts', {
+    format: 'cjs',
+    outExtension: { '.js': '.cjs' },
+    define: { 'import.meta.dirname': '__dirname' },
+  }),
   buildAlone('src/cli.ts'),
   // A worker reads no XML.
   buildAlone('src/verify/hashing/hash-worker.ts', { external: ['../util/xml.js'] }),
   promisify(execFile)(process.execPath, ['--import', 'tsx', 'scripts/manual-page.ts']),
 ])
 await Promise.all([joinLibrary(library), joinCommand(command)])
-chmodSync('dist/cli.js', 0o755)
+for (const file of ['dist/cli.cjs', 'dist/cli.js']) chmodSync(file, 0o755)
 
 const bundled = new Set(
   Object.keys({ ...library.metafile.inputs, ...command.metafile.inputs }).flatMap(

@@ -11,7 +11,7 @@ import { createInterface } from 'node:readline'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 
-const CLI = fileURLToPath(new URL('../dist/cli.js', import.meta.url))
+const CLI = fileURLToPath(new URL('../dist/cli.cjs', import.meta.url))
 const LOOPBACK = ['--listen', '/ip4/127.0.0.1/tcp/0']
 /** Each source is slowed to about this, so that there is something to watch. */
 const RATE = 15 * 2 ** 20

@@ -9,4 +9,4 @@ import { scriptLoader } from './commands/start/scripts.js'
 const folder = cacheFolder()
 const cache = folder === undefined ? undefined : new CodeCache(folder, kindOfRun(process.argv.slice(2)))
 const load = scriptLoader(join(import.meta.dirname, 'command'), cache)
-await (load('./main.js') as typeof Main).main()
+void (load('./main.js') as typeof Main).main()

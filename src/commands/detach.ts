@@ -23,7 +23,7 @@ export const isDetached = (): boolean => Boolean(process.env[DETACHED]) && proce
 
 /** Gives what the new process passes to `onReady`, or throws its error. */
 export async function detach<T>(args: readonly string[], how: Detaching): Promise<T> {
-  const child = spawn(process.execPath, [...process.execArgv, builtPath('cli.js'), ...args], {
+  const child = spawn(process.execPath, [...process.execArgv, builtPath('cli.cjs'), ...args], {
     detached: true,
     windowsHide: true,
     cwd: how.cwd,

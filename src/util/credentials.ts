@@ -10,10 +10,9 @@ const SECRET_PARAMETER =
 
 export function urlHoldsCredentials(address: string): boolean {
   if (!URL.canParse(address)) return false
-  const { username, password, searchParams } = new URL(address)
-  return (
-    username !== '' || password !== '' || [...searchParams.keys()].some((key) => SECRET_PARAMETER.test(key))
-  )
+  const url = new URL(address)
+  if (url.username !== '' || url.password !== '') return true
+  return url.search !== '' && [...url.searchParams.keys()].some((key) => SECRET_PARAMETER.test(key))
 }
 
 /** Any header that is not known to be harmless counts. */

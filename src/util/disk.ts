@@ -61,6 +61,10 @@ function createAtOnce(path: string, mode?: number): NewFile {
   }
 }
 
+function unlessMissing(error: unknown): void {
+  if (codeOf(error) !== 'ENOENT') throw error
+}
+
 /**
  * Every operation by which rootget changes stored files. They all go through this one object, so that a
  * test can put a failing disk in its place.
@@ -75,7 +79,7 @@ export const disk = {
   /** Takes away a name that is no file's last, so that nothing has to be freed. */
   unlink: (path: string): Promise<void> => atOnce(() => unlinkSync(path)),
   rename: (from: string, to: string): Promise<void> => fs.rename(from, to),
-  remove: (path: string): Promise<void> => fs.rm(path, { force: true }),
+  remove: (path: string): Promise<void> => fs.unlink(path).catch(unlessMissing),
   makeFolder: async (path: string, mode?: number): Promise<void> =>
     void (await fs.mkdir(path, { recursive: true, mode })),
 }

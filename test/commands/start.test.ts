@@ -30,7 +30,7 @@ const isRoot = process.geteuid?.() === 0
 function launcher() {
   const [top, caches] = [tempFolder(), tempFolder()]
   const [cli, script, folder] = [
-    join(top, 'cli.mjs'),
+    join(top, 'cli.cjs'),
     join(top, 'command/main.js'),
     join(caches, 'rootget/code'),
   ]
@@ -219,7 +219,7 @@ test.skipIf(process.platform === 'win32')(
     const args = ['--require', spy, CLI, 'get', file.link, (await file.mirror()).file, '-q']
     const [files, ofNode] = JSON.parse((await start(process.execPath, args, { cwd, env }).exited).stderr)
     expectFile(join(cwd, 'f.bin'), file.data)
-    expect(files).toEqual([spy])
+    expect(files).toEqual([spy, CLI])
     expect(ofNode).toContain('NativeModule net')
     expect(ofNode.filter((name) => / (tls|https?2?|zlib|dns|child_process)$/.test(name))).toEqual([])
     const scripts = readdirSync(join(caches, 'rootget/code')).map((name) => /^[a-z]+/.exec(name)[0])
@@ -250,6 +250,18 @@ test('the built library exports what its source does, and no more', async () => 
     cwd: dirname(CLI),
   }).exited
   expect(JSON.parse(stdout)).toEqual(Object.keys(await import('../../src/index.js')).sort())
+})
+
+test('dist/cli.js runs the command too', async () => {
+  const ran = await start(process.execPath, [join(dirname(CLI), 'cli.js'), 'hash', CLI]).exited
+  expect(ran).toMatchObject({ code: 0, stdout: (await rootget(['hash', CLI])).stdout })
+})
+
+test('a command that waits for what cannot come fails, and says so', async () => {
+  const hang = "data:text/javascript,import fs from 'fs'; fs.promises.open = () => new Promise(() => {})"
+  const { code, stderr } = await start(process.execPath, ['--import', hang, CLI, 'hash', CLI]).exited
+  expect(code).toBe(1)
+  expect(stderr).toContain('stopped before its end')
 })
 
 describe('a program that is built for one command line', () => {

@@ -3,7 +3,7 @@ import { once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 
-export const CLI = fileURLToPath(new URL('../../dist/cli.js', import.meta.url))
+export const CLI = fileURLToPath(new URL('../../dist/cli.cjs', import.meta.url))
 
 /** Polls until `probe` gives something truthy, and returns that. */
 export async function until<T>(probe: () => T | Promise<T>, what = String(probe), timeoutMs = 45_000) {
