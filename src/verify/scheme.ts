@@ -78,6 +78,8 @@ export interface Scheme {
   readonly bindsOffsets: boolean
   /** Its tree files say how large the data is. */
   readonly statesSize: boolean
+  /** Its tree files have no header, and end with their top row. `recognize` may then be given no head. */
+  readonly isTopLast?: boolean
   withLeafSize?(leafSize: number): Scheme
   /** The nodes of `level` over `data`, which lies at `offset` of a file of `size` bytes (Infinity: more follows). */
   hashData(data: Uint8Array, offset: number, level: number, size: number): Uint8Array

@@ -3,6 +3,9 @@ import { readFileSync, truncateSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { publish } from '../../src/index.js'
+import { TreeLoader } from '../../src/download/trust/tree-loader.js'
+import { Notifier } from '../../src/util/async.js'
+import { localTreeFile, openTree } from '../../src/verify/trees/tree-files.js'
 import { damaged, randomData } from '../support/data.js'
 import { tempFolder } from '../support/fixtures.js'
 import { sparseFile } from '../support/sparse.js'
@@ -40,6 +43,39 @@ test('a source that lies about the tree is blamed, and two half-true trees make 
   expect((await fetched(file.data, [file.link, first.file, second.file])).verified).toBe('segments')
   const result = await fetched(file.data, [file.link, first.file, (await file.mirror({ delayMs: 100 })).file])
   expect(result.from(first)).toMatchObject({ state: 'lied', reason: 'its tree does not match the root' })
+})
+
+test('a Fuchsia tree is checked against its root with one request, for its end', async () => {
+  const file = await published(5 * MiB)
+  const reads = []
+  const read = (range) => {
+    reads.push(range)
+    return Promise.resolve({ bytes: file.tree.subarray(range.start, range.end), total: file.tree.length })
+  }
+  const [{ root }] = await newClient().resolve([file.link])
+  await openTree(root, file.size, { read }, new AbortController().signal)
+  expect(reads).toEqual([{ start: file.tree.length - 8 * KiB, end: file.tree.length }])
+})
+
+test('while one source gives parts of the tree quickly, no untried one is asked', async () => {
+  const file = await published(5 * MiB)
+  const [{ root }] = await newClient().resolve([file.link])
+  const { signal } = new AbortController()
+  const asked = []
+  const leadOf = async (label, loadMs) => {
+    const offer = await openTree(root, file.size, localTreeFile(file.treePath), signal)
+    return { offer, label, loadMs, lied: false }
+  }
+  const leads = [await leadOf('untried'), await leadOf('slow', 900), await leadOf('quick', 30)]
+  const tree = leads[0].offer.createTree()
+  const load = tree.load.bind(tree)
+  tree.load = (offer, ...rest) => {
+    asked.push(leads.find((lead) => lead.offer === offer).label)
+    return load(offer, ...rest)
+  }
+  const whole = { start: 0, end: file.size }
+  await new TreeLoader(tree, whole, { leads: new Set(leads) }, { changed: new Notifier() }).loadAll()
+  expect(asked[0]).toBe('quick')
 })
 
 test('a source that ignores Range on trees sends its tree once', async () => {

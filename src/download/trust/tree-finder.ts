@@ -25,8 +25,8 @@ export interface Lead {
   readonly member: Member | undefined
   /** A peer passes it on, and has not proven it yet. */
   readonly isHearsay: boolean
-  /** How long its last load took. */
-  loadMs: number
+  /** How long its last load took, if it has had one. */
+  loadMs?: number
   lied: boolean
 }
 
@@ -138,7 +138,6 @@ export class TreeFinder {
           label,
           member,
           isHearsay,
-          loadMs: 0,
           lied: false,
         })
         this.#sources.changed.notify()

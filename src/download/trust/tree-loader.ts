@@ -12,6 +12,13 @@ const HEDGE_MS = 200
 /** How long another tree is waited for, once every offer of this one has failed. */
 const LAST_HOPE_MS = 5000
 
+/** Data waits for its hashes, so an untried source, which may be very slow, is not tried while another is quick. */
+const expectedMs = ({ loadMs }: Lead): number => loadMs ?? HEDGE_MS
+const speedOf = ({ member }: Lead): number => member?.record.speed ?? 0
+
+const byPromise = (a: Lead, b: Lead): number =>
+  Number(a.lied) - Number(b.lied) || expectedMs(a) - expectedMs(b) || speedOf(b) - speedOf(a)
+
 /** Nobody can supply the rest of a tree. */
 export class TreeLost extends Error {}
 
@@ -65,7 +72,7 @@ export class TreeLoader {
         const waited = performance.now() - askedAt
         const [lead] = [...finder.leads]
           .filter((each) => tree.accepts(each.offer) && !running.has(each) && !spent.has(each))
-          .sort((a, b) => Number(a.lied) - Number(b.lied) || a.loadMs - b.loadMs)
+          .sort(byPromise)
         if (lead && (running.size === 0 || waited >= HEDGE_MS)) {
           const startedAt = performance.now()
           askedAt = startedAt

@@ -47,6 +47,7 @@ export const fuchsia: Scheme = {
   blockLevel: 0,
   bindsOffsets: true,
   statesSize: false,
+  isTopLast: true,
   hashData: (data, offset) => hashLevel(data, offset, 0),
   parents: (row, level, first) => hashLevel(row, first * DIGEST, level + 1),
   layout: (shape, bottom) => rowLayout('blobfs compact', shape, levelsBetween(bottom, shape.top)),

@@ -55,6 +55,28 @@ export async function bytesOfTree(file: TreeFile, signal: AbortSignal): Promise<
   return { head, total, read: (range) => readExactly(file, head, range, signal) }
 }
 
+/** Where the top row ends in a file like our own, if a first read is better made there than at the start. */
+function endOfTop(root: Root, size: number | undefined): number | undefined {
+  const scheme = isChained(root) ? undefined : treeSchemeOf(root)
+  if (!scheme?.isTopLast || size === undefined) return undefined
+  const { length } = scheme.layout(new Shape(scheme, size), 0)
+  return length > HEAD_BYTES ? length : undefined
+}
+
+/** Reads what comes before `end`, in place of the start. The file that it gives does not ask for that again. */
+async function readUpTo(end: number, file: TreeFile, signal: AbortSignal): Promise<[TreeFile, TreeBytes]> {
+  const at = end - HEAD_BYTES
+  const { bytes, total } = await file.read({ start: at, end }, signal)
+  const knowing: TreeFile = {
+    read: (range, stop) =>
+      range.start >= at && range.end <= at + bytes.length
+        ? Promise.resolve({ bytes: bytes.subarray(range.start - at, range.end - at), total })
+        : file.read(range, stop),
+  }
+  const head = Buffer.alloc(0)
+  return [knowing, { head, total, read: (range) => readExactly(knowing, head, range, signal) }]
+}
+
 /** Reads ranges of `body`, which is pieces of a file joined, in few requests. */
 export function fetcher(file: TreeFile, head: Buffer, body: ByteRange[]): LevelOffer['fetch'] {
   async function read(range: ByteRange, signal: AbortSignal): Promise<Buffer> {
@@ -132,10 +154,13 @@ async function checkTop(offer: LevelOffer, signal: AbortSignal): Promise<void> {
 export async function openTree(
   root: Root,
   size: number | undefined,
-  file: TreeFile,
+  offered: TreeFile,
   signal: AbortSignal,
 ): Promise<TreeOffer> {
-  const bytes = await bytesOfTree(file, signal)
+  const end = endOfTop(root, size)
+  const [file, bytes] = end
+    ? await readUpTo(end, offered, signal)
+    : [offered, await bytesOfTree(offered, signal)]
   if (isChained(root))
     return new ChainOffer(root, sizeInChain(bytes, size), (range, stop) =>
       readExactly(file, bytes.head, range, stop),
