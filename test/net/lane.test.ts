@@ -1,6 +1,7 @@
 import { join } from 'node:path'
 import { createServer } from 'node:tls'
-import { expect, onTestFinished, test } from 'vitest'
+import { expect, onTestFinished, test, vi } from 'vitest'
+import { ServedSession } from '../../src/net/peer/served-session.js'
 import { listenToLog } from '../../src/util/debug-log.js'
 import { selfSigned } from '../support/certificate.js'
 import { rootget, tempFolder } from '../support/fixtures.js'
@@ -25,7 +26,7 @@ test('a certificate does not stand in for the key, whatever the environment says
   const { code } = await rootget(['get', file.link, '--peer', front, '-d', dir, '--listen', LOOPBACK], {
     env,
   })
-  expect({ code, lanes, heard }).toEqual({ code: 0, lanes: 1, heard: 0 })
+  expect({ code, hasTried: lanes > 0, heard }).toEqual({ code: 0, hasTried: true, heard: 0 })
   expectFile(join(dir, file.name), file.data)
 })
 
@@ -38,7 +39,8 @@ test.each([
   let lanes = 0
   const front = await beforePeer(address, (near, onward) => {
     let left = passed
-    lanes++
+    // On a busy machine the peer may seem far, and be given more lanes.
+    if (++lanes > 1) return near.destroy()
     onward().on('data', (chunk) => {
       if (left > 0) near.write(chunk.subarray(0, left))
       left -= chunk.length
@@ -49,6 +51,45 @@ test.each([
   onTestFinished(listenToLog('info', (_level, _topic, text) => logged.push(text)))
   // With one try, the peer would be given up if the download saw the failure.
   const { receivedBytes } = await fetched(file.data, [file.link, front], { maxTries: 1 })
-  expect([lanes, receivedBytes]).toEqual([1, file.size])
+  expect(receivedBytes).toBe(file.size)
+  expect(lanes).toBeLessThanOrEqual(4)
   expect(logged.join('\n')).toMatch(/goes by the lane[^]*falling back[^]*goes by the stream/)
+})
+
+/** Fetches from a peer that answers late. Gives the bytes that each lane has carried, and the log. */
+async function fromFar(cutsLane = (_index: number, _carried: number) => false) {
+  const { file, address } = await seeded()
+  const carried: number[] = []
+  const onLane = (near, onward) => {
+    const index = carried.push(0) - 1
+    onward().on('data', (chunk) => {
+      carried[index] += chunk.length
+      if (cutsLane(index, carried[index])) near.destroy()
+      else near.write(chunk)
+    })
+  }
+  const logged = []
+  onTestFinished(listenToLog('info', (_level, _topic, text) => logged.push(text)))
+  await fetched(file.data, [file.link, await beforePeer(address, onLane, 100)], { maxTries: 1 })
+  return { carried, log: logged.join('\n') }
+}
+
+test('a far peer gets four lanes, which share the work', async () => {
+  const { carried } = await fromFar()
+  expect(carried.map((bytes) => bytes > 100_000)).toEqual([true, true, true, true])
+})
+
+test('when one lane of several is cut, the others take over', async () => {
+  const { log } = await fromFar((index, carried) => index === 0 && carried > 100_000)
+  expect(log).toContain('falling back')
+  expect(log).not.toContain('goes by the stream')
+})
+
+test('a far peer that offers no extra lanes, as rootget 0.1 does, gets one', async () => {
+  const { start } = ServedSession.prototype
+  const spy = vi.spyOn(ServedSession.prototype, 'start').mockImplementation(function (welcome) {
+    start.call(this, { ...welcome, extraLanes: 0 })
+  })
+  onTestFinished(() => spy.mockRestore())
+  expect((await fromFar()).carried).toHaveLength(1)
 })

@@ -86,7 +86,14 @@ describe('sessions', () => {
     const { reply } = await greet(network, connection, file)
     expect(reply).toEqual({
       done: { id: 0, outcome: 'NOT_FOUND' },
-      welcome: { proof: new Uint8Array(), name: '', ticket: new Uint8Array(), lanePort: 0, addresses: [] },
+      welcome: {
+        proof: new Uint8Array(),
+        name: '',
+        ticket: new Uint8Array(),
+        lanePort: 0,
+        addresses: [],
+        extraLanes: 0,
+      },
     })
     expect((await greet(network, connection, { urn: 'urn:other' })).reply).toEqual(reply)
     for (const ticket of [reply.welcome.ticket, randomData(32)])

@@ -45,8 +45,13 @@ export async function greet(network, connection, file, proof?) {
 /**
  * Stands before a peer's port, and gives the address that leads through it. libp2p's connections pass.
  * `onLane` gets each lane, and the function that connects it onward, which leaves the way back to the caller.
+ * What libp2p sends back is `lateMs` late.
  */
-export async function beforePeer(address: string, onLane: (near: Socket, onward: () => Socket) => void) {
+export async function beforePeer(
+  address: string,
+  onLane: (near: Socket, onward: () => Socket) => void,
+  lateMs = 0,
+) {
   const port = Number(/tcp\/(\d+)/.exec(address)[1])
   const sockets: Socket[] = []
   const server = createServer((near) => {
@@ -59,6 +64,7 @@ export async function beforePeer(address: string, onLane: (near: Socket, onward:
         return near.pipe(far)
       }
       if (first[0] === 0x16) onLane(near, onward)
+      else if (lateMs) onward().on('data', (chunk) => setTimeout(() => near.write(chunk), lateMs))
       else onward().pipe(near)
     })
   })

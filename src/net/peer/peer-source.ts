@@ -11,6 +11,8 @@ import { Session } from './session.js'
 
 /** Fetches at once. They are pipelined, so that the link stays full across round trips. */
 const SLOTS = 8
+/** This many peers fill a lossy link with one lane each. */
+const FEW_PEERS = 4
 
 /** A peer always says what it holds. */
 type PeerState = SourceState & { readonly holds: ReadonlyRangeSet }
@@ -20,6 +22,7 @@ export interface SourceHost {
   readonly urn: string
   /** Whether this node serves the file too. */
   isServed(): boolean
+  readonly connectedCount: number
   onConnected(source: PeerSource): void
   /** A session has ended, or could not be opened. */
   onDisconnected(source: PeerSource, fault: SourceFault): void
@@ -197,6 +200,7 @@ export class PeerSource implements Source {
       self: node.id,
       addresses: this.#host.isServed() ? node.announced() : [],
       useLane: this.#useLane,
+      isOneOfFew: this.#host.connectedCount < FEW_PEERS,
       onStatus: (told, referrals) => {
         this.#update({
           ...this.#offerOf(told),

@@ -14,7 +14,7 @@ const STATUS_GAP_MS = 40
 const FLEET_GAP_MS = 250
 const MEETING_MS = 2000
 /** A lane and a stream. */
-const MAX_DATA_CHANNELS = 2
+const DATA_CHANNELS = 2
 /** One piece is read and checked while another is sent. */
 const DATA_CONCURRENCY = 2
 /** Referrals in one session: enough to enter the swarm, which then refers the peer onward. */
@@ -46,6 +46,7 @@ export class ServedSession {
   #hasReferrals = true
   #isStale = false
   #isReporting = false
+  #extraLanes = 0
   #sending = 0
   #sentAt = performance.now()
 
@@ -65,11 +66,12 @@ export class ServedSession {
   }
 
   start(welcome: Omit<Welcome, 'ticket'>): void {
+    this.#extraLanes = welcome.extraLanes
     void this.#report({ ...welcome, ticket: this.ticket })
   }
 
   attach(channel: Channel): void {
-    if (this.#data.size >= MAX_DATA_CHANNELS || !this.#control.isOpen) return channel.close()
+    if (this.#data.size >= DATA_CHANNELS + this.#extraLanes || !this.#control.isOpen) return channel.close()
     this.#data.add(channel)
     respond(channel, DATA_CONCURRENCY, this.#sendData)
     void channel.closed.then(() => this.#data.delete(channel))

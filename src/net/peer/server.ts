@@ -10,6 +10,7 @@ import {
   DATA_PROTOCOL,
   HANDSHAKE_MS,
   keyOf,
+  MAX_EXTRA_LANES,
   MAX_REQUEST_BYTES,
   proofOf,
   proves,
@@ -23,6 +24,8 @@ import { ServedSession } from './served-session.js'
 const MAX_SESSIONS = 512
 /** When all places are taken, a session that has been idle this long gives up its own. */
 const IDLE_MS = 10_000
+/** With more sessions than this, its link is kept full without extra lanes. */
+const FEW_SESSIONS = 16
 const MAX_NAME_LENGTH = 1024
 /** Beside a refusal, it says that a swarm key is needed. */
 const EMPTY_WELCOME = Welcome.decode(new Uint8Array())
@@ -139,6 +142,7 @@ export class PeerServer implements LaneHost {
       proof: proofOf(urn, 'server', parties),
       name: file.name.slice(0, MAX_NAME_LENGTH),
       lanePort: this.#node.lanes.port,
+      extraLanes: this.#visits.size <= FEW_SESSIONS ? MAX_EXTRA_LANES : 0,
       addresses: this.#node.announced(),
     })
     this.#events.onVisitor(urn, peer, addresses)

@@ -38,6 +38,8 @@ export interface SessionOptions {
   /** Where this node serves the file in turn. */
   readonly addresses: string[]
   readonly useLane: boolean
+  /** The download has few other peers. */
+  readonly isOneOfFew: boolean
   readonly onStatus: (session: Session, referrals: Referral[]) => void
 }
 
@@ -140,7 +142,7 @@ export class Session {
   }
 
   async #greet(): Promise<Welcome> {
-    const { urn, addresses, useLane } = this.#options
+    const { urn, addresses, useLane, isOneOfFew } = this.#options
     const { connection } = this
     const { signal } = this.#stop
     const channel = await openStream(connection, SESSION_PROTOCOL, signal)
@@ -154,7 +156,7 @@ export class Session {
     const welcome = await unlessAborted(this.#welcomed.promise, signal)
     if (!this.isOpen) throw await this.closed
     const data = new DataPath({
-      ...{ connection, welcome, signal, roundTripMs: performance.now() - sentAt },
+      ...{ connection, welcome, signal, isOneOfFew, roundTripMs: performance.now() - sentAt },
       wantsLane: () => useLane && (this.size ?? Infinity) > LANE_FROM_BYTES,
       close: (fault) => this.close(fault),
     })

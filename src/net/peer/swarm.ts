@@ -67,6 +67,10 @@ export class Swarm implements SourceHost {
     return this.#connected().some(({ state }) => state.holds.bytes > 0)
   }
 
+  get connectedCount(): number {
+    return this.#connected().length
+  }
+
   referrals(): Referral[] {
     return this.#connected().flatMap(({ id, addresses }) =>
       id ? { id, addresses: addresses.slice(0, MAX_ADDRESSES).map(({ text }) => text) } : [],

@@ -523,6 +523,7 @@ export interface Welcome {
   ticket: Uint8Array<ArrayBuffer>
   lanePort: number
   addresses: string[]
+  extraLanes: number
 }
 
 export namespace Welcome {
@@ -563,6 +564,11 @@ export namespace Welcome {
             }
           }
 
+          if (obj.extraLanes != null && obj.extraLanes !== 0) {
+            w.uint32(48)
+            w.uint32(obj.extraLanes)
+          }
+
           if (opts.lengthDelimited !== false) {
             w.ldelim()
           }
@@ -574,6 +580,7 @@ export namespace Welcome {
             ticket: new Uint8Array(0),
             lanePort: 0,
             addresses: [],
+            extraLanes: 0,
           }
 
           const end = length == null ? reader.len : reader.pos + length
@@ -608,6 +615,10 @@ export namespace Welcome {
                 }
 
                 obj.addresses.push(reader.string())
+                break
+              }
+              case 6: {
+                obj.extraLanes = reader.uint32()
                 break
               }
               default: {
@@ -681,6 +692,13 @@ export namespace Welcome {
 
                 break
               }
+              case 6: {
+                yield {
+                  field: `${prefix}.extraLanes`,
+                  value: reader.uint32(),
+                }
+                break
+              }
               default: {
                 reader.skipType(tag & 7)
                 break
@@ -720,6 +738,11 @@ export namespace Welcome {
     value: string
   }
 
+  export interface WelcomeExtraLanesFieldEvent {
+    field: '$.extraLanes'
+    value: number
+  }
+
   export function encode(obj: Partial<Welcome>): Uint8Array<ArrayBuffer> {
     return encodeMessage(obj, Welcome.codec())
   }
@@ -737,6 +760,7 @@ export namespace Welcome {
     | WelcomeTicketFieldEvent
     | WelcomeLanePortFieldEvent
     | WelcomeAddressesFieldEvent
+    | WelcomeExtraLanesFieldEvent
   > {
     return streamMessage(buf, Welcome.codec(), opts)
   }
@@ -2220,6 +2244,11 @@ export namespace Reply {
     value: string
   }
 
+  export interface ReplyWelcomeExtraLanesFieldEvent {
+    field: '$.welcome.extraLanes'
+    value: number
+  }
+
   export interface ReplyStatusSizeFieldEvent {
     field: '$.status.size'
     value: number
@@ -2394,6 +2423,7 @@ export namespace Reply {
     | ReplyWelcomeTicketFieldEvent
     | ReplyWelcomeLanePortFieldEvent
     | ReplyWelcomeAddressesFieldEvent
+    | ReplyWelcomeExtraLanesFieldEvent
     | ReplyStatusSizeFieldEvent
     | ReplyStatusLostStartFieldEvent
     | ReplyStatusLostEndFieldEvent

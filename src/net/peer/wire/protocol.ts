@@ -19,6 +19,8 @@ export const MAX_PAYLOAD_BYTES = MiB
 export const MAX_TREE_READ = 256 * KiB
 /** Unanswered requests on one channel. */
 export const MAX_REQUESTS = 64
+/** Beside a session's first. */
+export const MAX_EXTRA_LANES = 3
 /** Peers that a node reaches through one hub's relay at once. */
 export const MAX_CIRCUITS = 256
 /** Separate ranges that a server tells of. */

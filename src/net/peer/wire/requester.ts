@@ -69,6 +69,11 @@ export class Requester {
     })
   }
 
+  /** The bytes that have been asked for, and have not come. */
+  get owedBytes(): number {
+    return [...this.#pending.values()].reduce((sum, { left }) => sum + left, 0)
+  }
+
   /** Closes the channel once it has owed an answer, and sent nothing, for `ms`. */
   closeIfSilentFor(ms: number): void {
     let heardAt = this.#heardAt
