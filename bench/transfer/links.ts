@@ -35,20 +35,25 @@ export async function long(): Promise<Row[]> {
   return rows
 }
 
-async function lossyLink(kind: string) {
-  const link = await startLossyLink({ roundTripMs: 100, lossPercent: 1, congestion: CONGESTION })
+async function farLink(kind: string, loss: number, mib: number) {
+  const link = await startLossyLink({ roundTripMs: 100, lossPercent: loss, congestion: CONGESTION })
   const { roundTripMs, lossPercent } = await link.probe()
   console.log(`The link measures ${roundTripMs.toFixed(1)} ms, and ${lossPercent.toFixed(2)}% lost each way.`)
   return {
     ...link,
-    work: `Lossy link, ${CONGESTION}, one ${kind}, ${LOSSY_MIB} MiB`,
+    work: `${loss}% loss, ${CONGESTION}, one ${kind}, ${mib} MiB`,
     fetch: (...command: string[]): Promise<Run> => timed('ip', [...link.near.enter, ...command]),
   }
 }
 
-export async function lossyMirror(): Promise<Row[]> {
-  const { far, work, fetch } = await lossyLink('HTTPS server')
-  const { path, name, checked } = sample(LOSSY_MIB * MiB)
+export const lossyMirror = (): Promise<Row[]> => farMirror(1, LOSSY_MIB)
+
+/** So short a download is all handshakes and slow start. */
+export const short = (): Promise<Row[]> => farMirror(0, 8)
+
+async function farMirror(loss: number, mib: number): Promise<Row[]> {
+  const { far, work, fetch } = await farLink('HTTPS server', loss, mib)
+  const { path, name, checked } = sample(mib * MiB)
   const { url, caFile } = await started(
     startNginx({ root: www, tls: true, hosts: [far.address], namespace: far.name }),
   )
@@ -65,7 +70,7 @@ export async function lossyMirror(): Promise<Row[]> {
 }
 
 export async function lossyPeer(): Promise<Row[]> {
-  const { near, far, work, fetch } = await lossyLink('peer')
+  const { near, far, work, fetch } = await farLink('peer', 1, LOSSY_MIB)
   const { path, link, checked } = await published(LOSSY_MIB * MiB)
   const torrent = await makeTorrent(path, 'v2')
   const serve = (...command: string[]) => background('ip', [...far.enter, ...command])

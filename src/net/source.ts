@@ -114,6 +114,8 @@ export interface SourceState {
   readonly sequential: boolean
   /** It is `sequential` only until it has been asked for a later range, which it may turn out to serve. */
   readonly mayHaveRanges?: boolean
+  /** With `mayHaveRanges`: about how long a new request would take to be answered. */
+  readonly roundTripMs?: number
   /** A reply that it holds open has got this far, and a fetch from here goes on with it. */
   readonly openAt?: number
   /** It answers its fetches in turn over one connection, so that only their sum says how fast it is. */

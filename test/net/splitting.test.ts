@@ -1,26 +1,36 @@
 // When a download goes from its first reply to several connections.
-import { setImmediate as nextTurn } from 'node:timers/promises'
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
 import { expect, test } from 'vitest'
-import { keepsThreadBusy, Ride } from '../../src/net/http/ride.js'
+import { requestSize } from '../../src/download/schedule/picker.js'
+import { Scheduler } from '../../src/download/schedule/scheduler.js'
+import { SourceRecord } from '../../src/download/sources/source-record.js'
+import { Ride, whyEnough } from '../../src/net/http/ride.js'
+import { RangeSet } from '../../src/util/ranges.js'
 import { until } from '../support/process.js'
 import { fetched, MiB, published } from '../support/world.js'
 
+const LONG = { before: 500 * MiB, left: 500 * MiB }
+
 test.each([
-  ['fast, on a busy thread', { bytes: 30 * MiB, active: 90, idle: 10 }, true],
-  ['fast, on a thread that could take twice as much', { bytes: 30 * MiB, active: 50, idle: 50 }, false],
-  ['slow, on a thread that is busy with other work', { bytes: MiB, active: 100, idle: 0 }, false],
-  ['stalled', { bytes: 0, active: 0, idle: 0 }, false],
-])('a reply that is %s', (_, pace, isEnough) => {
-  expect(keepsThreadBusy(pace)).toBe(isEnough)
+  ['is fast, on a busy thread', { ...LONG, bytes: 30 * MiB, active: 90, idle: 10 }, 'busy'],
+  ['is fast, on a thread that could take twice as much', { ...LONG, bytes: 30 * MiB, active: 50, idle: 50 }],
+  ['is slow, on a thread that is busy with other work', { ...LONG, bytes: MiB, active: 100, idle: 0 }],
+  ['has doubled what it brought', { ...LONG, before: MiB, bytes: MiB, active: 1, idle: 99 }, 'growing'],
+  ['has kept one pace for three looks', { ...LONG, before: 2 * MiB, bytes: MiB, active: 1, idle: 99 }],
+  ['ends in five round trips', { ...LONG, left: 5 * MiB, bytes: MiB, active: 1, idle: 99 }, 'ending'],
+  ['has brought nothing', { before: 0, left: 1, bytes: 0, active: 100, idle: 0 }],
+])('more connections, beside a first reply that %s', (_, pace, why?) => {
+  expect(whyEnough(pace, 100)).toBe(why)
 })
 
 /** A ride on a large file's reply, which has brought a terabyte more at each look while `isFlowing`. */
 function watchedRide() {
   const seen = { looks: 0, trials: 0, isFlowing: true }
-  let position = 0
+  let position = 2 ** 50
   const extent = {
     total: Infinity,
-    reply: { ended: false },
+    end: Infinity,
+    reply: { ended: false, waitedMs: 0 },
     get position() {
       seen.looks++
       return seen.isFlowing ? (position += 2 ** 40) : position
@@ -59,4 +69,45 @@ test('a large file whose first reply is slow comes mostly over other connections
   await fetched(file.data, [mirror.file])
   expect(mirror.requests[0].range).toBeUndefined()
   expect(mirror.requests[0].bytes).toBeLessThan(file.size / 2)
+})
+
+test("a far server's first reply is asked for enough to last until other connections have joined", () => {
+  const sizeWith = (roundTripMs) => {
+    const state = () => ({ slots: 1, sequential: true, roundTripMs })
+    return requestSize({ speed: 1000, receivedBytes: 50 * MiB, longPauses: 0, state }, 1, 60_000, false)
+  }
+  expect([sizeWith(undefined), sizeWith(100)]).toEqual([100_000, 900_000])
+})
+
+test('bytes that an open reply has ready do not pass for a short round trip', () => {
+  const source = new SourceRecord(() => ({ slots: 1, sequential: true, roundTripMs: 100 }))
+  source.described()
+  const scheduler = new Scheduler({
+    ...{ size: MiB, maxRequests: 4, swarming: false, now: () => 0, random: () => 0 },
+    missing: new RangeSet([{ start: 0, end: MiB }]),
+    blockAt: (offset) => ({ start: offset, end: offset + 1 }),
+    sources: () => [source],
+  })
+  const [{ request }] = scheduler.step()
+  scheduler.sent(request)
+  scheduler.heard(request, 1000)
+  expect(source.latencyMs).toBe(100)
+})
+
+test('the tree beside a typed URL is asked for at once, unless the URL may be good for one request', async () => {
+  const file = await published(MiB)
+  const treeComesFirst = async (query, holdMs) => {
+    let isFirst
+    const mirror = await file.mirror({
+      async handler(x) {
+        const hasTree = () => mirror.requests.some(({ isTree }) => isTree)
+        for (let ms = 0; ms < holdMs && !x.isTree && !hasTree(); ms += 10) await sleep(10)
+        isFirst ??= hasTree()
+        return x.serve()
+      },
+    })
+    await fetched(file.data, [file.link, mirror.file + query])
+    return isFirst
+  }
+  expect([await treeComesFirst('', 5000), await treeComesFirst('?token=1', 200)]).toEqual([true, false])
 })

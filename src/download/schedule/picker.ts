@@ -11,8 +11,12 @@ export const LARGEST_REQUEST = 16 * MiB
 const LARGEST_FAST_REQUEST = 64 * MiB
 /** A source is kept this far ahead with work, and less near the end, so that all finish together. */
 const LEAD_MS = 1000
+/** Or this far, if that is more, so that waiting for replies takes 4% of the time at most. */
+const FAR_LEAD_ROUND_TRIPS = 25
 /** An open stream goes on at no cost, so it takes little at a time, and leaves the rest to connections that may join. */
 const STREAM_LEAD_MS = 100
+/** It is lost when they do, so it takes enough to last until they are up to speed. */
+const STREAM_LEAD_ROUND_TRIPS = 8
 /** Random picks start on this grid, which keeps the ranges that peers exchange few. */
 const GRID = 256 * KiB
 
@@ -38,8 +42,10 @@ export function requestSize(source: SourceRecord, slots: number, msLeft: number,
   const { speed, latencyMs = 0 } = source
   if (speed === undefined) return shared ? SMALLEST_REQUEST : FIRST_REQUEST
   // A connection idles for one round trip in each request.
-  const ranged = Math.max(Math.min(LEAD_MS, msLeft / 2), 4 * latencyMs + 20)
-  const lead = source.state().sequential ? STREAM_LEAD_MS : ranged
+  const { sequential, pipelined, roundTripMs = 0 } = source.state()
+  const longest = pipelined || shared ? LEAD_MS : Math.max(LEAD_MS, FAR_LEAD_ROUND_TRIPS * latencyMs)
+  const ranged = Math.max(Math.min(longest, msLeft / 2), 4 * latencyMs + 20)
+  const lead = sequential ? STREAM_LEAD_MS + STREAM_LEAD_ROUND_TRIPS * roundTripMs : ranged
   // A first burst says little, so requests grow with what has arrived.
   const proven = FIRST_REQUEST + 2 * source.receivedBytes
   // A server that pauses in each reply is slow by the request, and not by the byte.

@@ -103,8 +103,9 @@ export class Scheduler {
   heard(request: Request, bytes: number): void {
     const { source } = request
     this.#watchdog.heard(request, this.#options.now())
+    // A reply that is open already goes on at once, which says nothing of the next request.
     if (bytes > 0 && request.position === request.range.start)
-      source.answeredIn(request.heardAt - request.startedAt)
+      source.answeredIn(source.state().roundTripMs ?? request.heardAt - request.startedAt)
     request.position += bytes
     source.arrived(bytes)
   }

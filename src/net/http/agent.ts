@@ -117,7 +117,9 @@ export class Agent {
       if (lease.connection && publicOnly) await this.dialer.requirePublic(lease.connection.endpoint.address)
       lease.connection ??= await this.dialer.dial(request, offersHttp2)
       log('info', 'request', () => `GET ${url.href} ${shownHeaders(request.headers)}`)
-      const reply = new Reply(await lease.connection.send(this.#messageOf(request), request), url, lease)
+      const sentAt = performance.now()
+      const answer = await lease.connection.send(this.#messageOf(request), request)
+      const reply = new Reply(answer, url, lease, performance.now() - sentAt)
       log('info', 'reply', () => `${reply.status} ${url.href} ${shownHeaders(Object.entries(reply.headers))}`)
       if (!mayUpgrade || !VERSION_REFUSALS.includes(reply.status)) return reply
       host.needsHttp2 = true

@@ -80,6 +80,7 @@ export class MirrorSource implements Source {
       slots: sequential ? 1 : Math.min(this.#connections, this.#resource.hostLimit),
       sequential,
       mayHaveRanges: this.#ride?.hasFailedTrial === false,
+      roundTripMs: this.#ride?.roundTripMs,
       openAt: this.#parked.position,
       holds: this.#habits.holds,
       transport: this.#resource.url.protocol === 'https:' ? 'https' : 'http',
@@ -111,7 +112,7 @@ export class MirrorSource implements Source {
   async *trees(root: Root, maxBytes: number, signal: AbortSignal): AsyncIterable<TreeFile> {
     if (this.hasNoTree) return
     // The sidecar's URL has the same query, and must not use up a token that is good for one request.
-    if (this.#asksOnce) await unlessAborted(this.#treeHint.promise, signal)
+    if (this.#asksOnce && this.#mayBeOneTime) await unlessAborted(this.#treeHint.promise, signal)
     yield new HttpTreeFile(this.#resource.sibling(sidecarSuffix(root)), maxBytes, signal)
     const hinted = await unlessAborted(this.#treeHint.promise, signal)
     if (hinted) yield new HttpTreeFile(hinted, maxBytes, signal)

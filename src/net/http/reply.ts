@@ -34,6 +34,8 @@ export class Reply {
     { head, body, surplus }: Received,
     readonly url: URL,
     readonly lease: Lease,
+    /** From the request to this head. */
+    readonly waitedMs: number,
   ) {
     this.status = head.status
     this.headers = head.headers

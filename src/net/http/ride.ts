@@ -9,28 +9,44 @@ import type { Extent } from './extent.js'
 import { PATIENCE_MS } from './faults.js'
 import type { Resource } from './resource.js'
 
-/** The first reply has this long to show its pace. That of a short file has longer, as it may well end meanwhile. */
-const FIRST_LOOK_MS = 50
+/** A look at the reply's pace lasts for a round trip, so that it takes in one of TCP's bursts, and within these. */
+const SHORTEST_LOOK_MS = 50
+const LONGEST_ROUND_TRIP_MS = 300
+/** The first look at a short file is longer, as it may well end meanwhile. */
 const SHORT_FILE_LOOK_MS = 250
 const SHORT_FILE_BYTES = 32 * MiB
-const LONGEST_LOOK_MS = 500
 const RETRIAL_MS = 10_000
+/** The trial, the handshakes and a slow start take this many round trips before new connections bring much. */
+const ROUND_TRIPS_TO_JOIN = 6
 /** Below this many bytes a second, it is something else that keeps the thread busy. */
 const BUSYING_SPEED = 50 * MiB
 const BUSY_SHARE = 0.6
+/** A busy thread is looked at ever more seldom, down to this, so that one hitch decides nothing. */
+const BUSY_LOOK_MS = 500
 
-/** How a reply has done since the last look. */
+/** How a reply has done in one look. */
 export interface Pace {
+  /** Its bytes before the look, in it, and still to come. */
+  readonly before: number
   readonly bytes: number
+  readonly left: number
   /** The milliseconds for which this thread has worked, and has waited. */
   readonly active: number
   readonly idle: number
 }
 
-/** It comes about as fast as this thread can take it, so more connections would only add work at both ends. */
-export function keepsThreadBusy({ bytes, active, idle }: Pace): boolean {
+/** Why more connections would not help. Nothing if they might. */
+export function whyEnough(
+  { before, bytes, left, active, idle }: Pace,
+  roundTripMs: number,
+): 'busy' | 'ending' | 'growing' | undefined {
   const ms = active + idle
-  return bytes > (BUSYING_SPEED * ms) / 1000 && active > BUSY_SHARE * ms
+  if (bytes === 0) return undefined
+  // It comes about as fast as this thread can take it.
+  if (bytes > (BUSYING_SPEED * ms) / 1000 && active > BUSY_SHARE * ms) return 'busy'
+  if ((left / bytes) * ms < ROUND_TRIPS_TO_JOIN * roundTripMs) return 'ending'
+  // TCP starts slowly, and doubles its pace with each round trip until something holds it back.
+  return bytes > 0.75 * before ? 'growing' : undefined
 }
 
 const threadUse = (since?: EventLoopUtilization): EventLoopUtilization =>
@@ -59,6 +75,11 @@ export class Ride {
     this.#options = options
   }
 
+  /** A server that took longer was thinking. */
+  get roundTripMs(): number {
+    return Math.min(LONGEST_ROUND_TRIP_MS, this.extent.reply.waitedMs)
+  }
+
   /** It has more to give, and no range has been asked for. */
   get isUntried(): boolean {
     return !this.#trial && !this.extent.reply.ended
@@ -71,7 +92,7 @@ export class Ride {
     if (total === undefined) return
     if (Math.min(connections, resource.hostLimit) < 2) this.#tryRangesIfStalled()
     else if (!this.#timer)
-      this.#tryRangesIfSlow(total > SHORT_FILE_BYTES ? FIRST_LOOK_MS : SHORT_FILE_LOOK_MS)
+      this.#tryRangesIfSlow(Math.max(this.#lookMs, total > SHORT_FILE_BYTES ? 0 : SHORT_FILE_LOOK_MS))
   }
 
   /** Finds out, beside the first reply, whether others can be had. */
@@ -85,17 +106,22 @@ export class Ride {
     clearTimeout(this.#timer)
   }
 
+  get #lookMs(): number {
+    return Math.max(SHORTEST_LOOK_MS, this.roundTripMs)
+  }
+
   #later(ms: number, act: () => Promise<unknown>): void {
     clearTimeout(this.#timer)
     if (!this.#isOver) this.#timer = setTimeout(() => void act().catch(swallow), ms).unref()
   }
 
   #tryRangesIfSlow(ms: number): void {
-    const { position } = this.extent
-    const before = threadUse()
+    const [before, use] = [this.extent.position, threadUse()]
     this.#later(ms, async () => {
-      const pace = { ...threadUse(before), bytes: this.extent.position - position }
-      if (keepsThreadBusy(pace)) this.#tryRangesIfSlow(Math.min(2 * ms, LONGEST_LOOK_MS))
+      const { position, end } = this.extent
+      const pace = { ...threadUse(use), before, bytes: position - before, left: end - position }
+      const why = whyEnough(pace, this.roundTripMs)
+      if (why) this.#tryRangesIfSlow(why === 'busy' ? Math.min(2 * ms, BUSY_LOOK_MS) : this.#lookMs)
       else await this.tryRanges()
     })
   }
