@@ -7,18 +7,19 @@ import { SourceRecord } from '../../src/download/sources/source-record.js'
 import { Ride, whyEnough } from '../../src/net/http/ride.js'
 import { RangeSet } from '../../src/util/ranges.js'
 import { until } from '../support/process.js'
-import { fetched, MiB, published } from '../support/world.js'
+import { fetched, MiB, newClient, published } from '../support/world.js'
 
-const LONG = { before: 500 * MiB, left: 500 * MiB }
+const LONG = { before: 500 * MiB, left: 500 * MiB, wantedMs: 100 }
 
 test.each([
-  ['is fast, on a busy thread', { ...LONG, bytes: 30 * MiB, active: 90, idle: 10 }, 'busy'],
+  ['is fast, on a busy thread', { ...LONG, bytes: 30 * MiB, active: 90, idle: 10 }, 'held-back'],
+  ['mostly waits for its reader', { ...LONG, wantedMs: 20, bytes: MiB, active: 1, idle: 99 }, 'held-back'],
   ['is fast, on a thread that could take twice as much', { ...LONG, bytes: 30 * MiB, active: 50, idle: 50 }],
   ['is slow, on a thread that is busy with other work', { ...LONG, bytes: MiB, active: 100, idle: 0 }],
   ['has doubled what it brought', { ...LONG, before: MiB, bytes: MiB, active: 1, idle: 99 }, 'growing'],
   ['has kept one pace for three looks', { ...LONG, before: 2 * MiB, bytes: MiB, active: 1, idle: 99 }],
   ['ends in five round trips', { ...LONG, left: 5 * MiB, bytes: MiB, active: 1, idle: 99 }, 'ending'],
-  ['has brought nothing', { before: 0, left: 1, bytes: 0, active: 100, idle: 0 }],
+  ['has brought nothing', { before: 0, left: 1, bytes: 0, wantedMs: 0, active: 100, idle: 0 }],
 ])('more connections, beside a first reply that %s', (_, pace, why?) => {
   expect(whyEnough(pace, 100)).toBe(why)
 })
@@ -30,6 +31,9 @@ function watchedRide() {
   const extent = {
     total: Infinity,
     end: Infinity,
+    get wantedMs() {
+      return performance.now()
+    },
     reply: { ended: false, waitedMs: 0 },
     get position() {
       seen.looks++
@@ -69,6 +73,13 @@ test('a large file whose first reply is slow comes mostly over other connections
   await fetched(file.data, [mirror.file])
   expect(mirror.requests[0].range).toBeUndefined()
   expect(mirror.requests[0].bytes).toBeLessThan(file.size / 2)
+})
+
+test('under a limit that the first reply keeps up with, no other request is made', async () => {
+  const file = await published(2 * MiB)
+  const mirror = await file.mirror({ tree: null })
+  await fetched(file.data, [mirror.file], { client: newClient({ downloadLimit: 2 * MiB }) })
+  expect(mirror.requests).toHaveLength(1)
 })
 
 test("a far server's first reply is asked for enough to last until other connections have joined", () => {

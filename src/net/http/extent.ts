@@ -22,6 +22,9 @@ async function partContentRange(reply: Reply): Promise<string | undefined> {
 
 /** The part of a file that a successful reply holds, going by what the reply says and not by what was asked. */
 export class Extent {
+  #earlierWaitsMs = 0
+  #waitingSince: number | undefined
+
   private constructor(
     readonly reply: Reply,
     /** The offset in the file of the next byte. */
@@ -96,6 +99,12 @@ export class Extent {
     throw new SourceFault('wrong-size', 'its body is not as long as its head says', options)
   }
 
+  /** For how long a reader has been ready for its bytes. */
+  get wantedMs(): number {
+    const now = performance.now()
+    return this.#earlierWaitsMs + now - (this.#waitingSince ?? now)
+  }
+
   /** The last byte of the file has been read. */
   get atEndOfFile(): boolean {
     return this.total === undefined ? this.whole && this.reply.ended : this.position >= this.total
@@ -108,6 +117,7 @@ export class Extent {
       throwIfInterrupted(signal)
       const skipping = this.position < range.start
       let full = false
+      this.#waitingSince = performance.now()
       await this.reply.read(
         (skipping ? Math.min(range.start, stop) : stop) - this.position,
         (chunk) => {
@@ -118,6 +128,8 @@ export class Extent {
         },
         skipping ? undefined : sink.room?.bind(sink),
       )
+      this.#earlierWaitsMs = this.wantedMs
+      this.#waitingSince = undefined
       if (full && this.position < range.end) await unlessAborted(sink.drained(), signal)
     }
   }

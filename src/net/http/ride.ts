@@ -21,8 +21,10 @@ const ROUND_TRIPS_TO_JOIN = 6
 /** Below this many bytes a second, it is something else that keeps the thread busy. */
 const BUSYING_SPEED = 50 * MiB
 const BUSY_SHARE = 0.6
-/** A busy thread is looked at ever more seldom, down to this, so that one hitch decides nothing. */
-const BUSY_LOOK_MS = 500
+/** A reply that is wanted for less of the time than this is held back by our own reader, disk or limit. */
+const WANTED_SHARE = 0.5
+/** While it is held back, each look is longer than the last, so that one hitch decides nothing. */
+const LONGEST_LOOK_MS = 500
 
 /** How a reply has done in one look. */
 export interface Pace {
@@ -30,20 +32,22 @@ export interface Pace {
   readonly before: number
   readonly bytes: number
   readonly left: number
+  /** For how long its reader was ready for more. */
+  readonly wantedMs: number
   /** The milliseconds for which this thread has worked, and has waited. */
   readonly active: number
   readonly idle: number
 }
 
-/** Why more connections would not help. Nothing if they might. */
+/** Why more connections would not help. Nothing if they might. `held-back`: it comes as fast as we take it. */
 export function whyEnough(
-  { before, bytes, left, active, idle }: Pace,
+  { before, bytes, left, wantedMs, active, idle }: Pace,
   roundTripMs: number,
-): 'busy' | 'ending' | 'growing' | undefined {
+): 'held-back' | 'ending' | 'growing' | undefined {
   const ms = active + idle
   if (bytes === 0) return undefined
-  // It comes about as fast as this thread can take it.
-  if (bytes > (BUSYING_SPEED * ms) / 1000 && active > BUSY_SHARE * ms) return 'busy'
+  const keepsThreadBusy = bytes > (BUSYING_SPEED * ms) / 1000 && active > BUSY_SHARE * ms
+  if (keepsThreadBusy || wantedMs < WANTED_SHARE * ms) return 'held-back'
   if ((left / bytes) * ms < ROUND_TRIPS_TO_JOIN * roundTripMs) return 'ending'
   // TCP starts slowly, and doubles its pace with each round trip until something holds it back.
   return bytes > 0.75 * before ? 'growing' : undefined
@@ -116,12 +120,14 @@ export class Ride {
   }
 
   #tryRangesIfSlow(ms: number): void {
-    const [before, use] = [this.extent.position, threadUse()]
+    const { position: before, wantedMs: wantedBefore } = this.extent
+    const use = threadUse()
     this.#later(ms, async () => {
-      const { position, end } = this.extent
-      const pace = { ...threadUse(use), before, bytes: position - before, left: end - position }
+      const { position, end, wantedMs } = this.extent
+      const counts = { before, bytes: position - before, left: end - position }
+      const pace = { ...threadUse(use), ...counts, wantedMs: wantedMs - wantedBefore }
       const why = whyEnough(pace, this.roundTripMs)
-      if (why) this.#tryRangesIfSlow(why === 'busy' ? Math.min(2 * ms, BUSY_LOOK_MS) : this.#lookMs)
+      if (why) this.#tryRangesIfSlow(why === 'held-back' ? Math.min(2 * ms, LONGEST_LOOK_MS) : this.#lookMs)
       else await this.tryRanges()
     })
   }
