@@ -93,3 +93,21 @@ test('a far peer that offers no extra lanes, as rootget 0.1 does, gets one', asy
   onTestFinished(() => spy.mockRestore())
   expect((await fromFar()).carried).toHaveLength(1)
 })
+
+test.each([0, 3])(
+  'a session that offers %i extra lanes takes no more, beside one lane and a stream',
+  (extraLanes) => {
+    const newChannel = () => ({
+      isOpen: true,
+      closed: new Promise(() => {}),
+      listen() {},
+      sendMessage: () => new Promise(() => {}),
+      close: vi.fn(),
+    })
+    const session = new ServedSession(newChannel(), { servedFiles: new Map() })
+    session.start({ extraLanes })
+    const channels = Array.from({ length: 7 }, newChannel)
+    for (const channel of channels) session.attach(channel)
+    expect(channels.filter(({ close }) => close.mock.calls.length === 0)).toHaveLength(2 + extraLanes)
+  },
+)

@@ -13,6 +13,8 @@ const MAX_WORKERS = Math.min(7, Math.max(1, availableParallelism() - 1))
 /** Starting a worker takes about this long, and so does hashing this much. */
 const START_MS = 40
 export const BYTES_PER_WORKER = 16 * MiB
+/** With this much to go, a stretch waits for a worker that is starting, so that only one thread compiles the code. */
+const WORTH_AWAITING_BYTES = 256 * MiB
 /**
  * A worker takes 15 MiB, and most downloads are too slow to need one. So one more starts only when hashing takes this
  * share of this thread's time. Of two cores, the other has the writes and the network to do.
@@ -162,15 +164,13 @@ export const hashJob = (job: Job): Promise<Uint8Array> =>
     job.data.length < SMALL_JOB || !(job.data.buffer instanceof SharedArrayBuffer),
   )
 
-/**
- * It gives no digests unless a worker is there or starting, and can read the stretch. The file must stay open until
- * this settles.
- */
+/** It gives no digests unless a worker is there, and can read the stretch. The file must stay open until this settles. */
 export function hashStretch(job: StretchJob): Promise<Uint8Array> {
   const task = { job, result: deferred<Uint8Array>() }
+  const isReady = lanes.some(({ ready }) => ready)
   const [starting] = lanes
-  if (!starting || lanes.some(({ ready }) => ready)) return submit(task, !starting)
-  // To do it here meanwhile, this thread would have to load and compile the same code.
+  if (isReady || !starting || job.size - job.offset < WORTH_AWAITING_BYTES) return submit(task, !isReady)
+  idleTimer?.refresh()
   handOver(task, starting)
   return task.result.promise
 }
