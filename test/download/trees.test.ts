@@ -78,6 +78,13 @@ test('while one source gives parts of the tree quickly, no untried one is asked'
   expect(asked[0]).toBe('quick')
 })
 
+test('a tree that never comes is waited for no longer than the silence that the user allows', async () => {
+  const file = await published(MiB)
+  const mirror = await file.mirror({ handler: (x) => x.isTree || x.serve() })
+  const options = { stallTimeoutMs: 500, peerTimeoutMs: 600_000 }
+  expect((await fetched(file.data, [mirror.link], options)).verified).toBe('whole')
+})
+
 test('a source that ignores Range on trees sends its tree once', async () => {
   const file = await published(20 * MiB, { scheme: 'blake3' })
   const a = await file.mirror({

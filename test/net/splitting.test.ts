@@ -1,4 +1,5 @@
 // When a download goes from its first reply to several connections.
+import { buffer } from 'node:stream/consumers'
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
 import { expect, test } from 'vitest'
 import { requestSize } from '../../src/download/schedule/picker.js'
@@ -74,6 +75,30 @@ test('a large file whose first reply is slow comes mostly over other connections
   expect(mirror.requests[0].range).toBeUndefined()
   expect(mirror.requests[0].bytes).toBeLessThan(file.size / 2)
 })
+
+test('a first reply that stalls after a burst leaves the rest to other connections', async () => {
+  const file = await published(8 * MiB)
+  const mirror = await file.mirror({ handler: (x) => x.serve({ stall: !x.range }) })
+  expect((await fetched(file.data, [mirror.file])).receivedBytes).toBeLessThan(1.5 * file.size)
+})
+
+test.each([403, 503])(
+  'a first reply outlasts a pause of its reader, and a trial that is refused with %i',
+  async (status) => {
+    const file = await published(20 * MiB)
+    const mirror = await file.mirror({
+      handler: (x) => (mirror.requests.length === 1 ? x.serve() : x.reply(status)),
+    })
+    const client = newClient()
+    const [target] = await client.resolve([mirror.file])
+    const { readable, done } = client.stream(target, { maxTries: 1 })
+    await until(() => mirror.requests.length > 1, 'a trial')
+    // A reply that another request waits for is given up within half a second.
+    await sleep(1200)
+    const [bytes] = await Promise.all([buffer(readable), done])
+    expect(bytes.equals(file.data)).toBe(true)
+  },
+)
 
 test('under a limit that the first reply keeps up with, no other request is made', async () => {
   const file = await published(2 * MiB)

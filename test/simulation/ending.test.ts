@@ -1,5 +1,6 @@
 // The end of a download from uneven mirrors, on a virtual clock.
 import { expect, test } from 'vitest'
+import { Endgame } from '../../src/download/schedule/endgame.js'
 import { Scheduler } from '../../src/download/schedule/scheduler.js'
 import { SourceRecord } from '../../src/download/sources/source-record.js'
 import { RangeSet } from '../../src/util/ranges.js'
@@ -55,4 +56,25 @@ test('what a stalled mirror holds is taken over well before the end', () => {
   const { lateMs, sinceOverdueMs } = run([{ cap: 100_000, stalls: true }, ...UNEVEN])
   expect(lateMs).toBeLessThan(2 * LATENCY_MS)
   expect(sinceOverdueMs).toBeGreaterThan(300)
+})
+
+/** What a mirror with three idle connections takes over, beside `requests` of its own. */
+function takenOver(requests, now: number) {
+  const source = { speed: 1, latencyMs: LATENCY_MS, state: () => ({ slots: 4, sequential: false }) }
+  const all = new Set(requests.map((each) => ({ source, phase: 'receiving', startedAt: 0, ...each })))
+  const missing = new RangeSet([{ start: 0, end: SIZE }])
+  const blockAt = (offset) => ({ start: floored(offset), end: floored(offset) + BLOCK })
+  return new Endgame(all, missing, blockAt, now, false).pick(source, BLOCK, (ranges) => ranges, 'any')
+}
+
+const FIRST = { range: { start: 0, end: 100 * BLOCK }, position: 60 * BLOCK, heardAt: 100 }
+
+test("a mirror's idle connections share its own request, once that has long to go", () => {
+  expect(takenOver([FIRST], 200)).toBeUndefined()
+  expect(takenOver([FIRST], 2000)).toEqual({ start: 90 * BLOCK, end: 100 * BLOCK })
+})
+
+test('what a race has brought is not asked for again while it is being checked', () => {
+  const won = { range: { start: 90 * BLOCK, end: 100 * BLOCK }, position: 100 * BLOCK, phase: 'settling' }
+  expect(takenOver([FIRST, won], 2000)).toEqual({ start: 80 * BLOCK, end: 90 * BLOCK })
 })

@@ -1,6 +1,6 @@
-// Near the end, a source with room takes over the rest of a request that is far slower. Pure.
+// Near the end, a source with room takes over the rest of a request that is far slower, or of a long one of its own. Pure.
 import { lengthOf, RangeSet, type ByteRange } from '../../util/ranges.js'
-import { tailOf, type BlockAt } from './picker.js'
+import { LARGEST_REQUEST, tailOf, type BlockAt } from './picker.js'
 import type { SourceRecord } from '../sources/source-record.js'
 import type { Request } from './request.js'
 
@@ -17,11 +17,19 @@ const GUESSED_LATENCY_MS = 100
 /** Near the end, a request that has been silent this long is not waited for. */
 const STALLED_MS = 1000
 
+/** A request with this long to go, and as many round trips as a new connection needs, is shared with its source's others. */
+const LONG_MS = 1000
+const JOINING_ROUND_TRIPS = 8
+
 export const isStalled = ({ phase, heardAt }: Request, now: number): boolean =>
   phase === 'receiving' && now - heardAt > STALLED_MS
 
 const restOf = ({ position, range }: Request): number => range.end - position
 const isUnderway = ({ phase }: Request): boolean => phase !== 'settling'
+
+/** What nobody else need be asked for. Bytes that have come are still missing while they are checked and written. */
+export const coveredBy = (request: Request): ByteRange =>
+  isUnderway(request) ? request.range : { start: request.range.start, end: request.position }
 
 /** How long `source` needs for `bytes` beside what it has been asked for. */
 function timeFor(source: SourceRecord, bytes: number, requests: ReadonlySet<Request>): number {
@@ -76,23 +84,29 @@ export class Endgame {
     const margin = this.isMidway ? MIDWAY_MARGIN_MS : MARGIN_MS
     const bar = (bytes: number): number => 2 * (latency + timeFor(source, bytes, requests)) + margin
     const lowest = bar(0)
+    const longMs = LONG_MS + JOINING_ROUND_TRIPS * latency
+    const { pipelined, sequential, slots } = source.state()
     for (const { request, ms } of this.#ranked()) {
-      if (ms <= lowest) break
-      if (rivals === 'stalled' && (!isStalled(request, this.now) || request.source === source)) continue
-      if (request.source === source && source.state().pipelined) continue
+      if (ms <= Math.min(lowest, longMs)) break
+      const isOwn = request.source === source
+      // What a source has been asked for says nothing against another connection to it, if that is all held up in one.
+      const isLong = isOwn && ms > longMs
+      if (ms <= lowest && !isLong) continue
+      if (rivals === 'stalled' && (!isStalled(request, this.now) || isOwn)) continue
+      if (isOwn && pipelined) continue
       const rest = openOf(
         new RangeSet(missing.within({ start: blockAt(request.position).start, end: request.range.end })),
       )
       if (rest.bytes === 0) continue
       const all = [...requests]
-      for (const later of all.slice(all.indexOf(request) + 1)) if (isUnderway(later)) rest.delete(later.range)
+      for (const later of all.slice(all.indexOf(request) + 1)) rest.delete(coveredBy(later))
       const last = rest.ranges.at(-1)
       if (!last) continue
+      const share = Math.min(LARGEST_REQUEST, Math.ceil(restOf(request) / slots))
+      if (isLong) return tailOf(last, Math.max(size, share), blockAt)
       const range = tailOf(last, size, blockAt)
       // A server without ranges has to read its way there.
-      const skipped = source.state().sequential
-        ? range.start - (range.start >= source.cursor ? source.cursor : 0)
-        : 0
+      const skipped = sequential ? range.start - (range.start >= source.cursor ? source.cursor : 0) : 0
       if (ms > bar(lengthOf(range) + skipped)) return range
     }
     return undefined

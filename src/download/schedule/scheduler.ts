@@ -5,7 +5,7 @@ import { MiB } from '../../util/units.js'
 import type { Checker } from '../../verify/checkers/checker.js'
 import type { Patience } from '../sources/patience.js'
 import type { SourceRecord } from '../sources/source-record.js'
-import { Endgame, ENDING_MS, isStalled, type Rivals } from './endgame.js'
+import { coveredBy, Endgame, ENDING_MS, isStalled, type Rivals } from './endgame.js'
 import { Origins, type OriginsOptions } from './origins.js'
 import {
   headOf,
@@ -207,9 +207,7 @@ export class Scheduler {
       this.missing.within({ start: floor?.() ?? 0, end: horizon?.() ?? Infinity }),
     )
     const free = reachable.clone()
-    for (const { phase, range, position } of this.requests) {
-      free.delete(phase === 'settling' ? { start: range.start, end: position } : range)
-    }
+    for (const request of this.requests) free.delete(coveredBy(request))
     const ready = usable.filter((source) => source.ready)
     const able = ready.filter(
       (s) => s.standing === 'good' && s.failures < 2 && s.restUntil < now + SHORT_REST_MS,

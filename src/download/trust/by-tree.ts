@@ -100,10 +100,11 @@ export async function nextCandidate(
     if (!finder || hasChain() || (best && isFine(root, best.blockSize))) return best
     const now = performance.now()
     const timedOut = now - Math.max(startedAt, sources.late.arrivedAt) > sources.options.peerTimeoutMs
+    const hasWaitedForMirrors = isOptional || now - startedAt > (sources.options.stallMs ?? Infinity)
     const hasFallback = sources.members.some(
       (member) =>
         member.record.ready &&
-        (timedOut || !finder.searching.has(member) || (isOptional && !member.source.state.live)),
+        (timedOut || !finder.searching.has(member) || (hasWaitedForMirrors && !member.source.state.live)),
     )
     const settles = best !== undefined || (hasFallback && !search.requireTree)
     if (settles && !sources.isStarting) {

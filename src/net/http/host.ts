@@ -25,6 +25,8 @@ export interface Claim {
   readonly urgent?: boolean
   /** Waits for an open connection, if there is one, in place of adding another. */
   readonly reuse?: boolean
+  /** Nobody waits for its answer, so no open reply is given up for it. */
+  readonly isOptional?: boolean
   /** Called often while it waits behind other requests. */
   readonly onWait?: () => void
 }
@@ -41,7 +43,7 @@ export interface Lease {
   connection: Connection | undefined
   /** Other connections to the host were open when this was granted, or are now. */
   readonly crowded: boolean
-  /** Another request is waiting. */
+  /** Another request is waiting, and is needed. */
   readonly contended: boolean
   /** The host turned this connection away, so it allows fewer. Call it before `release`. */
   refused(): void
@@ -169,7 +171,7 @@ export class Host {
 
   readonly #lender: Lender = {
     isCrowded: () => this.#open > 1,
-    isContended: () => this.#waiting.length > 0,
+    isContended: () => this.#waiting.some(({ claim }) => !claim.isOptional),
     shrink: () => this.#shrink(),
     takeBack: (lease, share) => {
       if (!this.#leases.delete(lease)) return

@@ -266,7 +266,7 @@ export class MirrorSource implements Source {
     if (aside) return undefined
     const ride = this.#ride
     if (ride?.isUntried) {
-      if (position - ride.extent.position > SKIP_BYTES) await unlessAborted(ride.tryRanges(), signal)
+      if (position - ride.extent.position > SKIP_BYTES) await unlessAborted(ride.tryRanges('needed'), signal)
       else ride.watch()
     }
     const skip = oneReply ? 0 : this.state.sequential ? Infinity : SKIP_BYTES
@@ -293,7 +293,7 @@ export class MirrorSource implements Source {
       label: this.label,
       resource: this.#resource,
       connections: this.#connections,
-      servesRanges: (signal) => this.#habits.servesRanges({ signal, size: extent.total }, this.#coding),
+      servesRanges: (ask) => this.#habits.servesRanges({ ...ask, size: extent.total }, this.#coding),
       onTrial: (works) => (works && this.#ride === ride ? this.#endRide() : this.#changed.notify()),
       stopSignal: () => this.#ownSignal,
     })

@@ -29,6 +29,8 @@ export interface Ask {
   readonly signal: AbortSignal
   readonly onWait?: () => void
   readonly headers?: Headers
+  /** No open reply is given up for it. */
+  readonly isOptional?: boolean
 }
 
 export class RangeHabits {
@@ -65,13 +67,14 @@ export class RangeHabits {
   }
 
   /** One request, from which nothing is learnt. */
-  send(range: ByteRange | undefined, { size, signal, onWait, headers }: Ask): Promise<Answer> {
+  send(range: ByteRange | undefined, { size, signal, onWait, headers, isOptional }: Ask): Promise<Answer> {
     const resource = this.#resource
     return resource.get({
       range,
       signal,
       onWait,
       headers,
+      isOptional,
       isPage: (reply) => isPage(reply, resource.url, size),
     })
   }

@@ -165,13 +165,24 @@ export class Resource {
   }
 
   async #follow(start: Hop, ask: Ask, reuse = false): Promise<Answer> {
-    const { signal, patienceMs, urgent, onWait } = ask
+    const { signal, patienceMs, urgent, isOptional, onWait } = ask
     const range: Headers = ask.range ? [['Range', `bytes=${formatRange(ask.range)}`]] : []
     for (let hop = start, count = 0; count <= MAX_REDIRECTS; count++) {
       const { url, publicOnly, grants } = hop
       const headers = [...range, ...(ask.headers ?? [])]
       const reply = await this.#visit.send(
-        { url, publicOnly, headers, share: this.#share, signal, patienceMs, urgent, onWait, reuse },
+        {
+          url,
+          publicOnly,
+          headers,
+          share: this.#share,
+          signal,
+          patienceMs,
+          urgent,
+          isOptional,
+          onWait,
+          reuse,
+        },
         grants,
       )
       const { location } = reply.headers

@@ -60,7 +60,7 @@ export interface RideOptions {
   readonly label: string
   readonly resource: Resource
   readonly connections: number
-  readonly servesRanges: (signal: AbortSignal) => Promise<boolean>
+  readonly servesRanges: (ask: { signal: AbortSignal; isOptional: boolean }) => Promise<boolean>
   readonly onTrial: (works: boolean) => void
   /** Gives the signal that ends a trial. */
   readonly stopSignal: () => AbortSignal
@@ -99,9 +99,9 @@ export class Ride {
       this.#tryRangesIfSlow(Math.max(this.#lookMs, total > SHORT_FILE_BYTES ? 0 : SHORT_FILE_LOOK_MS))
   }
 
-  /** Finds out, beside the first reply, whether others can be had. */
-  tryRanges(): Promise<boolean> {
-    this.#trial ??= this.#attempt()
+  /** Finds out, beside the first reply, whether others can be had. Only a trial that is needed may cost that reply. */
+  tryRanges(need?: 'needed'): Promise<boolean> {
+    this.#trial ??= this.#attempt(need)
     return this.#trial
   }
 
@@ -144,11 +144,12 @@ export class Ride {
     })
   }
 
-  async #attempt(): Promise<boolean> {
+  async #attempt(need?: 'needed'): Promise<boolean> {
     const { servesRanges, stopSignal } = this.#options
     clearTimeout(this.#timer)
     try {
-      const works = await servesRanges(AbortSignal.any([stopSignal(), AbortSignal.timeout(PATIENCE_MS)]))
+      const signal = AbortSignal.any([stopSignal(), AbortSignal.timeout(PATIENCE_MS)])
+      const works = await servesRanges({ signal, isOptional: !need })
       return this.#settle(works, 'it has no ranges')
     } catch (error) {
       // An outage says nothing of the link, and the first reply may not live through it.
