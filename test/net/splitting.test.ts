@@ -77,8 +77,11 @@ test('a large file whose first reply is slow comes mostly over other connections
 })
 
 test('a first reply that stalls after a burst leaves the rest to other connections', async () => {
-  const file = await published(8 * MiB)
-  const mirror = await file.mirror({ handler: (x) => x.serve({ stall: !x.range }) })
+  const file = await published(MiB + 1000)
+  // By the time the trial is answered, the first reply has been asked for all, and the mirror seems very slow.
+  const mirror = await file.mirror({
+    handler: (x) => x.serve({ stall: !x.range, delayMs: x.range?.end === 2 ? 2000 : 0 }),
+  })
   expect((await fetched(file.data, [mirror.file])).receivedBytes).toBeLessThan(1.5 * file.size)
 })
 
