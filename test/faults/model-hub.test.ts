@@ -140,7 +140,7 @@ test('a hub whose ration never comes is given up', async () => {
 
 test('a file is resolved once, and once more when its signed address expires under several ranges', async () => {
   const files = { 'a.bin': randomData(48 * MiB) }
-  const hub = await startModelHub(files)
+  const hub = await startModelHub(files, { stallsAfter: MiB })
   await succeed(get('-d', tempFolder()))
   expect(hub.resolved()).toEqual(['a.bin'])
   expect(hub.requests.filter(({ at }) => at === 'cdn').length).toBeGreaterThan(2)

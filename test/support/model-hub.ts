@@ -39,6 +39,8 @@ interface Behaviour {
   quota?: number
   /** Requests that one signed address is good for. */
   signedUses?: number
+  /** A reply with a whole file falls silent after this many bytes, so that the rest is asked for in ranges. */
+  stallsAfter?: number
   /** Changes a listing's entries. */
   relist?: (entries: object[]) => unknown
   /** Changes the bytes that are served. */
@@ -66,6 +68,10 @@ export async function startModelHub(files: Files, behaviour: Behaviour = {}) {
     const [, first, last] = /^bytes=(\d+)-(\d*)$/.exec(request.headers.range ?? '') ?? []
     const end = Math.min(bytes.length, last ? Number(last) + 1 : Infinity)
     response.setHeader('ETag', `"${etag}"`)
+    if (behaviour.stallsAfter && !last && !Number(first)) {
+      response.setHeader('Content-Length', bytes.length)
+      return void response.write(bytes.subarray(0, behaviour.stallsAfter))
+    }
     if (first === undefined) return void response.end(bytes)
     if (Number(first) >= end)
       return void response.writeHead(416, { 'Content-Range': `bytes */${bytes.length}` }).end()
