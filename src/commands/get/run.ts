@@ -3,7 +3,7 @@ import { FileSet, type Entry } from '../../download/file-set.js'
 import type { Seeding } from '../../download/types.js'
 import { sizeText } from '../../util/format.js'
 import { clientOptions, interruptSignal, note, untilSeeded, type Flags } from '../common.js'
-import { holdYoungGeneration } from '../young-generation.js'
+import { holdHeap } from '../heap.js'
 import { GetEntry, type Run } from './entry.js'
 import { Failures } from './failures.js'
 import { openTypedDevice } from './outlet.js'
@@ -14,7 +14,7 @@ import { Tally } from './tally.js'
 
 /** Runs entries through one file set, until they end or a signal comes. */
 export function fetchAll(entries: Iterator<Entry, void>, width: number | undefined): Promise<void> {
-  holdYoungGeneration()
+  holdHeap()
   const set = new FileSet({ width: () => width, next: () => entries.next().value ?? undefined })
   if (interruptSignal().aborted) set.stop()
   interruptSignal().addEventListener('abort', () => set.stop())
