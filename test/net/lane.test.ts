@@ -2,7 +2,9 @@ import { join } from 'node:path'
 import { createServer } from 'node:tls'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { ServedSession } from '../../src/net/peer/served-session.js'
+import { LocalFile } from '../../src/store/served/local-file.js'
 import { listenToLog } from '../../src/util/debug-log.js'
+import { RangeSet } from '../../src/util/ranges.js'
 import { selfSigned } from '../support/certificate.js'
 import { rootget, tempFolder } from '../support/fixtures.js'
 import { beforePeer } from '../support/peers.js'
@@ -92,6 +94,17 @@ test('a far peer that offers no extra lanes, as rootget 0.1 does, gets one', asy
   })
   onTestFinished(() => spy.mockRestore())
   expect((await fromFar()).carried).toHaveLength(1)
+})
+
+test('a far peer that has only a part of the file gets one lane', async () => {
+  const part = new RangeSet([{ start: 0, end: MiB }])
+  const spy = vi.spyOn(LocalFile.prototype, 'held').mockReturnValue(part)
+  onTestFinished(() => spy.mockRestore())
+  const { file, address } = await seeded()
+  let lanes = 0
+  const front = await beforePeer(address, (near, onward) => (lanes++, onward().pipe(near)), 100)
+  await fetched(file.data.subarray(0, MiB), [file.link, front], { range: { start: 0, end: MiB } })
+  expect(lanes).toBe(1)
 })
 
 test.each([0, 3])(

@@ -25,7 +25,8 @@ export interface DataOwner {
   readonly connection: Connection
   readonly welcome: Welcome
   readonly roundTripMs: number
-  readonly isOneOfFew: boolean
+  /** It has all of the file, and few others are asked. Nodes that trade parts would only lose time on more lanes. */
+  readonly isMainSupplier: boolean
   /** Aborts when the session ends. */
   readonly signal: AbortSignal
   wantsLane(): boolean
@@ -110,12 +111,12 @@ export class DataPath {
 
   /** Resolves when it is no use waiting longer. A lane that opens after that takes over. */
   async #tryLanes(): Promise<void> {
-    const { connection, welcome, roundTripMs, isOneOfFew } = this.#owner
+    const { connection, welcome, roundTripMs, isMainSupplier } = this.#owner
     const address = readAddress(connection.remoteAddr)
     if (!this.#owner.wantsLane() || !connection.direct || !address || welcome.lanePort === 0) return
     // Only ever the host that is already connected, and the very port if we dialled it: it may be forwarded.
     const port = connection.direction === 'outbound' ? address.port : welcome.lanePort
-    const extra = isOneOfFew && roundTripMs >= FAR_MS ? Math.min(welcome.extraLanes, MAX_EXTRA_LANES) : 0
+    const extra = isMainSupplier && roundTripMs >= FAR_MS ? Math.min(welcome.extraLanes, MAX_EXTRA_LANES) : 0
     const settled = new Notifier()
     const tries = Array.from({ length: 1 + extra }, () => this.#tryLane(address.host, port))
     void Promise.all(tries).then(() => settled.notify())

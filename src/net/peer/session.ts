@@ -156,7 +156,8 @@ export class Session {
     const welcome = await unlessAborted(this.#welcomed.promise, signal)
     if (!this.isOpen) throw await this.closed
     const data = new DataPath({
-      ...{ connection, welcome, signal, isOneOfFew, roundTripMs: performance.now() - sentAt },
+      ...{ connection, welcome, signal, roundTripMs: performance.now() - sentAt },
+      isMainSupplier: isOneOfFew && this.holds.bytes === this.size,
       wantsLane: () => useLane && (this.size ?? Infinity) > LANE_FROM_BYTES,
       close: (fault) => this.close(fault),
     })
