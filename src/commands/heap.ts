@@ -4,8 +4,11 @@
 import { MiB } from '../util/units.js'
 
 const ENOUGH_YOUNG_BYTES = 8 * MiB
-/** An old generation of up to this is collected in milliseconds, so that is done once it has used this share of its room. */
-const SMALL_OLD_BYTES = 32 * MiB
+/**
+ * An old generation of up to this is collected in milliseconds, so that is done once it has used this share of its room.
+ * A node with peers has a larger one, and collecting that early slows a fleet.
+ */
+const SMALL_OLD_BYTES = 16 * MiB
 const EARLY_PERCENT = 30
 /** The first look comes after the code cache is saved, since V8 ties that to its flags. */
 const LOOK_MS = 3500
