@@ -1,5 +1,5 @@
 // Hashes on worker threads, up to one for each core but this thread's. What they have no room for is done here,
-// between other events, so that no core idles and nothing waits for a worker to start.
+// between other events, so that no core idles. Only a large file waits for a worker to start.
 import { availableParallelism } from 'node:os'
 import type { Worker } from 'node:worker_threads'
 import { addressSpaceCap } from '../../util/address-space.js'
